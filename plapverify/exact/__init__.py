@@ -1,0 +1,1 @@
+"""Test functions and exact solutions. They never call the scheme."""

@@ -1,0 +1,1 @@
+"""What a subject declares, and how foreign code is called safely."""

@@ -1,0 +1,185 @@
+"""Single calls to a subject, with everything that comes back validated."""
+
+import math
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+
+import numpy as np
+
+from plapverify.arrays import Array, mesh
+from plapverify.errors import InputError, SubjectFault
+from plapverify.subject.declaration import Declaration, Subject
+from plapverify.subject.problem import Problem
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solve returned, as `values` at `points` of shape (n, d)."""
+
+    points: Array
+    values: Array
+    on_grid: bool  # the points are those of `problem.axes`, in C order
+    eps: float
+
+
+class Calls:
+    """Calls one subject in this process. Whatever the subject does wrong raises `SubjectFault`."""
+
+    def __init__(self, subject: Subject, on_call: Callable[[], None] = lambda: None) -> None:
+        self._subject = subject
+        self._on_call = on_call
+
+    def on_array(
+        self, entry: str, u: Array, h: float, p: float, tau: float = 0.0, f: Array | None = None
+    ) -> tuple[Array, float]:
+        """The result of `operator` or `step` in the shape of `u`, and its machine epsilon.
+
+        Nodes that the subject trimmed are NaN.
+        """
+        arguments = (h, p) if entry == "operator" else (h, p, tau)
+        given = u.copy()
+        source = {}
+        if entry == "step" and self._subject.source != "none":
+            source["f"] = np.zeros_like(u) if f is None else f.copy()
+
+        def call() -> str:
+            numbers = zip(("h", "p", "tau"), arguments, strict=False)
+            return f"{entry}(u of shape {u.shape}, {', '.join(f'{k}={v:g}' for k, v in numbers)})"
+
+        returned = self._invoke(call, getattr(self._subject, entry), given, *arguments, **source)
+        values, eps = _numbers(returned, call)
+        if given.tobytes() != u.tobytes():
+            raise SubjectFault("mutation", f"{call()} changed its input u; work on a copy")
+        if source and (source["f"] != (0 if f is None else f)).any():
+            raise SubjectFault("mutation", f"{call()} changed its input f; work on a copy")
+        return _untrimmed(values, u.shape, call), eps
+
+    def solve(self, entry: str, problem: Problem) -> Solution:
+        """The result of `evolve` or `steady`."""
+
+        def call() -> str:
+            return f"{entry}({problem})"
+
+        returned = self._invoke(call, getattr(self._subject, entry), problem)
+        grid = np.stack(mesh(problem.axes), axis=-1)
+        nodes = grid.reshape(-1, problem.dim)
+        if isinstance(returned, tuple | list) and len(returned) == 2:
+            points, (values, eps) = _numbers(returned[0], call)[0], _numbers(returned[1], call)
+            points = _mesh_points(points, values, problem, call)
+        else:
+            points, (values, eps) = nodes, _numbers(returned, call)
+            if values.shape != grid.shape[:-1]:
+                wanted = f"{grid.shape[:-1]}, the shape of problem.axes, or (points, values)"
+                raise SubjectFault("shape", f"{call()} returned shape {values.shape}, not {wanted}")
+        values = values.ravel()
+        if not np.isfinite(values).all():
+            first = int(np.argmin(np.isfinite(values)))
+            where = ", ".join(f"{x:g}" for x in points[first])
+            raise SubjectFault("non-finite", f"{call()} returned {values[first]} at x = ({where})")
+        on_grid = points.shape == nodes.shape and np.allclose(points, nodes, 0, 1e-9 * problem.h)
+        return Solution(points, values, on_grid, eps)
+
+    def rule(self, name: str, *arguments: float) -> float:
+        """The value of the declared function `halo` or `max_step`."""
+
+        def call() -> str:
+            return f"{name}({', '.join(f'{value:g}' for value in arguments)})"
+
+        value, _ = _numbers(self._invoke(call, getattr(self._subject, name), *arguments), call)
+        usable = value.size == 1 and value.item() >= 0
+        if not usable or (name == "halo" and math.isinf(value.item())):
+            raise SubjectFault("shape", f"{call()} returned {value}, not one number ≥ 0")
+        return float(value.item())
+
+    def _invoke(
+        self, call: Callable[[], str], function: Callable[..., Any], *args: Any, **kwargs: Any
+    ) -> Any:
+        self._on_call()
+        try:
+            # The subject is judged by what it returns, whatever the caller's warning filters.
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                return function(*args, **kwargs)
+        except SubjectFault as fault:
+            raise SubjectFault(fault.kind, f"{call()}: {fault}", fault.traceback) from None
+        except (Exception, SystemExit) as error:
+            below_us = error.__traceback__.tb_next if error.__traceback__ else None
+            trace = "".join(traceback.format_exception(type(error), error, below_us))
+            message = f"{call()} raised {type(error).__name__}: {str(error)[:500]}"
+            raise SubjectFault("exception", message, trace[-8000:]) from None
+
+
+class Host(Protocol):
+    """The place where a subject's code runs."""
+
+    @property
+    def declaration(self) -> Declaration: ...
+
+    def run(
+        self, job: Callable[Concatenate[Calls, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Run `job(calls, ...)` beside the subject, so that many calls cost one round trip."""
+
+
+class LocalHost:
+    """Runs the subject in this process."""
+
+    def __init__(self, subject: Subject) -> None:
+        if not isinstance(subject, Subject):
+            raise InputError(f"expected a Subject, got {subject!r}")
+        self.declaration = Declaration.of(subject)
+        self._calls = Calls(subject)
+
+    def run(
+        self, job: Callable[Concatenate[Calls, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        return job(self._calls, *args, **kwargs)
+
+
+def _numbers(returned: Any, call: Callable[[], str]) -> tuple[Array, float]:
+    """`returned` as a fresh float64 array, and the epsilon of the format that it came in."""
+    try:
+        array = np.asarray(returned)
+        if returned is None or array.dtype.kind not in "fiuO":
+            raise TypeError(f"it is {'None' if returned is None else f'of type {array.dtype}'}")
+        values = array.astype(np.float64, order="C")
+    except Exception as error:
+        raise SubjectFault("shape", f"{call()} returned no array of reals: {error}") from None
+    narrow = array.dtype.kind == "f" and array.dtype.itemsize < 8
+    return values, float(np.finfo(array.dtype if narrow else np.float64).eps)
+
+
+def _untrimmed(values: Array, shape: tuple[int, ...], call: Callable[[], str]) -> Array:
+    if values.shape == shape:
+        return values
+    lost = {n - m for n, m in zip(shape, values.shape, strict=False)}
+    width, odd = divmod(max(lost, default=0), 2)
+    if values.ndim != len(shape) or len(lost) != 1 or odd or width < 0:
+        wanted = "the shape of u, or that trimmed equally on every side"
+        raise SubjectFault("shape", f"{call()} returned shape {values.shape}, not {wanted}")
+    full = np.full(shape, np.nan)
+    full[(slice(width, -width),) * len(shape)] = values
+    return full
+
+
+def _mesh_points(points: Array, values: Array, problem: Problem, call: Callable[[], str]) -> Array:
+    if problem.dim == 1 and points.ndim == 1:
+        points = points[:, None]
+    if points.shape != (values.size, problem.dim) or not values.size:
+        raise SubjectFault(
+            "shape",
+            f"{call()} returned points of shape {points.shape} with {values.size} values; "
+            f"the points must have shape ({values.size}, {problem.dim})",
+        )
+    low, high = np.transpose(problem.bounds)
+    slack = 1e-6 * (high - low)
+    if not ((points >= low - slack) & (points <= high + slack)).all():
+        raise SubjectFault("shape", f"{call()} returned points outside problem.bounds")
+    if (np.ptp(points, axis=0) < 0.7 * (high - low)).any():
+        raise SubjectFault("shape", f"{call()} returned points that do not span problem.bounds")
+    return points
