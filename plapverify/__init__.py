@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from plapverify.errors import InputError as InputError
     from plapverify.report.model import Report as Report
+    from plapverify.subject.command import command as command
     from plapverify.subject.declaration import Subject as Subject
     from plapverify.subject.problem import Problem as Problem
 
@@ -15,6 +16,7 @@ _HOMES = {
     "Problem": "subject.problem",
     "Report": "report.model",
     "Subject": "subject.declaration",
+    "command": "subject.command",
 }
 __all__ = list(_HOMES)
 

@@ -1,0 +1,271 @@
+"""A subject that is another program. docs/languages.md gives the protocol."""
+
+import math
+import os
+import queue
+import re
+import shutil
+import signal
+import subprocess
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from plapverify.arrays import Array
+from plapverify.errors import InputError, SubjectFault
+from plapverify.subject.declaration import ENTRIES, Subject
+from plapverify.subject.problem import Problem
+
+VERSION = "pv1"
+MAX_MESSAGE_BYTES = 64 * 2**20
+_OPENING = re.compile(rb"@pv\d|@(pv?)?\Z")  # the marker, or as much of it as has arrived
+_CLOSING = b"@end"
+# Fortran writes 1.0D-05, and drops the letter when the exponent has three digits: 1.0-100.
+_FORTRAN = re.compile(r"([+-]?\d*\.?\d*)[dD]([+-]?\d+)|([+-]?\d*\.\d*)([+-]\d{3})")
+
+PathLike = str | os.PathLike[str]
+
+
+def command(
+    argv: Sequence[PathLike], *entries: str, cwd: PathLike = ".", **declaration: Any
+) -> Subject:
+    """A Subject whose `entries` are answered by the program `argv`, run in `cwd` without a shell.
+
+        command(["./solver", "--serve"], "operator", "evolve", dims=(1,))
+
+    The other keywords are those of `Subject`. docs/languages.md gives the protocol.
+    """
+    listed = isinstance(argv, list | tuple) and len(argv) > 0
+    if not listed or not all(isinstance(word, str | os.PathLike) for word in argv):
+        raise InputError(f"argv={argv!r}: must be a list of strings, the program first")
+    if not entries or not all(entry in ENTRIES for entry in entries):
+        raise InputError(f"entries={entries!r}: must be one or more of {ENTRIES}")
+    folder = Path(cwd).absolute()
+    if not folder.is_dir():
+        raise InputError(f"cwd={cwd!r}: no such folder")
+    name, *arguments = map(os.fspath, argv)
+    found = shutil.which(folder / name if os.path.dirname(name) else name)
+    if found is None:
+        place = f"from {folder}" if os.path.dirname(name) else "on PATH"
+        raise InputError(f"cannot run {name!r}: no such executable {place}")
+    program = _Program([os.path.abspath(found), *arguments], folder)
+    declaration.setdefault("name", Path(name).name)
+    return Subject(**{entry: getattr(program, entry) for entry in entries}, **declaration)
+
+
+def real(word: str) -> float:
+    """The number that C, Fortran, Octave or Python wrote as `word`. Raises ValueError."""
+    with suppress(ValueError):
+        if "_" not in word:
+            return float(word)
+    if match := _FORTRAN.fullmatch(word):
+        with suppress(ValueError):
+            return float("e".join(filter(None, match.groups())))
+    raise ValueError(f"{word[:40]!r} is not a number")
+
+
+def line(numbers: Any) -> str:
+    """`numbers` on one line, the last axis running fastest, with nothing lost to rounding."""
+    return " ".join(map(repr, np.ravel(numbers).tolist())) + "\n"
+
+
+def statement(entry: str, problem: Problem) -> str:
+    """The two lines that pose `problem`."""
+    shape = [n + 1 for n in problem.cells]
+    return _heading(entry, shape, problem.p, problem.h, problem.T) + line(problem.bounds)
+
+
+def _heading(entry: str, shape: Sequence[int], p: float, h: float, t: float) -> str:
+    counts = line([*shape, 1, 1][:3])
+    return f"{VERSION} {entry} {len(shape)} {float(p)!r} {float(h)!r} {float(t)!r} {counts}"
+
+
+class _Program:
+    """The four entry points, as conversations with a child that is started when needed."""
+
+    def __init__(self, argv: list[str], cwd: Path) -> None:
+        self._argv, self._cwd = argv, cwd
+        self._child: _Child | None = None
+        self._turn = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Program, (self._argv, self._cwd)
+
+    def operator(self, u: Array, h: float, p: float) -> Any:
+        return self._ask(_heading("operator", u.shape, p, h, 0) + line(u), u.shape)
+
+    def step(self, u: Array, h: float, p: float, tau: float, f: Array | None = None) -> Any:
+        source = line(np.zeros(u.shape) if f is None else f)
+        return self._ask(_heading("step", u.shape, p, h, tau) + line(u) + source, u.shape)
+
+    def evolve(self, problem: Problem) -> Any:
+        return self._ask(statement("evolve", problem), tuple(map(len, problem.axes)), problem)
+
+    def steady(self, problem: Problem) -> Any:
+        return self._ask(statement("steady", problem), tuple(map(len, problem.axes)), problem)
+
+    def _ask(self, request: str, shape: tuple[int, ...], problem: Problem | None = None) -> Any:
+        with self._turn:
+            # To a forked copy of this process, the child looks ended: it starts its own.
+            if self._child is None or self._child.ended():
+                self._child = _Child(self._argv, self._cwd)
+            child = self._child
+            try:
+                return _converse(child, request, shape, problem)
+            except BaseException as error:
+                child.stop()  # after half a conversation its next words cannot be trusted
+                if isinstance(error, SubjectFault):
+                    raise SubjectFault(error.kind, error.message, child.last_output()) from None
+                raise
+
+
+def _converse(child: "_Child", text: str, shape: tuple[int, ...], problem: Problem | None) -> Any:
+    """Send `text`, then supply data until the answer comes."""
+    dim = len(shape)
+    while True:
+        message = child.exchange(text)
+        version, *words = message.split()
+        verb = words.pop(0) if words else ""
+        try:
+            if version != VERSION:
+                raise ValueError(f"this plapverify speaks {VERSION} only")
+            if verb == "error":
+                raise SubjectFault("exception", f"the program reports: {' '.join(words)[:500]}")
+            verbs = ("values", "mesh", "u0", "f", "g") if problem else ("values",)
+            if verb not in verbs:
+                raise ValueError(f"expected one of {', '.join(verbs)}, error")
+            single = words[:1] == ["single"]
+            numbers = np.array([real(word) for word in words[single:]])
+            kind = np.float32 if single else np.float64
+            if verb == "values":
+                return _shaped(numbers.astype(kind), shape, may_trim=problem is None)
+            if verb == "mesh":
+                rows = _rows(numbers, dim + 1)
+                return rows[:, :dim], rows[:, dim].astype(kind)
+            if not numbers.size:
+                raise ValueError("the time is missing")
+            time = {} if verb == "u0" else {"t": numbers[0]}
+            text = line(getattr(problem, verb)(*_rows(numbers[1:], dim).T, **time))
+        except ValueError as error:
+            start = f"@{' '.join(message[:200].split())[:60]}"
+            raise SubjectFault("shape", f"malformed message {start!r}: {error}") from None
+
+
+def _rows(numbers: Array, width: int) -> Array:
+    if numbers.size % width:
+        raise ValueError(f"{numbers.size} numbers do not make rows of {width}")
+    return numbers.reshape(-1, width)
+
+
+def _shaped(values: Any, shape: tuple[int, ...], *, may_trim: bool) -> Any:
+    for lost in range(0, min(shape) if may_trim else 1, 2):
+        if math.prod(n - lost for n in shape) == values.size:
+            return values.reshape([n - lost for n in shape])
+    raise ValueError(f"{values.size} values for {math.prod(shape)} nodes")
+
+
+class _Child:
+    """One run of the program. Threads drain its output, so that it never blocks on printing."""
+
+    def __init__(self, argv: list[str], cwd: Path) -> None:
+        pipe = subprocess.PIPE
+        try:
+            process = subprocess.Popen(argv, stdin=pipe, stdout=pipe, stderr=pipe, cwd=cwd)
+        except OSError as error:
+            raise SubjectFault("crash", f"cannot start the program: {error}") from None
+        self._process, self._output = process, _Output(process)
+        self.stop = weakref.finalize(self, _stop, process)  # also runs when Python exits
+
+    def ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def exchange(self, text: str) -> str:
+        """Send `text` and wait for the next message."""
+        if not self._output.messages.empty():
+            raise SubjectFault("shape", "the program sent a message that nobody asked for")
+        assert self._process.stdin
+        with suppress(OSError):  # a dead child is found below
+            self._process.stdin.write(text.encode())
+            self._process.stdin.flush()
+        while True:
+            if ended := self.ended():
+                self._output.settle()
+            with suppress(queue.Empty):
+                if (message := self._output.messages.get(timeout=0.05)) is None:
+                    raise SubjectFault("output", f"no @end within {MAX_MESSAGE_BYTES:,} bytes")
+                return message
+            if ended:
+                code = self._process.returncode
+                how = f"exited with status {code}" if code >= 0 else f"died of signal {-code}"
+                how += f" ({signal.strsignal(-code)})" if code < 0 else ""
+                raise SubjectFault("crash", f"the program {how} before it answered")
+
+    def last_output(self) -> str:
+        self._output.settle()
+        return self._output.tail.decode(errors="replace")
+
+
+class _Output:
+    """Takes the messages out of what a process writes, and passes the rest to our stderr."""
+
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+        self.messages: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self.tail = b""
+        jobs = (self._sift, process.stdout), (self._relay, process.stderr)
+        self._threads = [threading.Thread(target=f, args=[s], daemon=True) for f, s in jobs]
+        for thread in self._threads:
+            thread.start()
+
+    def settle(self) -> None:
+        for thread in self._threads:
+            thread.join(1)  # bounded, because a grandchild may hold the pipe open
+
+    def _relay(self, stream: IO[bytes]) -> None:
+        for chunk in _chunks(stream):
+            self._show(chunk)
+
+    def _sift(self, stream: IO[bytes]) -> None:
+        held = bytearray()
+        for chunk in _chunks(stream):
+            searched = max(len(held) - len(_CLOSING), 0)
+            held += chunk
+            while True:
+                opening = _OPENING.search(held)
+                start = opening.start() if opening else len(held)
+                self._show(held[:start])
+                del held[:start]
+                if (end := held.find(_CLOSING, searched)) < 0:
+                    break
+                self.messages.put(held[1:end].decode(errors="replace"))
+                del held[: end + len(_CLOSING)]
+                searched = 0
+            if len(held) > MAX_MESSAGE_BYTES:
+                self.messages.put(None)
+                return
+
+    def _show(self, text: bytes | bytearray) -> None:
+        if text.strip():  # not the line break that follows each message
+            self.tail = (self.tail + text)[-4000:]
+            with suppress(OSError):
+                os.write(2, text)
+
+
+def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
+    with stream:
+        while chunk := os.read(stream.fileno(), 2**16):
+            yield chunk
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    assert process.stdin
+    with suppress(OSError):
+        process.stdin.close()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(1)
+    process.kill()
+    process.wait()
