@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from plapverify.errors import InputError as InputError
     from plapverify.report.model import Report as Report
+    from plapverify.scheme.solver import solve as solve
+    from plapverify.scheme.stencil import Stencil as Stencil
     from plapverify.subject.command import command as command
     from plapverify.subject.declaration import Subject as Subject
     from plapverify.subject.problem import Problem as Problem
@@ -15,7 +17,9 @@ _HOMES = {
     "InputError": "errors",
     "Problem": "subject.problem",
     "Report": "report.model",
+    "Stencil": "scheme.stencil",
     "Subject": "subject.declaration",
+    "solve": "scheme.solver",
     "command": "subject.command",
 }
 __all__ = list(_HOMES)
