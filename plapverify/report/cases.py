@@ -1,0 +1,135 @@
+"""Saved counterexamples: the concrete input of a failed trial, as JSON."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plapverify.errors import InputError
+from plapverify.report import disk
+from plapverify.report.disk import Damaged, StrPath
+from plapverify.report.model import Case, CheckResult
+from plapverify.subject.declaration import ENTRIES
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedCase:
+    """The `inputs` on which the check `id` failed, and the `message` that it gave."""
+
+    id: str
+    check: str
+    entry: str
+    dim: int
+    p: float
+    inputs: Case
+    message: str
+
+
+def save_case(result: CheckResult, path: StrPath) -> None:
+    """Write the counterexample of `result`, atomically."""
+    if result.counterexample is None:
+        raise InputError(f"{result.id!r} has no counterexample to save")
+    document = {
+        "id": result.id,
+        "check": result.check,
+        "entry": result.entry,
+        "dim": int(result.dim),
+        "p": float(result.p),
+        "message": result.message,
+        "inputs": _encode_inputs(result.counterexample),
+    }
+    disk.write_document(path, disk.document_bytes("case", SCHEMA, document))
+
+
+def load_case(path: StrPath) -> SavedCase:
+    """Read a saved case. Anything else raises `InputError`, which says what is wrong with it."""
+    document = disk.read_document(path, "case", SCHEMA)
+    try:
+        return _decode_case(document)
+    except (Damaged, RecursionError) as error:
+        raise InputError(f"{os.fspath(path)!r} is damaged: {error}") from error
+
+
+def load_cases(folder: StrPath) -> list[SavedCase]:
+    """Every `*.json` in `folder`, in order of name. A missing folder holds none."""
+    try:
+        names = sorted(os.listdir(folder))
+    except FileNotFoundError:
+        return []
+    except OSError as error:
+        raise InputError(f"cannot list cases in {os.fspath(folder)!r}: {error.strerror}") from error
+    # Hidden files are the litter of editors and of macOS.
+    return [load_case(Path(folder, n)) for n in names if n.endswith(".json") and n[0] != "."]
+
+
+def same_inputs(first: Case, second: Case) -> bool:
+    """Whether the two would be saved alike."""
+    return _encode_inputs(first) == _encode_inputs(second)
+
+
+def _encode_inputs(inputs: Case) -> dict[str, Any]:
+    return {name: _encode(value) for name, value in inputs.items()}
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype == np.float64:
+        values = [disk.encode_float(item) for item in value.ravel().tolist()]
+        return {"shape": list(value.shape), "values": values}
+    if isinstance(value, float | np.floating):
+        return float(value) if math.isfinite(value) else {"float": str(float(value))}
+    if isinstance(value, np.integer | np.bool_):
+        return value.item()
+    if isinstance(value, list | tuple):
+        return [_encode(item) for item in value]
+    if value is None or isinstance(value, str | int):
+        return value
+    raise TypeError(f"a case cannot hold {value!r}")
+
+
+def _decode_case(document: dict[str, Any]) -> SavedCase:
+    for name in ("id", "check", "message"):
+        if not isinstance(document.get(name), str):
+            raise Damaged(name, document.get(name), "a string")
+    entry, dim, inputs = document.get("entry"), document.get("dim"), document.get("inputs")
+    if entry not in ENTRIES:
+        raise Damaged("entry", entry, f"one of {', '.join(ENTRIES)}")
+    if type(dim) is not int or dim not in (1, 2, 3):
+        raise Damaged("dim", dim, "1, 2 or 3")
+    p = disk.decode_float(document.get("p"), "p")
+    if not 1 < p < math.inf:
+        raise Damaged("p", p, "a finite number above 1")
+    if not isinstance(inputs, dict):
+        raise Damaged("inputs", inputs, "an object")
+    return SavedCase(
+        id=document["id"],
+        check=document["check"],
+        entry=document["entry"],
+        dim=dim,
+        p=p,
+        inputs={name: _decode(value, f"inputs[{name!r}]") for name, value in inputs.items()},
+        message=document["message"],
+    )
+
+
+def _decode(value: Any, where: str) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, f"{where}[{index}]") for index, item in enumerate(value)]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"float"}:
+        return disk.decode_float(value["float"], where)
+    shape, values = value.get("shape"), value.get("values")
+    if not isinstance(shape, list) or not isinstance(values, list):
+        raise Damaged(where, value, "an array with 'shape' and 'values'")
+    flat = np.array([disk.decode_float(item, f"a value of {where}") for item in values])
+    try:
+        if all(type(length) is int and length >= 0 for length in shape):
+            return flat.reshape(shape)
+    except ValueError:
+        pass
+    raise Damaged(f"the shape of {where}", shape, f"a shape for its {len(values)} values")

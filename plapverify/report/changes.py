@@ -1,0 +1,123 @@
+"""The rules that rank a check, or a declaration, against its baseline."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal
+
+from plapverify.report.model import CheckResult, Series
+from plapverify.subject.declaration import SOURCES, Declaration
+
+ERROR_GROWTH = 1.5  # well under 2, so that round-off cannot hide a doubling
+ORDER_FALL = 0.25
+STEP_FALL = 1e-6
+
+Trend = Literal["worse", "better", "other"]
+Changes = Iterator[tuple[Trend, str]]
+
+_DIRICHLET = ("zero", "steady", "transient")
+
+
+def in_declaration(old: Declaration, new: Declaration) -> Changes:
+    for name in ("entries", "dims", "claims"):
+        was, now = getattr(old, name), getattr(new, name)
+        if lost := [str(member) for member in was if member not in now]:
+            yield "worse", f"{name} lost {', '.join(lost)}"
+        if gained := [str(member) for member in now if member not in was]:
+            yield "better", f"{name} gained {', '.join(gained)}"
+    (old_low, old_high), (low, high) = old.p_range, new.p_range
+    counts_nodes = isinstance(old.halo, int) and isinstance(new.halo, int)
+    weaker = {  # None where the two cannot be ranked
+        "p_range": low > old_low or high < old_high,
+        "order": (new.order or 0) < (old.order or 0),
+        "tolerance": new.tolerance > old.tolerance,
+        "halo": int(new.halo) > int(old.halo) if counts_nodes else None,
+        "max_step": None,
+        "source": not _covers(SOURCES, new.source, old.source),
+        "boundary": not _covers(_DIRICHLET, new.boundary, old.boundary),
+        "unequal_spacing": old.unequal_spacing,
+    }
+    for name, worse in weaker.items():
+        was, now = getattr(old, name), getattr(new, name)
+        if was != now:
+            trend: Trend = "other" if worse is None else "worse" if worse else "better"
+            yield trend, f"{name} was {was}, now {now}"
+
+
+def _covers(ladder: tuple[str, ...], new: str, old: str) -> bool:
+    return old in ladder and new in ladder[ladder.index(old) :]
+
+
+def in_check(old: CheckResult | None, new: CheckResult | None) -> Changes:
+    """`None` stands for a check that the report does not have."""
+    was, now = (check.status if check else "absent" for check in (old, new))
+    if was != now:
+        if {was, now} != {"absent", "skipped"}:
+            yield _status_trend(was, now), f"was {was}, now {now}"
+    elif old and new:
+        yield from _step_limits(old.figures.get("step_limit"), new.figures.get("step_limit"))
+        after = {series.label: series for series in new.series}
+        for series in old.series:
+            if series.label in after:
+                yield from _errors(series, after[series.label])
+                yield from _orders(series, after[series.label])
+            else:
+                yield "other", f"{series.label}: no longer measured"
+
+
+def _status_trend(was: str, now: str) -> Trend:
+    if was == "pass" or now == "fail" or (now == "inconclusive" and was != "fail"):
+        return "worse"
+    return "better" if now == "pass" else "other"
+
+
+def _step_limits(was: float | None, now: float | None) -> Changes:
+    if was is None or now is None:
+        return
+    if now < was * (1 - STEP_FALL):
+        yield "worse", f"the declared step limit fell to {now / was:.6g} of what it was"
+    elif 0 < was < now * (1 - STEP_FALL):
+        yield "better", f"the declared step limit rose by a factor of {now / was:.6g}"
+
+
+def _errors(old: Series, new: Series) -> Changes:
+    levels = [
+        (h, _size(was), _size(now), max(old_floor, new_floor))
+        for h, was, old_floor in zip(old.h, old.error, old.floor, strict=True)
+        for new_h, now, new_floor in zip(new.h, new.error, new.floor, strict=True)
+        if math.isclose(h, new_h)
+    ]
+    if not levels and old.h:
+        yield "other", f"{old.label}: no h in common, so the errors were not compared"
+    # The finest level that is above the floor; and, as noise can mask a change there,
+    # the finest that is far above it.
+    for margin in (2, 10):
+        if clear := [level for level in levels if max(level[1:3]) > margin * level[3]]:
+            h, was, now, floor = min(clear)
+            if max(was, now) > max(ERROR_GROWTH * min(was, now), min(was, now) + floor):
+                moved = f"from {was:.3g} to {now:.3g} at h = {h:.3g}"
+                if now > was:
+                    yield "worse", f"{old.label}: the error grew {moved}"
+                else:
+                    yield "better", f"{old.label}: the error fell {moved}"
+                return
+
+
+def _size(error: float) -> float:
+    return math.inf if math.isnan(error) else error
+
+
+def _orders(old: Series, new: Series) -> Changes:
+    """Orders fitted to different levels differ for that reason alone, and are not compared."""
+    was, now = _above_floor(old), _above_floor(new)
+    same_levels = len(was) == len(now) > 1 and all(map(math.isclose, was, now))
+    if same_levels and old.order is not None and new.order is not None:
+        moved = f"from {old.order:.2f} to {new.order:.2f}"
+        if new.order < old.order - ORDER_FALL:
+            yield "worse", f"{old.label}: the order fell {moved}"
+        elif new.order > old.order + ORDER_FALL:
+            yield "better", f"{old.label}: the order rose {moved}"
+
+
+def _above_floor(series: Series) -> list[float]:
+    levels = zip(series.h, series.error, series.floor, strict=True)
+    return sorted(h for h, error, floor in levels if error > floor)

@@ -1,0 +1,124 @@
+"""report.json. The dataclasses of the model are its schema."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from plapverify.errors import InputError
+from plapverify.report import disk
+from plapverify.report.disk import Damaged, StrPath
+from plapverify.report.model import Report
+
+SCHEMA = 1
+_NOUNS = {str: "a string", int: "an integer", bool: "true or false"}
+
+
+def save(report: Report, path: StrPath) -> None:
+    """Write `report` as strict JSON, a line per check, atomically."""
+    body = _encode(report)
+    checks = body.pop("checks")
+    document = {"verdict": report.verdict, "answers": report.answers, **body, "checks": checks}
+    document["complete"] = report.complete
+    document.setdefault("diagnoses", [])
+    disk.write_document(path, disk.document_bytes("report", SCHEMA, document), durable=True)
+
+
+def load(path: StrPath) -> Report:
+    """Read a report.json. Anything else raises `InputError`, which says what is wrong with it."""
+    document = disk.read_document(path, "report", SCHEMA)
+    try:
+        report: Report = _decode(Report, document, "report")
+        _require_coherent(report, document.get("verdict"))
+    except Damaged as error:
+        raise InputError(f"{os.fspath(path)!r} is damaged: {error}") from error
+    return report
+
+
+def _require_coherent(report: Report, verdict: object) -> None:
+    if verdict != report.verdict:
+        raise Damaged("report.verdict", verdict, f"{report.verdict!r}, which its checks give")
+    seen = set()
+    for index, check in enumerate(report.checks):
+        where = f"report.checks[{index}]"
+        if check.id in seen:
+            raise Damaged(f"{where}.id", check.id, "unique")
+        seen.add(check.id)
+        for series in check.series:
+            if not len(series.h) == len(series.error) == len(series.floor):
+                raise Damaged(f"{where}.series", series.label, "one error and floor for each h")
+        if picture := check.picture:
+            count = len(picture.points)
+            if (
+                {len(point) for point in picture.points} not in ({1}, {2}, set())
+                or any(len(values) != count for values in picture.values.values())
+                or any(not 0 <= node < count for node in picture.marked)
+            ):
+                raise Damaged(f"{where}.picture", picture.points, "in step with values and marked")
+
+
+@cache
+def _stored(model: type) -> list[tuple[str, Any, Any]]:
+    """The name, type and default of each field that is written."""
+    hints = get_type_hints(model)
+    return [
+        (f.name, hints[f.name], f.default if f.default_factory is MISSING else f.default_factory())
+        for f in fields(model)
+        if f.name != "counterexample"
+    ]
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, float):
+        return disk.encode_float(value)
+    if isinstance(value, tuple | list):
+        return [_encode(item) for item in value]
+    if isinstance(value, np.generic):
+        return _encode(float(value) if isinstance(value, np.floating) else value.item())
+    if isinstance(value, Mapping):
+        return {key: _encode(item) for key, item in value.items()}
+    if is_dataclass(value):
+        model: type = type(value)
+        found = ((name, getattr(value, name), default) for name, _, default in _stored(model))
+        return {name: _encode(item) for name, item, default in found if item != default}
+    return value
+
+
+def _decode(hint: Any, value: Any, where: str) -> Any:
+    if hint is float:
+        return disk.decode_float(value, where)
+    if hint in _NOUNS:
+        _require(type(value) is hint, where, value, _NOUNS[hint])
+        return value
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is Literal:
+        _require(value in arguments, where, value, f"one of {', '.join(arguments)}")
+        return value
+    if origin in (Union, UnionType):
+        if type(value) in arguments:
+            return value
+        return _decode(next(a for a in arguments if a is not NoneType), value, where)
+    if origin is tuple:
+        _require(isinstance(value, list), where, value, "a list")
+        any_length = arguments[-1] is Ellipsis
+        _require(any_length or len(value) == len(arguments), where, value, "of the right length")
+        return tuple(_decode(arguments[0], item, f"{where}[{i}]") for i, item in enumerate(value))
+    _require(isinstance(value, dict), where, value, "an object")
+    if origin is Mapping:
+        return {key: _decode(arguments[1], v, f"{where}[{key!r}]") for key, v in value.items()}
+    found = {}
+    for name, kind, default in _stored(hint):
+        if name in value:
+            found[name] = _decode(kind, value[name], f"{where}.{name}")
+        else:
+            _require(default is not MISSING, where, value, f"an object with {name!r}")
+    return hint(**found)
+
+
+def _require(holds: bool, where: str, value: object, wanted: str) -> None:
+    if not holds:
+        raise Damaged(where, value, wanted)
