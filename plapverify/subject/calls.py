@@ -31,9 +31,9 @@ class Solution:
 class Calls:
     """Calls one subject in this process. Whatever the subject does wrong raises `SubjectFault`."""
 
-    def __init__(self, subject: Subject, on_call: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, subject: Subject, on_call: Callable[[str], None] | None = None) -> None:
         self._subject = subject
-        self._on_call = on_call
+        self._on_call = on_call  # told of each call before it is made
 
     def on_array(
         self, entry: str, u: Array, h: float, p: float, tau: float = 0.0, f: Array | None = None
@@ -100,7 +100,8 @@ class Calls:
     def _invoke(
         self, call: Callable[[], str], function: Callable[..., Any], *args: Any, **kwargs: Any
     ) -> Any:
-        self._on_call()
+        if self._on_call:
+            self._on_call(call())
         try:
             # The subject is judged by what it returns, whatever the caller's warning filters.
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):

@@ -1,0 +1,138 @@
+"""One life of a worker process, watched for crashes, hangs and floods of output."""
+
+import os
+import pickle
+import re
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from typing import IO, Any, cast
+
+from plapverify.errors import SubjectFault
+from plapverify.subject.channel import GREETING, LAST_WORDS, Logbook, receive, send
+from plapverify.subject.processes import ONE_THREAD, Family, ending
+
+IMPORT_SECONDS = 15.0  # imports get at least this long, however short the timeout of a call
+CHATTER = 64_000  # bytes that every call may print
+FLOOD = 64_000_000  # bytes printed beyond that which make a flood
+
+_TICK = 0.05
+_ENVIRONMENT = {**ONE_THREAD, "PYTHONHASHSEED": "0", "MPLBACKEND": "Agg"}
+_PROGRAM = (
+    "import sys; sys.path[:] = sys.argv[3:]; "
+    "from plapverify.subject.worker import main; main(*sys.argv[1:3])"
+)
+# In a fatal traceback, the frames from the harness's call outwards.
+_OUR_FRAMES = re.compile(r'  File ".*subject.(calls|loading)\.py", .*\n(  .*\n)*')
+_NOISE = re.compile(r'  File "<frozen importlib.*\n|\nExtension modules: .*')
+
+
+class Worker:
+    """Starts at once and loads `target`. After a `SubjectFault` from `ask`, it is dead."""
+
+    def __init__(self, target: str, timeout: float, folder: str | None) -> None:
+        descriptor, self._logbook_path = tempfile.mkstemp(prefix="plapverify-")
+        os.write(descriptor, bytes(Logbook.SIZE))
+        self._logbook = Logbook(os.fdopen(descriptor, "r+b"))
+        paths = map(os.path.abspath, sys.path)
+        command = [sys.executable, "-u", "-c", _PROGRAM, target, self._logbook_path, *paths]
+        self._family = Family(command, _ENVIRONMENT | dict(os.environ), folder)
+        self._requests = cast(IO[bytes], self._family.head.stdin)
+        self._replies = cast(IO[bytes], self._family.head.stdout)
+        self._timeout = timeout
+        self._asked = 0
+        self._waiting_since: int | None = None  # the count of calls when the open request was made
+        self._flooded = False
+        self._last_output = b""
+        self._stopped_for: tuple[str, str] | None = None
+        self._closing = threading.Event()
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._watchdog = threading.Thread(target=self._watch, daemon=True)
+        self._listener.start()
+        self._watchdog.start()
+
+    def ask(self, request: object = None) -> Any:
+        """The reply to `request`. The first reply, which tells what was loaded, needs none."""
+        self._asked += 1
+        self._waiting_since = self._logbook.latest()[0]
+        try:
+            if request is None:  # skip whatever a start-up hook has printed
+                any(line.endswith(GREETING) for line in self._replies)
+            else:
+                send(self._requests, request)
+            reply = receive(self._replies)
+        except (EOFError, OSError):
+            raise self._post_mortem() from None
+        self._waiting_since = None
+        if self._stopped_for or self._flooded:
+            raise self._post_mortem()
+        return pickle.loads(reply)
+
+    def close(self, grace: float = 0.0) -> None:
+        """End the worker, after `grace` seconds for its exit handlers."""
+        try:
+            self._end(grace)
+        finally:
+            self._family.kill()
+            self._replies.close()
+            self._logbook.close()
+            with suppress(OSError):
+                os.unlink(self._logbook_path)
+
+    def _end(self, grace: float) -> None:
+        self._closing.set()
+        self._watchdog.join()
+        self._family.wait(0)
+        if not grace:
+            self._family.kill()
+        with suppress(OSError):
+            self._requests.close()
+        self._family.wait(grace)
+        self._family.kill()
+        self._listener.join(1.0)
+
+    def _post_mortem(self) -> SubjectFault:
+        self._end(grace=1.0)
+        kind, what = self._stopped_for or ("crash", ending(self._family.head.returncode))
+        if self._flooded:
+            kind, what = "output", f"flooded the output with more than {FLOOD // 10**6} MB"
+        trace = _NOISE.sub("", _OUR_FRAMES.sub("", self._logbook.traceback()))
+        trace = re.sub(r"(hread) 0x[0-9a-f]+", r"\1", trace).strip()
+        if output := self._last_output.decode(errors="replace").strip():
+            trace += f"\n\nIts last output:\n{output}"
+        call = self._logbook.latest()[1] or "the import"
+        return SubjectFault(kind, f"{call} {what}", trace.strip())
+
+    def _watch(self) -> None:
+        """Kill the family when it should end, which also wakes `ask`."""
+        seen, quiet = (0, 0), 0.0
+        while not self._closing.wait(_TICK):
+            calls, since = self._logbook.latest()[0], self._waiting_since
+            # Counting ticks rather than reading a clock forgives a suspended machine.
+            quiet = quiet + _TICK if since is not None and seen == (self._asked, calls) else 0.0
+            seen = self._asked, calls
+            limit = max(self._timeout, IMPORT_SECONDS) if calls == since else self._timeout
+            if quiet >= limit:
+                self._stopped_for = "timeout", f"did not return within {limit:g} s"
+            if self._stopped_for or self._flooded or self._family.head.poll() is not None:
+                if LAST_WORDS is not None:
+                    self._family.head.send_signal(LAST_WORDS)
+                    self._family.wait(1.0)
+                self._family.kill()
+                return
+
+    def _listen(self) -> None:
+        """Drain what the subject prints, and keep the end of it."""
+        excess = counted = 0
+        with cast(IO[bytes], self._family.head.stderr) as output:
+            while chunk := os.read(output.fileno(), 1 << 16):
+                self._last_output = (self._last_output + chunk[-1500:])[-1500:]
+                with suppress(ValueError):  # the logbook is closed
+                    calls = self._logbook.latest()[0]
+                    excess = max(0, excess - CHATTER * (calls - counted)) + len(chunk)
+                    counted = calls
+                self._flooded |= excess > FLOOD
+                if len(chunk) < 4096:
+                    time.sleep(0.001)  # let lines gather, rather than wake for each
