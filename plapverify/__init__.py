@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from plapverify.errors import InputError as InputError
     from plapverify.report.model import Report as Report
+    from plapverify.runner.pytest_items import pytest_checks as pytest_checks
+    from plapverify.runner.verify import verify as verify
     from plapverify.scheme.solver import solve as solve
     from plapverify.scheme.stencil import Stencil as Stencil
     from plapverify.subject.command import command as command
@@ -19,7 +21,9 @@ _HOMES = {
     "Report": "report.model",
     "Stencil": "scheme.stencil",
     "Subject": "subject.declaration",
+    "pytest_checks": "runner.pytest_items",
     "solve": "scheme.solver",
+    "verify": "runner.verify",
     "command": "subject.command",
 }
 __all__ = list(_HOMES)

@@ -1,0 +1,80 @@
+"""The subcommands and their flags."""
+
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from plapverify.cli.outcome import DEFAULT_OUT
+from plapverify.runner.options import PROFILES, TIMEOUT
+
+_TARGET = "file.py:name, package.module:name or reference; a Subject, or an operator(u, h, p)"
+_STATUSES = (
+    "Exit status: 0 pass; 1 fail or regression; 2 wrong call, unloadable target or a fault of "
+    "plapverify; 3 inconclusive."
+)
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="plapverify",
+        description="Tells whether a p-Laplacian code is right and, if not, what is wrong with it.",
+        epilog=_STATUSES,
+    )
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(module: str, name: str, summary: str, **settings: Any) -> ArgumentParser:
+        def run(arguments: Namespace) -> Any:
+            return getattr(import_module(f"plapverify.cli.{module}"), f"run_{name}")(arguments)
+
+        added = commands.add_parser(name, help=summary, description=summary, **settings)
+        added.set_defaults(run=run)
+        return added
+
+    # A flag that is not given stays absent, so that [tool.plapverify] can supply it.
+    quiet = {"argument_default": SUPPRESS, "allow_abbrev": False}
+    check = command("check", "check", "verify a subject", epilog=_STATUSES, **quiet)
+    check.add_argument("target", metavar="TARGET", help=_TARGET)
+    _add_run_flags(check)
+
+    replay = command("replay", "replay", "run a saved counterexample again", **quiet)
+    replay.add_argument("case", metavar="CASE_FILE", type=Path)
+    replay.add_argument("target", metavar="TARGET", help=_TARGET)
+    _add_timeout(replay)
+
+    compare = command("reports", "compare", "find regressions between two reports")
+    compare.add_argument("old", metavar="OLD.json", type=Path)
+    compare.add_argument("new", metavar="NEW.json", type=Path)
+
+    render = command("reports", "render", "show a report, and draw its views again")
+    render.add_argument("report", metavar="REPORT.json", type=Path)
+    render.add_argument("--out", metavar="DIR", type=Path, help="default: beside the report")
+
+    command("catalogue", "list", "list the checks")
+    explain = command("catalogue", "explain", "say what a check tests, and why")
+    explain.add_argument("check", metavar="CHECK", help="its name, or an id from a report")
+
+    init = command("init", "init", "write a commented adapter to start from")
+    init.add_argument("file", metavar="FILE", type=Path, nargs="?", default=Path("plap_subject.py"))
+    return parser
+
+
+def _add_run_flags(parser: ArgumentParser) -> None:
+    flag = parser.add_argument
+    flag("--profile", choices=PROFILES, help="default: quick")
+    flag("--dim", dest="dims", metavar="D", type=int, action="append", help="may be repeated")
+    flag("--p", dest="ps", metavar="P", type=float, action="append", help="may be repeated")
+    flag("--select", metavar="CHECK", action="append", help="a name or id; * is a wildcard")
+    flag("--seed", metavar="N", type=int, help="default: 0")
+    flag("--out", metavar="DIR", type=Path, help=f"default: {DEFAULT_OUT}")
+    flag("--baseline", metavar="REPORT.json", type=Path, help="also fail on a regression")
+    flag("--cases", metavar="DIR", type=Path, help="saved counterexamples, to be tried first")
+    _add_timeout(parser)
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--jobs", metavar="N", type=int, help="processes to spread the checks over; default: 1")
+    where("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send the checks to")
+
+
+def _add_timeout(parser: ArgumentParser) -> None:
+    text = f"for each call to the subject; default: {TIMEOUT:g}"
+    parser.add_argument("--timeout", metavar="SECONDS", type=float, help=text)
