@@ -2,6 +2,8 @@
 
 import math
 import os
+import re
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -78,7 +80,7 @@ def _encode_inputs(inputs: Case) -> dict[str, Any]:
 
 def _encode(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype == np.float64:
-        values = [disk.encode_float(item) for item in value.ravel().tolist()]
+        values = [_encode_node(item) for item in value.ravel().tolist()]
         return {"shape": list(value.shape), "values": values}
     if isinstance(value, float | np.floating):
         return float(value) if math.isfinite(value) else {"float": str(float(value))}
@@ -89,6 +91,17 @@ def _encode(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
     raise TypeError(f"a case cannot hold {value!r}")
+
+
+def _encode_node(value: float) -> float | str:
+    """A NaN keeps its sign and payload, so that every array comes back bit for bit."""
+    return f"nan:{struct.pack('>d', value).hex()}" if value != value else disk.encode_float(value)
+
+
+def _decode_node(value: Any, where: str) -> float:
+    if isinstance(value, str) and re.fullmatch("nan:[7f]ff[0-9a-f]{13}", value):
+        return float(struct.unpack(">d", bytes.fromhex(value[4:]))[0])
+    return disk.decode_float(value, where)
 
 
 def _decode_case(document: dict[str, Any]) -> SavedCase:
@@ -126,7 +139,7 @@ def _decode(value: Any, where: str) -> Any:
     shape, values = value.get("shape"), value.get("values")
     if not isinstance(shape, list) or not isinstance(values, list):
         raise Damaged(where, value, "an array with 'shape' and 'values'")
-    flat = np.array([disk.decode_float(item, f"a value of {where}") for item in values])
+    flat = np.array([_decode_node(item, f"a value of {where}") for item in values])
     try:
         if all(type(length) is int and length >= 0 for length in shape):
             return flat.reshape(shape)

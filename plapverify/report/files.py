@@ -9,11 +9,11 @@ from pathlib import Path
 from urllib.parse import quote
 
 from plapverify.errors import InputError
-from plapverify.report import cases, disk, junit, markdown, store
+from plapverify.report import cases, disk, junit, markdown, page, store
 from plapverify.report.disk import StrPath
 from plapverify.report.model import Case, CheckResult, Report
 
-_VIEWS = {"junit.xml": junit, "summary.md": markdown}
+_VIEWS = {"report.html": page, "junit.xml": junit, "summary.md": markdown}
 
 
 def write_report(report: Report, folder: StrPath) -> Report:

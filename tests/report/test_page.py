@@ -1,0 +1,105 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from plapverify.report import page, plots, text
+from plapverify.report.model import Picture
+from tests.report import samples
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --dump-dom"
+)
+# The page runs no script, so a frame around it does the looking.
+PROBE = """<pre></pre><script>onload = () => {
+  document.querySelector("pre").textContent = JSON.stringify(Array.from(frames, (frame) => {
+    const page = frame.document, all = (query) => [...page.querySelectorAll(query)];
+    all("details").forEach((details) => details.open = true);
+    return {
+      text: page.body.innerText,
+      tags: [...new Set(all("*").map((element) => element.localName))],
+      links: all("[href], [src]").map((element) => element.getAttribute("href")),
+      ids: all("[id]").map((element) => "#" + element.id),
+      cells: all(".grid a").length,
+      drawn: all("svg .line, svg .nodes").filter((shape) => shape.getBBox().width > 50).length,
+      marks: all("svg .band, svg .ring").filter((shape) => shape.getBBox().height > 0).length,
+      overflow: page.documentElement.scrollWidth > page.documentElement.clientWidth,
+    };
+  }));
+}</script>"""
+PASSING = samples.report(
+    samples.check(series=(samples.series(),)),
+    samples.check("stability", used=0.93),
+    samples.check("mass", "skipped", message="conservation is not claimed"),
+)
+
+
+@pytest.fixture(scope="module")
+def seen(tmp_path_factory):
+    if not CHROMIUM:
+        pytest.skip("no chromium on PATH")
+    reports = {"passing": PASSING, "failing": samples.failing(), "hostile": samples.hostile()}
+    frames = (html.escape(page.render(report)) for report in reports.values())
+    path = tmp_path_factory.mktemp("browser") / "probe.html"
+    body = "".join(f'<iframe width="380" srcdoc="{frame}"></iframe>' for frame in frames)
+    path.write_text(f'<meta charset="utf-8">{body}{PROBE}', "utf-8")
+    command = [CHROMIUM, *FLAGS.split(), "--host-resolver-rules=MAP * ~NOTFOUND"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")
+    command += [f"--user-data-dir={path.parent / 'profile'}", path.as_uri()]
+    dump = subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
+    found = re.search(r"</iframe><pre>(.*?)</pre>", dump, re.DOTALL)[1]
+    return dict(zip(reports, json.loads(html.unescape(found)), strict=True))
+
+
+def test_a_passing_page_reads_in_order(seen):
+    parts = ["right equation", "Yes", "Checks", "order 2.00", "expected slope", "93 %"]
+    parts += ["conservation is not claimed", "Declaration", "2 to inf", "seed", "numpy"]
+    assert re.search(".*".join(parts), seen["passing"]["text"], re.DOTALL)
+    assert (seen["passing"]["cells"], seen["passing"]["drawn"]) == (3, 1)
+
+
+def test_a_failing_page_leads_with_the_cause_and_marks_every_counterexample(seen):
+    found = seen["failing"]
+    assert re.search("No.*0.500 × Δ_p.*Checks.*Oops: zero", found["text"], re.DOTALL)
+    assert found["cells"] == 108
+    assert found["marks"] == 54 + 54 * 2  # a band in one dimension, a ring per panel in two
+    assert found["drawn"] == 108 * 2 + 36 * 2  # two values a picture; each series shown twice
+
+
+def test_pages_stand_alone_and_fit_a_phone(seen):
+    for found in seen.values():
+        assert all(link in found["ids"] or link.startswith("./") for link in found["links"])
+        assert not {"script", "link", "img", "iframe"} & set(found["tags"])
+        assert not found["overflow"]
+
+
+def test_a_subjects_words_stay_text(seen):
+    assert seen["hostile"]["text"].count(text.plain(samples.HOSTILE)) >= 12
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.parametrize(
+    "values", [(0.0,), (1.0, 1.0), (-1.7e308, 1.7e308), (0.0, 5e-324), (float("nan"), float("inf"))]
+)
+def test_degenerate_data_give_finite_drawings(dim, values):
+    points = tuple((float(index),) * dim for index in range(len(values)))
+    picture = Picture(points=points, values={"u": values}, marked=(0,))
+    svg = plots.profile(picture) if dim == 1 else plots.fields(picture)[0].svg
+    series = replace(samples.series(levels=range(len(values))), error=values)
+    assert "<svg" in svg
+    assert not re.search("nan|inf", svg + plots.convergence([series]))
+
+
+def test_the_expected_slope_runs_along_a_series_that_has_it():
+    svg = plots.convergence([samples.series(order=2.0)])
+    guide, line = (re.search(f'"{kind}" d="M(.*?)"', svg)[1] for kind in ("guide", "line c0"))
+    assert guide.split("L") == line.split("L")[::4]
