@@ -21,3 +21,12 @@ def trim(u: Array, width: int) -> Array:
 def sup(u: Array) -> float:
     """The max norm."""
     return float(np.abs(u).max(initial=0.0))
+
+
+def distance_from(node: Sequence[int], shape: Sequence[int], periodic: bool = False) -> Array:
+    """The Euclidean distance, in nodes, from `node` to every node of a box or a torus."""
+    squares = np.zeros(())
+    for index, n in zip(node, shape, strict=True):
+        gap = abs(np.arange(n) - index)
+        squares = np.add.outer(squares, (np.minimum(gap, n - gap) if periodic else gap) ** 2)
+    return np.sqrt(squares)
