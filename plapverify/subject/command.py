@@ -23,7 +23,7 @@ from plapverify.subject.problem import Problem
 
 VERSION = "pv1"
 MAX_MESSAGE_BYTES = 64 * 2**20
-_OPENING = re.compile(rb"@pv\d|@(pv?)?\Z")  # the marker, or as much of it as has arrived
+_OPENING = re.compile(rb"@pv\d+\s|@(p|pv\d*)?\Z")  # the marker, or as much as has arrived
 _CLOSING = b"@end"
 # Fortran writes 1.0D-05, and drops the letter when the exponent has three digits: 1.0-100.
 _FORTRAN = re.compile(r"([+-]?\d*\.?\d*)[dD]([+-]?\d+)|([+-]?\d*\.\d*)([+-]\d{3})")
@@ -48,7 +48,7 @@ def command(
     folder = Path(cwd).absolute()
     if not folder.is_dir():
         raise InputError(f"cwd={cwd!r}: no such folder")
-    name, *arguments = map(os.fspath, argv)
+    name, *arguments = (os.fspath(word) for word in argv)
     found = shutil.which(folder / name if os.path.dirname(name) else name)
     if found is None:
         place = f"from {folder}" if os.path.dirname(name) else "on PATH"
