@@ -14,9 +14,10 @@ from plapverify.scheme.data import Function, evaluate
 from plapverify.scheme.stencil import Stencil
 
 NEGLIGIBLE = 1e-12  # of the data's oscillation
-DEVIATIONS = 7.0  # a Gaussian holds about NEGLIGIBLE of its mass beyond this
+DEVIATIONS = 6.0  # a Gaussian holds 1e-9 of its mass beyond this
 SURVEY_NODES = {1: 2049, 2: 129, 3: 33}
 SURVEY_DOUBLINGS = 7
+_HUGE = 1e100
 
 
 @dataclass(frozen=True)
@@ -56,40 +57,46 @@ class Box:
         )
 
 
-def influence(stencil: Stencil, a: float, L: float, T: float) -> int:
-    """How many nodes a disturbance can travel by time T before it is negligible.
+def influence(stencil: Stencil, T: float, oscillation: float, L_u0: float, L_f: float) -> int:
+    """How many nodes a disturbance travels by time T, for data with these Lipschitz constants.
 
     The difference of two solutions spreads like a random walk that jumps by β no more often
-    than `log_rates` allows, so its tail is Gaussian.
+    than `log_rates` allows, so its tail is Gaussian. Steep data do not stay steep: even from a
+    jump, slope^p falls below oscillation² / (2pt). `lasting` is that slope's mean effect.
     """
-    rates = np.exp(np.clip(log_rates(stencil, a, L) + math.log(T), -200, 200))
-    deviation = math.sqrt((rates @ stencil.offsets**2).max())
+    p = stencil.p
+    lasting = (p / 2) ** (1 / (p - 2)) if p > 2 else 1.0
+    lasting *= oscillation ** (2 / p) / (2 * p * T) ** (1 / p)
+    slope = min(min(L_u0, lasting) + T * L_f, 1e300)
+    jumps = np.exp(np.clip(log_rates(stencil, 1.0, slope) + math.log(T), -200, 200))
+    deviation = math.sqrt((jumps @ stencil.offsets**2).max())
     return math.ceil(DEVIATIONS * deviation) + 4 * stencil.reach
 
 
 def survey(box: Box, stencil: Stencil, u0: Function, f: Function | None, T: float) -> int:
     """The margin that takes in all data outside the box that can be felt inside by time T.
 
-    They are looked for on ever wider and coarser grids.
+    They are looked for in ever wider rings, on ever coarser grids.
     """
-    dim, margin, scale = stencil.dim, 0, 0.0
+    margin, scale, count = 0, 0.0, SURVEY_NODES[stencil.dim]
     side = max(high - low for low, high in box.bounds)
     for doubling in range(SURVEY_DOUBLINGS + 1):
         out = side * 2.0 ** (doubling - 1)
-        axes = [np.linspace(low - out, high + out, SURVEY_NODES[dim]) for low, high in box.bounds]
-        spacing = (side + 2 * out) / (SURVEY_NODES[dim] - 1)
-        rise = _rise(evaluate("u0", u0, axes))
-        if f is not None:
-            rise += T * _rise(evaluate("f", f, axes))
+        axes = [np.linspace(low - out, high + out, count) for low, high in box.bounds]
+        spacing = (side + 2 * out) / (count - 1)
+        values = evaluate("u0", u0, axes)
+        slope_u0 = _slope(values, axes)
+        slope_f = 0 * slope_u0 if f is None else _slope(evaluate("f", f, axes), axes)
+        rise = (slope_u0 + T * slope_f) * spacing
         gaps = [np.maximum(lo - x, x - hi) for x, (lo, hi) in zip(axes, box.bounds, strict=True)]
         distance = np.max(mesh(gaps), axis=0)
         scale = scale or float(rise.max())
-        varied = (rise > NEGLIGIBLE * scale) & (distance > (out / 2 if doubling else 0))
-        if varied.any():
-            # Coarse samples miss the steepest slope, hence the factor.
-            felt = influence(stencil, 1.0, 2 * rise[varied].max() / spacing, T)
-            if distance[varied].min() - spacing <= felt * box.h:
-                farthest = math.ceil((distance[varied].max() + spacing) / box.h)
+        ring = (rise > NEGLIGIBLE * scale) & (distance > (out / 2 if doubling else 0))
+        if ring.any():
+            oscillation = np.ptp(np.nan_to_num(values).clip(-_HUGE, _HUGE))
+            felt = influence(stencil, T, oscillation, slope_u0[ring].max(), slope_f[ring].max())
+            if distance[ring].min() <= felt * box.h:
+                farthest = math.ceil((distance[ring].max() + spacing) / box.h)
                 margin = max(margin, min(farthest, felt))
     return margin
 
@@ -101,8 +108,13 @@ def rim(shape: tuple[int, ...], width: int) -> np.ndarray:
     return np.flatnonzero(outer)
 
 
-def _rise(values: Array) -> Array:
-    """The change per node along the steepest axis; zero where it is not finite."""
-    with np.errstate(all="ignore"):
-        changes = [np.abs(np.gradient(values, axis=k)) for k in range(values.ndim)]
-    return np.asarray(np.nan_to_num(np.max(changes, axis=0), posinf=0.0).clip(max=1e100))
+def _slope(values: Array, axes: Sequence[Array]) -> Array:
+    """The steepest difference quotient at each node; zero where the data are undefined."""
+    steepest = np.zeros(values.shape)
+    for k, x in enumerate(axes):
+        with np.errstate(all="ignore"):
+            quotient = np.abs(np.diff(np.moveaxis(values, k, 0), axis=0)) / (x[1] - x[0])
+        quotient, along = np.nan_to_num(quotient).clip(max=_HUGE), np.moveaxis(steepest, k, 0)
+        for ends in (along[1:], along[:-1]):
+            np.maximum(ends, quotient, out=ends)
+    return steepest

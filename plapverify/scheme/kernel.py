@@ -7,28 +7,33 @@ operations in the same order, so the result does not depend on their number.
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
-import numba
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
+from numba import config
 
 from plapverify.arrays import Array, trim
 from plapverify.errors import InputError
+from plapverify.scheme import oracle
 from plapverify.scheme.lanes import WIDTH
-from plapverify.scheme.oracle import on_grid
+from plapverify.scheme.plan import plan_for
 from plapverify.scheme.stencil import Stencil
 from plapverify.scheme.sweep import march, sweep
 
-TERMS_PER_THREAD = 4_000_000  # between two meetings: about ten times the cost of one
-_NO_SOURCE = np.empty(0)
+TERMS_PER_THREAD = 2_000_000  # the least work between two meetings that repays a thread
+_THREADS: int = vars(config)["NUMBA_NUM_THREADS"]
+_INTERPRETED: bool = vars(config)["DISABLE_JIT"]  # as for coverage; lanes exist only compiled
+_EMPTY = np.empty(0)
 
 
 def apply(u: Array, stencil: Stencil, *, threads: int | None = None) -> Array:
     """D_p^h u, trimmed by `stencil.reach` on every side."""
+    if _INTERPRETED:
+        return oracle.apply(u, stencil)
     reach = stencil.reach
-    u = on_grid(u, stencil, 2 * reach + 1)
+    u = oracle.on_grid(u, stencil, 2 * reach + 1)
     cuts = _cuts(len(u) - 2 * reach, u.size * len(stencil.weights), threads)
     out = np.empty([n - 2 * reach for n in u.shape])
 
@@ -38,8 +43,8 @@ def apply(u: Array, stencil: Stencil, *, threads: int | None = None) -> Array:
     if len(cuts) == 2:
         fill(*cuts)
     else:
-        with ThreadPoolExecutor(len(cuts) - 1) as pool:
-            list(pool.map(fill, cuts[:-1], cuts[1:]))
+        with ThreadPoolExecutor(len(cuts) - 2) as pool:
+            _together(pool, fill, cuts[:-1], cuts[1:])
     return out
 
 
@@ -53,9 +58,11 @@ def advance(
     threads: int | None = None,
 ) -> Array:
     """`steps` times U ← U + τ (D_p^h U + f), with U constant along the normals beyond its edge."""
-    u, reach = on_grid(u, stencil, 1), stencil.reach
+    u, reach = oracle.on_grid(u, stencil, 1), stencil.reach
     if f is not None and np.shape(f) != u.shape:
         raise InputError(f"f must have the shape of u, {u.shape}, not {np.shape(f)}")
+    if _INTERPRETED:
+        return oracle.advance(u, stencil, tau, steps, f)
     if tau == 0:
         return u.copy()
     # A slab goes wrong from its cut edges by `reach` rows a step, so it needs that overlap.
@@ -66,25 +73,37 @@ def advance(
         slab = _Slab(u, f, stencil, pad=reach)
         slab.advance(tau, steps)
         return slab.values.copy()
-    spans = [slice(max(low - overlap, 0), high + overlap) for low, high in pairwise(cuts)]
-    slabs = [_Slab(u[s], None if f is None else f[s], stencil, pad=reach) for s in spans]
-    with ThreadPoolExecutor(len(slabs) - 1) as pool:
+    firsts = [max(low - overlap, 0) for low in cuts[:-1]]
+    out = np.empty(u.shape)
+
+    def copy_in(first: int, high: int) -> _Slab:
+        rows = slice(first, high + overlap)
+        return _Slab(u[rows], None if f is None else f[rows], stencil, pad=reach)
+
+    def copy_out(slab: _Slab, first: int, low: int, high: int) -> None:
+        out[low:high] = slab.values[low - first : high - first]
+
+    with ThreadPoolExecutor(len(firsts) - 1) as pool:
+        slabs = _together(pool, copy_in, firsts, cuts[1:])
         for done in range(0, steps, burst):
-            count = min(burst, steps - done)
-            others = [pool.submit(slab.advance, tau, count) for slab in slabs[1:]]
-            slabs[0].advance(tau, count)
-            for other in others:
-                other.result()
+            _together(pool, partial(_Slab.advance, tau=tau, steps=min(burst, steps - done)), slabs)
             for below, above in pairwise(slab.values for slab in slabs):
                 below[-overlap:] = above[overlap : 2 * overlap]
                 above[:overlap] = below[-2 * overlap : -overlap]
-    return np.concatenate([s.values[: -2 * overlap] for s in slabs[:-1]] + [slabs[-1].values])
+        _together(pool, copy_out, slabs, firsts, cuts[:-1], cuts[1:])
+    return out
+
+
+def _together(pool: ThreadPoolExecutor, task: Callable[..., Any], *columns: list[Any]) -> list[Any]:
+    """Like `pool.map`, but the calling thread takes the first share instead of sleeping."""
+    others = pool.map(task, *(column[1:] for column in columns))
+    return [task(*(column[0] for column in columns)), *others]
 
 
 def _cuts(rows: int, terms: int, threads: int | None, least: int = 1) -> list[int]:
     """Where to split `rows`. Unless told otherwise, among no more threads than repay their cost."""
     if threads is None:
-        threads = min(numba.config.NUMBA_NUM_THREADS, terms // TERMS_PER_THREAD)
+        threads = min(_THREADS, terms // TERMS_PER_THREAD)
     parts = max(1, min(threads, rows // least))
     return [rows * k // parts for k in range(parts + 1)]
 
@@ -93,21 +112,19 @@ class _Slab:
     """A copy of `u` laid out for `sweep`: flat, with `pad` more layers, and slack for the lanes."""
 
     def __init__(self, u: Array, f: Array | None, stencil: Stencil, pad: int) -> None:
-        self.shape, self.reach = tuple(n + 2 * pad for n in u.shape), stencil.reach
-        strides = np.array([math.prod(self.shape[k + 1 :]) for k in range(u.ndim)])
-        self.size, self.start = math.prod(self.shape), self.reach * sum(strides.tolist())
-        half = slice(len(stencil.weights) // 2, None)  # one of each pair ±β
-        shifts = stencil.offsets[half] @ strides
-        scales = (stencil.weights[half] / stencil.h) ** (1 / (stencil.p - 1)) / stencil.h
-        block = WIDTH * (min(self.size, max(1024, 16 * int(shifts.max()))) // WIDTH + 1)
-        work = np.empty(block), np.empty(block + self.start + 2 * WIDTH)
-        self.plan = self.start, self.size - self.start, shifts, scales, _power(stencil.p), work
+        self.shape = tuple(n + 2 * pad for n in u.shape)
+        self.size, self.plan = math.prod(self.shape), plan_for(stencil, self.shape)
         self.u, self.spare = self._buffer(u, pad), self._buffer()
-        self.f = _NO_SOURCE if f is None else self._buffer(f, pad)
+        self.f = _EMPTY if f is None else self._buffer(f, pad)
+        self.work = _EMPTY, _EMPTY
+        if self.plan.q:  # a block computes up to `start` fluxes too many, so it has to be longer
+            block = WIDTH * (min(self.size, max(1024, 16 * self.plan.start)) // WIDTH + 1)
+            self.work = np.zeros(block), np.zeros(block + self.plan.start + WIDTH)
 
     def _buffer(self, values: Array | None = None, pad: int = 0) -> Array:
         flat = np.zeros(self.size + 2 * WIDTH)
-        flat = flat[-(flat.ctypes.data // 8 + self.start) % 8 :]  # `start` begins a cache line
+        if self.size > 4096:  # begin the sweep on a cache line
+            flat = flat[-(flat.ctypes.data // 8 + self.plan.start) % 8 :]
         if values is not None:
             self._grid(flat, pad)[...] = values
         return flat
@@ -117,27 +134,13 @@ class _Slab:
 
     @property
     def values(self) -> Array:
-        return self._grid(self.u, self.reach)
+        return self._grid(self.u, self.plan.reach)
 
     def rate(self) -> Array:
-        sweep(self.u, self.spare, self.f, 0.0, *self.plan)
-        return self._grid(self.spare, self.reach)
+        sweep(self.u, self.spare, self.f, 0.0, self.plan, self.work)
+        return self._grid(self.spare, self.plan.reach)
 
     def advance(self, tau: float, steps: int) -> None:
-        layout = np.array(self.shape), self.reach
-        march(self.u, self.spare, self.f, float(tau), steps, *layout, *self.plan)
+        march(self.u, self.spare, self.f, float(tau), steps, self.plan, self.work)
         if steps % 2:
             self.u, self.spare = self.spare, self.u
-
-
-@lru_cache(maxsize=256)
-def _power(p: float) -> tuple[int, float, tuple[float, ...], tuple[float, ...]]:
-    """p − 2 as n + q with 0 ≤ q < 1, and polynomials for (3/2 + x)^q and 2^x on |x| ≤ 1/2."""
-    n, q = divmod(p - 2, 1)
-    return int(n), q, _polynomial(lambda x: (1.5 + x) ** q, 15), _polynomial(np.exp2, 9)
-
-
-def _polynomial(function: Callable[[Array], Array], degree: int) -> tuple[float, ...]:
-    """The Chebyshev interpolant's coefficients, highest power first."""
-    series = Chebyshev.interpolate(function, degree, domain=[-0.5, 0.5]).convert(kind=Polynomial)
-    return tuple(np.pad(series.coef, (0, degree + 1 - len(series.coef)))[::-1].tolist())

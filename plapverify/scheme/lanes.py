@@ -5,8 +5,8 @@ never leaves the registers, and no node takes a scalar path that might round dif
 Nothing here checks bounds.
 """
 
-# mypy: allow-untyped-defs, allow-untyped-calls, allow-untyped-decorators
-# mypy: disable-error-code="attr-defined"
+# numba checks the types here, and calls an intrinsic without its first argument.
+# mypy: ignore-errors
 
 import operator
 

@@ -97,11 +97,11 @@ def solve(
         steps = count_steps(slope_u0, slope_f)
         terms = nodes * len(weights.weights) * steps
         _cap("nodes × neighbours × steps", terms, MAX_TERMS, "raise h or cut T")
-        exact = steps * weights.reach
-        safe = min(exact, domain.influence(weights, a, slope_u0 + T * slope_f, T))
-        if margin < min(wanted, exact):
-            margin = min(wanted, exact)
+        if margin < wanted:
+            margin = wanted
             continue
+        lipschitz = slope_u0 * h ** (a - 1), slope_f * h ** (a - 1)  # on this grid
+        safe = min(steps * weights.reach, domain.influence(weights, T, np.ptp(u), *lipschitz))
         frames = _march(u, source, weights, T, steps, (*moments, T), margin, watch=margin < safe)
         if frames is not None:
             final, snapshots = frames[-1], frames[:-1]

@@ -144,7 +144,9 @@ def _admissible(raw_offsets: object, raw_weights: object) -> tuple[Offsets, Arra
     beta, w = beta[order], w[order]
     if not len(w):
         raise InputError("a stencil needs a positive weight away from its centre")
-    _refuse(~np.diff(beta, axis=0).any(axis=1), "an offset must not be repeated", beta, w)
+    _refuse(
+        np.abs(np.diff(beta, axis=0)).sum(axis=1) == 0, "an offset must not be repeated", beta, w
+    )
     if (beta != -beta[::-1]).any():
         present = set(map(tuple, beta))
         lonely = np.array([tuple(-b) not in present for b in beta])
