@@ -7,6 +7,7 @@ from rich.table import Table
 from plapverify.checks import CHECKS
 from plapverify.cli.outcome import console
 from plapverify.errors import InputError
+from plapverify.plan import Task
 
 
 def run_list(arguments: Namespace) -> int:
@@ -18,8 +19,10 @@ def run_list(arguments: Namespace) -> int:
 
 
 def run_explain(arguments: Namespace) -> int:
-    name = arguments.check.partition(".")[0]
-    check = next((c for c in CHECKS if name == c.name or name.startswith(f"{c.name}-")), None)
+    name = arguments.check
+    if any(map(str.isdigit, name.rpartition("-")[2])):  # an id, which ends with its p
+        name = Task.from_id(name).check
+    check = next((check for check in CHECKS if check.name == name.partition(".")[0]), None)
     if check is None:
         names = ", ".join(check.name for check in CHECKS)
         raise InputError(f"there is no check {arguments.check!r}; the checks are {names}")

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from plapverify.cli.outcome import DEFAULT_OUT
-from plapverify.runner.options import PROFILES, TIMEOUT
+from plapverify.offline.commands import add_commands
+from plapverify.profiles import PROFILES
+from plapverify.runner.options import TIMEOUT
 
 _TARGET = "file.py:name, package.module:name or reference; a Subject, or an operator(u, h, p)"
 _STATUSES = (
@@ -56,6 +58,7 @@ def build_parser() -> ArgumentParser:
 
     init = command("init", "init", "write a commented adapter to start from")
     init.add_argument("file", metavar="FILE", type=Path, nargs="?", default=Path("plap_subject.py"))
+    add_commands(commands)
     return parser
 
 

@@ -3,7 +3,6 @@
 from argparse import Namespace
 
 from plapverify.cli.outcome import STATUS, say
-from plapverify.errors import InputError
 from plapverify.runner.config import options_in, read_config
 from plapverify.subject.isolated import IsolatedHost
 
@@ -18,15 +17,6 @@ def run_replay(arguments: Namespace) -> int:
         from plapverify.trials import Bench, replay
 
         case = load_case(arguments.case)
-        task, declared = Task.from_id(case.id), host.declaration
-        low, high = declared.p_range
-        if not (task.entry in declared.entries and task.dim in declared.dims) or not (
-            low <= task.p <= high
-        ):
-            raise InputError(
-                f"the case is for {task.entry} in dimension {task.dim} at p={task.p:g}, "
-                f"which {arguments.target!r} does not declare"
-            )
-        result = replay(Bench(host), task, case.inputs)
+        result = replay(Bench(host), Task.from_id(case.id), case.inputs)
     say(account(result))
     return STATUS.get(result.status, STATUS["inconclusive"])

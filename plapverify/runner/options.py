@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from plapverify.errors import InputError
+from plapverify.profiles import PROFILES
 
-PROFILES = ("quick", "full")
 TIMEOUT = 60.0
 
 
@@ -26,7 +26,7 @@ class Options:
     timeout: float = TIMEOUT
 
     def __post_init__(self) -> None:
-        self._require("profile", self.profile in PROFILES, f"one of {PROFILES}")
+        self._require("profile", self.profile in [*PROFILES], " or ".join(PROFILES))
         self._require("seed", _is(self.seed, Integral) and self.seed >= 0, "a whole number ≥ 0")
         object.__setattr__(self, "seed", int(self.seed))
         lists = ("dims", Integral, int), ("ps", Real, float), ("select", str, str)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from importlib.metadata import version
-from itertools import chain
 from pathlib import Path
 
 from plapverify.diagnosis import diagnose
@@ -16,7 +15,7 @@ from plapverify.report.model import Case, CheckResult, Report
 from plapverify.runner.ledger import Ledger
 from plapverify.runner.options import Options
 from plapverify.runner.selection import excused, selected, stale_excuses
-from plapverify.runner.spreading import Order, batches, spread
+from plapverify.runner.spreading import Order, spread
 from plapverify.subject.calls import Host
 from plapverify.subject.declaration import Declaration, Subject
 from plapverify.subject.isolated import IsolatedHost
@@ -46,13 +45,12 @@ class Run:
         self, executor: Executor | None = None, announce: Callable[[Task], None] = lambda task: None
     ) -> None:
         """Run every task, here or on `executor`. `announce` hears of each as its turn comes."""
-        groups = batches(self.tasks)
         if executor is None:
-            for task in chain.from_iterable(groups):
+            for task in self.tasks:
                 announce(task)
                 self.result(task)
         else:
-            spread(executor, self._order, groups, self._ledger, announce)
+            spread(executor, self._order, self.tasks, self._ledger, announce)
 
     def report(self) -> Report:
         known, expected = self._ledger.results, self._options.expected_failures
@@ -80,11 +78,9 @@ class Run:
         if self._options.dims:
             return replace(host.declaration, dims=tuple(sorted(self._options.dims)))
         dims = handled_dims(host)
-        found = f"handles dimension {' and '.join(map(str, dims))}, by trial"
-        if not dims:
-            found = "works in no dimension, so it is checked in dimension 1"
-        self._notes.append(f"{host.declaration.name} {found}. Use --dim to choose.")
-        return replace(host.declaration, dims=dims or (1,))
+        found = " and ".join(f"{dim}-D" for dim in dims)
+        self._notes.append(f"A bare function, taken by trial to be {found}. Use --dim to choose.")
+        return replace(host.declaration, dims=dims)
 
     def _saved_cases(self) -> dict[str, list[Case]]:
         saved: dict[str, list[Case]] = {}

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from plapverify.errors import InputError
@@ -46,24 +47,20 @@ class Order:
 
 
 def batches(tasks: Iterable[Task]) -> list[Batch]:
-    """Tasks that share measurements, grouped behind their contract task."""
-    groups: dict[tuple[str, int, float], list[Task]] = {}
-    for task in tasks:
-        lead = Task.from_id(task.after) if task.after else task
-        groups.setdefault((lead.entry, lead.dim, lead.p), []).append(task)
-    return [sorted(group, key=lambda task: task.after is not None) for group in groups.values()]
+    """Runs of tasks that share a contract check, and with it their measurements."""
+    return [list(batch) for _, batch in groupby(tasks, lambda task: task.after or task.id)]
 
 
 def spread(
     executor: Executor,
     order: Order,
-    groups: Sequence[Batch],
+    tasks: Iterable[Task],
     ledger: Ledger,
     announce: Callable[[Task], None],
 ) -> None:
     # Threads that silence the subject's warnings at the same time can restore the wrong filters.
     with warnings.catch_warnings():
-        jobs = [(batch, executor.submit(run_batch, order, batch)) for batch in groups]
+        jobs = [(batch, executor.submit(run_batch, order, batch)) for batch in batches(tasks)]
         try:
             for index, (batch, future) in enumerate(jobs):
                 for task in batch:
