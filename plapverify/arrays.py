@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Bounds = tuple[tuple[float, float], ...]  # (low, high) per axis
 
 
 def mesh(axes: Sequence[Array]) -> tuple[Array, ...]:

@@ -9,11 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 import sympy
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, Bounds
 from plapverify.exact.solutions import Point, deformed_exp
 from plapverify.exact.symbolic import Formula, Jet, compiled
-
-Bounds = tuple[tuple[float, float], ...]
 
 
 class Shape(Protocol):

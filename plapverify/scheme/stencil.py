@@ -124,8 +124,8 @@ def _checked(dim: int, h: float, p: float) -> tuple[float, float]:
     return positive("h", h), number("p", p, least=2)
 
 
-def _admissible(raw_offsets: object, raw_weights: object) -> tuple[Offsets, Array]:
-    """The entries that count, sorted so that entry k mirrors entry n − 1 − k."""
+def parsed(raw_offsets: object, raw_weights: object) -> tuple[Array, Array]:
+    """Whole offsets of shape (n, d) and n finite weights, admissible or not."""
     try:
         beta, w = np.array(raw_offsets, dtype=float), np.array(raw_weights, dtype=float)
     except (TypeError, ValueError) as error:
@@ -138,6 +138,12 @@ def _admissible(raw_offsets: object, raw_weights: object) -> tuple[Offsets, Arra
     whole = ((beta == np.rint(beta)) & (np.abs(beta) < 2**31)).all(axis=1)
     _refuse(~whole, "offsets must be integers", beta, w)
     _refuse(~np.isfinite(w), "weights must be finite", beta, w)
+    return beta, w
+
+
+def _admissible(raw_offsets: object, raw_weights: object) -> tuple[Offsets, Array]:
+    """The entries that count, sorted so that entry k mirrors entry n − 1 − k."""
+    beta, w = parsed(raw_offsets, raw_weights)
     _refuse(w < 0, "weights must not be negative", beta, w)
     order = np.lexsort(beta.T[::-1])
     order = order[(beta.any(axis=1) & (w > 0))[order]]

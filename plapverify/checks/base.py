@@ -1,0 +1,89 @@
+"""What a check is made of."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from inspect import cleandoc
+from typing import Any, Generic, Literal, TypeVar
+
+from hypothesis.strategies import SearchStrategy
+
+from plapverify.profiles import Profile
+from plapverify.report.model import Case, Diagnosis, Picture, Question, Series, Status
+from plapverify.subject.declaration import Declaration
+
+Model = TypeVar("Model")
+
+ON_ARRAYS = ("operator", "step")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The judgement of one case. The fields are those of `CheckResult`."""
+
+    status: Status
+    message: str
+    _: KW_ONLY
+    used: float | None = None
+    advice: str = ""
+    cause: Diagnosis | None = None
+    warnings: tuple[str, ...] = ()
+    traceback: str = ""
+    figures: Mapping[str, float] = field(default_factory=dict)
+    series: tuple[Series, ...] = ()
+    picture: Callable[[], Picture] | None = None  # drawn only for the case that is reported
+
+
+@dataclass(frozen=True)
+class Request:
+    profile: Profile
+    variant: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Generic[Model]):
+    """How a check treats some entry points.
+
+    `judge` must depend on the case alone, which is what makes a saved case replayable.
+    """
+
+    entries: tuple[str, ...]
+    judge: Callable[[Model, Case], Outcome]
+    cases: Callable[[Model, Request], Iterable[Case]]
+    # Generated cases, and how many of them the quick profile tries.
+    strategy: Callable[[Model], tuple[SearchStrategy[Case], int]] | None = None
+    ps: Literal["few_ps", "main_ps", "all_ps"] = "main_ps"
+    # One task each. All but the first run at the few p only.
+    variants: Callable[[Declaration, str, int, float], Sequence[str]] = lambda *_: ("",)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    name: str
+    question: Question
+    doc: str | None  # a line of summary, then the explanation
+    methods: tuple[Method[Any], ...]
+    claims: tuple[str, ...] = ()
+
+    @property
+    def summary(self) -> str:
+        return self.explanation.partition("\n")[0]
+
+    @property
+    def explanation(self) -> str:
+        return cleandoc(self.doc or self.name)
+
+    @property
+    def advice(self) -> str:
+        if not self.claims:
+            return ""
+        return f'If the scheme is not meant to be {self.claims[0]}, leave "{self.claims[0]}" out of `claims`.'
+
+    def method_for(self, entry: str) -> Method[Any] | None:
+        return next((method for method in self.methods if entry in method.entries), None)
+
+    def excuse(self, declaration: Declaration, p: float) -> str:
+        """Why the check does not apply, if it does not."""
+        for claim in self.claims:
+            if claim not in declaration.claims:
+                return f'"{claim}" is not claimed'
+        return "there is no CFL condition for p < 2" if "monotone" in self.claims and p < 2 else ""

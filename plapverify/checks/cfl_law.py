@@ -1,0 +1,93 @@
+"""The largest monotone step, found by search, and its power of r against 2 + (1−a)(p−2).
+
+The search runs at the tip of the cone −L|x|^a, for a = 1 and a = 1/2, on three grids. For
+Lipschitz data the power is 2 for every p. A declared `max_step` must not exceed what is found.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.errors import SubjectFault
+from plapverify.measure.refinement import fitted_order
+from plapverify.measure.stepper import COARSEST, LONGEST_STEP, Stepper
+from plapverify.report.model import Case, Diagnosis
+from plapverify.scheme.cfl import exponent
+
+_RESOLUTION = 1.004
+
+
+def cases(stepper: Stepper, _: Request) -> Iterator[Case]:
+    grids = list(stepper.ladder(COARSEST, {1: 32, 2: 8, 3: 4}[stepper.dim]))[:5:2]
+    for a in (1.0, 0.5):
+        # Large enough for a regularisation not to matter.
+        slopes = [1.3 * h ** (a - 1) for h in grids]
+        usable = [h for h, s in zip(grids, slopes, strict=True) if stepper.fits(h, s)]
+        yield {"a": a, "L": 1.3, "h": usable}
+
+
+def largest_step(stepper: Stepper, h: float, a: float, L: float) -> float:
+    """The step at which lowering the cone's tip starts to raise it; infinite if none is near."""
+    cone = stepper.cone(h, a, L)
+    tip = np.flatnonzero(cone.ravel() == 0)[0]
+    nudge = L * h**a * (cone == 0) * max(stepper.eps**0.4, 1e-4, stepper.declaration.tolerance**0.5)
+    data = [(cone, 0 * cone), (cone - nudge, 0 * cone)]
+
+    def keeps_order(tau: float) -> bool:
+        try:
+            upper, lower = stepper.flows(data, h, tau, steps=1)
+        except SubjectFault as fault:
+            if fault.kind not in ("exception", "non-finite"):
+                raise
+            return False  # a step may refuse to go past its limit
+        return bool(upper.states[1, tip] >= lower.states[1, tip])
+
+    explicit = 1 / stepper.stiffness(h, a, L)
+    low, high = explicit / LONGEST_STEP, explicit * LONGEST_STEP
+    if keeps_order(high):
+        return math.inf
+    while high > _RESOLUTION * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if keeps_order(middle) else (low, middle)
+    return math.sqrt(low * high)
+
+
+def judge(stepper: Stepper, case: Case) -> Outcome:
+    a, L, grids = case["a"], case["L"], case["h"]
+    if len(grids) < 2:
+        return Outcome("skipped", "too few grids fit the number format and the budget")
+    found = [largest_step(stepper, h, a, L) for h in grids]
+    declared = [stepper.declared_step(h, a, L) for h in grids] if stepper.declares_step else []
+    figures = {"step_limit": declared[0]} if declared and a == 1 else {}
+    if math.inf in found:
+        message = f"the tip keeps its order at {LONGEST_STEP:g} times the explicit limit"
+        return Outcome("pass", message, figures=figures)
+    radii = [h * stepper.halo(h) for h in grids]
+    power, law = fitted_order(radii, found, [0.0] * len(found)) or 0.0, exponent(stepper.p, a)
+    figures |= {f"exponent, a={a:g}": power, f"limit, a={a:g}, L={L:g}, h={grids[0]:g}": found[0]}
+    message = f"for a = {a:g} the limit goes like r^{power:.3g}; the law gives r^{law:.3g}"
+    if not declared:
+        return Outcome("pass", message, figures=figures)
+    share, h = max((d / f, h) for d, f, h in zip(declared, found, grids, strict=True))
+    if share <= 1.02 + 3 * stepper.p * max(stepper.eps**0.4, stepper.declaration.tolerance**0.5):
+        return Outcome("pass", message, used=min(share, 1.0), figures=figures)
+    excess = f"max_step is too large: {share:.3g} × the largest monotone step"
+    return Outcome(
+        "fail",
+        f"{excess} (a={a:g}, L={L:g}, h={h:.3g}); {message}",
+        used=share,
+        figures=figures,
+        cause=Diagnosis(kind="time-step", message=excess),
+        advice="Lower max_step, or leave it out to have the limit measured.",
+    )
+
+
+CHECK = Check(
+    name="cfl-law",
+    question="guarantees",
+    doc=__doc__,
+    claims=("monotone",),
+    methods=(Method(entries=ON_ARRAYS, judge=judge, cases=cases),),
+)

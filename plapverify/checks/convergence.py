@@ -1,0 +1,248 @@
+"""Whole solves tend to exact solutions: Barenblatt's first, then all that the declaration allows.
+
+The max and L¹ errors must fall. Signed local means of the error are extrapolated to h = 0, which
+shows a constant that is 2 % off under a larger discretisation error. Refinement stops as soon as
+the limit is known to be 0, and goes deeper before it fails anything. An operator or a step is
+marched by the harness, since consistent does not mean convergent.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.checks.pictures import picture, place
+from plapverify.checks.problems import PROBLEMS, Known, Setup, names
+from plapverify.diagnosis.solves import blame_blow_up, explain_solve
+from plapverify.errors import SubjectFault
+from plapverify.measure import refinement
+from plapverify.measure.errors import Errors, compare, march
+from plapverify.measure.refinement import Fate, Level
+from plapverify.measure.solver import Solver
+from plapverify.measure.stepper import Stepper
+from plapverify.profiles import profile_named
+from plapverify.report.model import Case, Diagnosis, Series
+from plapverify.subject.declaration import Declaration
+from plapverify.subject.problem import Problem
+
+if TYPE_CHECKING:
+    from plapverify.plan import Task
+
+Model = Stepper | Solver
+
+# Per dimension: the halvings of h that any subject may be asked for, and those that a suspect is.
+_HALVINGS = {1: (4, 6), 2: (3, 4), 3: (2, 3)}
+# The least error that is held against a subject, as a share of what the equation does. Operators
+# and steps have their sharp test in `consistency`.
+_RESOLUTION = {"operator": 0.02, "step": 0.02, "evolve": 0.003, "steady": 0.001}
+_GROSS = 0.45  # more than one implicit step over the whole time is off
+
+
+def problems(declaration: Declaration, task: "Task", profile: str) -> list[Problem]:
+    """Every problem that this task may ask to have solved."""
+    if not task.variant:
+        return []
+    known = PROBLEMS[task.variant](Setup.of(declaration, task.entry, task.dim, task.p))
+    halvings = _halvings(task.dim, profile_named(profile).deeper)[1]
+    return (
+        [known.problem(r) for r in _refinements(halvings, declaration.halo == "function")]
+        if known
+        else []
+    )
+
+
+def _halvings(dim: int, deeper: int) -> tuple[int, int]:
+    usual, most = _HALVINGS[dim]
+    return min(usual + deeper, most), most + deeper * (dim < 3)
+
+
+def _refinements(halvings: int, noisy: bool) -> list[float]:
+    between = (1.0, 1.5) if noisy else (1.0,)
+    return [r * 2**k for k in range(halvings + 1) for r in between if r * 2**k <= 2**halvings]
+
+
+def cases(model: Model, request: Request) -> Iterator[Case]:
+    usual, most = _halvings(model.dim, request.profile.deeper)
+    yield {"problem": request.variant, "usual": usual, "most": most}
+
+
+def judge(model: Model, case: Case) -> Outcome:
+    setup = Setup.of(model.declaration, model.entry, model.dim, model.p)
+    known = PROBLEMS[case["problem"]](setup) if case["problem"] else None
+    if known is None:
+        return Outcome("skipped", "no exact solution is known for this source, boundary and p")
+    study = _Study(model, known)
+    try:
+        for r in _refinements(case["most"], study.noisy):
+            if not study.refine(r):
+                break
+            if study.is_done(deep=r >= 2 ** case["usual"]):
+                break
+    except SubjectFault as fault:
+        cause = blame_blow_up(model, fault)
+        if cause is None:
+            raise
+        return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
+    return study.outcome(case["problem"])
+
+
+class _Study:
+    """The errors of one problem on ever finer grids."""
+
+    def __init__(self, model: Model, known: Known) -> None:
+        self.model, self.known = model, known
+        wide = model.widens if isinstance(model, Stepper) else model.declaration.halo == "function"
+        self.noisy = wide
+        self.errors: list[Errors] = []
+        self.levels: list[Level] = []
+        self.floors: list[float] = []  # of the max and L¹ errors
+
+    def refine(self, r: float) -> bool:
+        """Add the level with `r` times as many cells a side, if the number format has room."""
+        model, known, problem = self.model, self.known, self.known.problem(r)
+        if isinstance(model, Stepper) and not model.fits(problem.h):
+            return False
+        errors = self._solved(problem)
+        noise = 50 * errors.solution.eps * r**2 + model.declaration.tolerance
+        floor = (
+            noise * max(1, abs(errors.exact).max() / errors.height) + known.mismatch / errors.height
+        )
+        resolution = 1e-4 if known.affine else _RESOLUTION[model.entry]
+        resolution *= 5 if self.noisy and isinstance(model, Stepper) else 1
+        self.errors.append(errors)
+        self.floors.append(floor + 1e-7)
+        floor = resolution + floor * errors.height / errors.effect
+        self.levels.append(Level(problem.h, errors.means, floor, problem.h**-0.4))
+        return True
+
+    def _solved(self, problem: Problem) -> Errors:
+        model, exact = self.model, self.known.exact
+        if isinstance(model, Solver):
+            floating = model.entry == "steady" and self.known.setup.closed
+            return compare(problem, model.solve(problem), exact, floating)
+        try:
+            errors = compare(problem, march(model, problem, exact, 1), exact, False)
+            if errors.largest < 0.1 or model.declares_step:
+                return errors
+        except SubjectFault as fault:
+            if model.declares_step or fault.kind not in ("non-finite", "exception"):
+                raise
+        # The harness chose that step, so an instability may be its own doing.
+        return compare(problem, march(model, problem, exact, 4), exact, False)
+
+    def is_done(self, deep: bool) -> bool:
+        if self.known.affine and len(self.errors) >= 2 and self._at_round_off():
+            return True
+        if len(self.errors) < 3:
+            return False
+        fate, orders = self.fate(), self._orders()
+        if fate == "persists":
+            return deep and (self.levels[-1].error > _GROSS or isinstance(self.model, Stepper))
+        slow = bool(orders) and orders[-1] < self._claimed() - refinement.ORDER_MARGIN
+        # In 1-D there is time to look for a small limit under a slowly falling error.
+        sure = refinement.settled(self.levels) or (deep and (self.model.dim > 1 or self._is_fine()))
+        return fate == "vanishes" and sure and not slow
+
+    def _is_fine(self) -> bool:
+        return isinstance(self.model, Stepper) or sum(refinement.limit(self.levels)) < 0.008
+
+    def _at_round_off(self) -> bool:
+        return self.errors[-1].largest <= 10 * self.floors[-1]
+
+    def fate(self) -> Fate:
+        weak = (refinement.noisy_fate if self.noisy else refinement.fate)(self.levels)
+        largest = [errors.largest for errors in self.errors]
+        last = self.errors[-1]
+        floor = self.levels[-1].floor * last.effect / last.height
+        if weak != "vanishes" or largest[-1] <= floor or self.noisy:
+            return weak
+        if refinement.falls(largest):
+            return "vanishes"
+        # An error that is confined to a few nodes, or oscillates, escapes the means.
+        stuck = len(largest) > 3 and refinement.stalls(largest) and largest[-1] > 0.5 * largest[1]
+        return "persists" if stuck else "unclear"
+
+    def _claimed(self) -> float:
+        judged = self.known.smooth and isinstance(self.model, Solver) and not self.noisy
+        return (self.model.declaration.order or 0.0) if judged else 0.0
+
+    def _orders(self) -> list[float]:
+        h, mean = [e.h for e in self.errors], [e.mean for e in self.errors]
+        return refinement.last_orders(h, mean, self.floors) if self._claimed() else []
+
+    def _series(self) -> tuple[Series, ...]:
+        h, floors = tuple(e.h for e in self.errors), tuple(self.floors)
+        norms = {"max": [e.largest for e in self.errors], "L¹": [e.mean for e in self.errors]}
+        return tuple(
+            Series(
+                label=f"{norm} error",
+                h=h,
+                error=tuple(errors),
+                floor=floors,
+                order=refinement.fitted_order(h, errors, floors),
+                expected_order=self._claimed() or None,
+            )
+            for norm, errors in norms.items()
+        )
+
+    def outcome(self, name: str) -> Outcome:
+        if len(self.errors) < 3 and not (self.errors and self._at_round_off()):
+            return Outcome("skipped", "too few grids fit the number format")
+        last, series, orders = self.errors[-1], self._series(), self._orders()
+        fate = "vanishes" if self.known.affine and self._at_round_off() else self.fate()
+        seen = f"the max error on the {name} problem is {last.largest:.3g} at h = {last.h:.3g}"
+        if fate == "vanishes" and refinement.misses_order(orders, self._claimed()):
+            message = f"the order is {orders[-1]:.2f}, but {self._claimed():g} is claimed"
+            failure = self._failure(
+                f"on the {name} problem {message}", Diagnosis(kind="order", message=message)
+            )
+            return replace(failure, advice="Lower the declared `order`, or leave it out.")
+        if fate == "vanishes":
+            inexact = self.known.affine and not self._at_round_off()
+            warnings = ("it solves affine data only in the limit: look at its boundary and source",)
+            return Outcome("pass", seen, series=series, warnings=warnings * inexact)
+        cause = explain_solve(self.model, self.known, self.errors)
+        # A time step that goes like h has not begun to shrink while h is about T.
+        early = isinstance(self.model, Solver) and 0 < self.known.problem(1).T < 2 * last.h
+        if fate == "unclear" or (early and cause is None and self.levels[-1].error < _GROSS):
+            advice = "Run the full profile, or declare a tolerance if an error floor is meant."
+            return Outcome(
+                "inconclusive", f"{seen}, with no clear trend", advice=advice, series=series
+            )
+        where = place(last.solution.points[abs(last.solution.values - last.exact).argmax()])
+        limit, allowed = refinement.limit(self.levels)[0], self.levels[-1].floor
+        means = (
+            f"its local means tend to {limit:.2%} of the equation's effect; allowed {allowed:.2%}"
+        )
+        return self._failure(
+            f"{seen} ({where}) and does not vanish" + f"; {means}" * (limit > allowed), cause
+        )
+
+    def _failure(self, message: str, cause: Diagnosis | None) -> Outcome:
+        last = self.errors[-1]
+        error = last.solution.values - last.exact
+        values = {"subject": last.solution.values, "exact": last.exact, "error": error}
+        worst = abs(error) >= 0.9 * abs(error).max()
+        return Outcome(
+            "fail",
+            message,
+            cause=cause,
+            series=self._series(),
+            picture=lambda: picture(last.solution.points, values, worst),
+        )
+
+
+def _variants(declaration: Declaration, entry: str, dim: int, p: float) -> Sequence[str]:
+    return names(Setup.of(declaration, entry, dim, p)) or [""]
+
+
+CHECK = Check(
+    name="convergence",
+    question="equation",
+    doc=__doc__,
+    methods=(
+        Method(
+            entries=(*ON_ARRAYS, "evolve", "steady"), judge=judge, cases=cases, variants=_variants
+        ),
+    ),
+)

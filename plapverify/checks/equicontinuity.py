@@ -1,0 +1,38 @@
+"""Equicontinuity in time: ‖U(t+s) − U(t)‖∞ ≤ K̃ s^(a/(2+(1−a)(p−2))) + s‖f‖∞.
+
+K̃ is the paper's constant. Its M, the weights' total, is bounded through the subject's measured
+stiffness and reach. The bound is loose, so look at the share that was used.
+"""
+
+import math
+
+import numpy as np
+
+from plapverify.arrays import Array, sup
+from plapverify.checks.base import Check, Outcome
+from plapverify.checks.properties import Run, methods, within
+from plapverify.measure.flow import Flow
+from plapverify.scheme.cfl import exponent, log_k_tilde
+
+
+def time_modulus(run: Run, flow: Flow, s: Array) -> Array:
+    """The bound on what can change in a time `s`."""
+    model, a, L = run.model, run.case["a"], run.case["L"]
+    log_k = log_k_tilde(model.dim, model.p, a, L, model.total_weight(flow.h))
+    return np.asarray(math.exp(log_k) * s ** (a / exponent(model.p, a)) + s * sup(flow.f))
+
+
+def measure(run: Run) -> Outcome:
+    (flow,) = run.evolve()
+    u, last = flow.states, len(flow.times) - 1
+    change = np.array([abs(u[k:] - u[: last + 1 - k]).max(axis=0) for k in range(last + 1)])
+    return within("the change in time", change, time_modulus(run, flow, flow.t), flow.noise, flow)
+
+
+CHECK = Check(
+    name="equicontinuity",
+    question="guarantees",
+    doc=__doc__,
+    claims=("monotone",),
+    methods=methods(measure, kind="non-monotone", examples=3),
+)

@@ -1,0 +1,72 @@
+"""An evolution stops at T itself, however short T is and whatever it is a multiple of.
+
+A last step that overshoots, or is dropped, vanishes under refinement, so convergence cannot see it.
+Here the grid is fixed. Final times a hair apart must give different results, and over a fraction
+of a step the solution must move at the pace that it keeps over several.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from plapverify.checks.base import Check, Method, Outcome, Request
+from plapverify.measure.solver import Solver
+from plapverify.report.model import Case, Diagnosis
+
+_CELLS = {1: 48, 2: 24, 3: 12}
+
+
+def cases(solver: Solver, _: Request) -> Iterator[Case]:
+    # Times are in natural steps.
+    yield {
+        "cells": _CELLS[solver.dim],
+        "short": [0.011, 0.029],
+        "long": [1.13, 3.31],
+        "hair": 0.004,
+    }
+
+
+def judge(solver: Solver, case: Case) -> Outcome:
+    unit = solver.hill(case["cells"], slope=1.0, steps=1.0)
+    times = [*case["short"], *case["long"]]
+    solutions = [solver.solve(replace(unit, T=t * unit.T)) for t in times]
+    if any(not np.array_equal(s.points, solutions[0].points) for s in solutions):
+        return Outcome("skipped", "the mesh changes with T")
+    # Projected on the data, the solution falls steadily: at the rate ∫|∇u|^p.
+    u0 = unit.u0(*solutions[0].points.T)
+    progress = [float(u0 @ s.values / (u0 @ u0)) for s in solutions]
+    early, late = ((progress[k] - progress[k + 1]) / (times[k + 1] - times[k]) for k in (0, 2))
+    # What a narrow format or a stopping rule may swallow.
+    grain = 30 * max(solutions[0].eps, min(solver.declaration.tolerance, 1e-5))
+
+    hair = max(case["hair"], grain / max(abs(late), 1e-3))
+    nearby = [replace(unit, T=(times[-1] + k * hair) * unit.T) for k in (1, 2)]
+    results = [solutions[-1].values, *(solver.solve(problem).values for problem in nearby)]
+    for problem, (before, after) in zip(nearby, pairwise(results), strict=True):
+        if np.array_equal(before, after):
+            seen = (
+                f"T = {problem.T - hair * unit.T:.6g} and T = {problem.T:.6g} give the same result"
+            )
+            return _failure(
+                f"{seen} at h = {unit.h:.3g}", "it stops at a whole number of steps, not at T"
+            )
+
+    resolved = abs(late) * (times[1] - times[0]) > 3 * grain
+    if late > 0 and resolved and not 0.6 < early / late < 1.6:
+        pace = f"over T = {times[1] * unit.T:.3g} it moves at {early / late:.3g} × its later pace"
+        return _failure(f"{pace}; allowed 0.6 to 1.6", f"a short T is missed: {pace}")
+    return Outcome("pass", "the result follows T, down to a fraction of a step")
+
+
+def _failure(message: str, cause: str) -> Outcome:
+    return Outcome("fail", message, cause=Diagnosis(kind="final-time", message=cause))
+
+
+CHECK = Check(
+    name="final-time",
+    question="equation",
+    doc=__doc__,
+    methods=(Method(entries=("evolve",), judge=judge, cases=cases, ps="few_ps"),),
+)

@@ -1,0 +1,28 @@
+"""The modulus of continuity is kept: |U(x,t) − U(y,t)| ≤ (L_u0 + t·L_f) |x − y|^a.
+
+All pairs of nodes are compared at every step, against the least constants that the data have.
+"""
+
+from plapverify.checks.base import Check, Outcome
+from plapverify.checks.properties import NO_LATTICE, NotApplicable, Run, methods, within
+from plapverify.measure.flow import holder_constant
+
+
+def measure(run: Run) -> Outcome:
+    (flow,) = run.evolve()
+    if not flow.lattice:
+        raise NotApplicable(NO_LATTICE)
+    a, periodic = run.case["a"], flow.period is not None
+    L_u0, L_f = (holder_constant(data, flow.h, a, periodic) for data in (flow.u0, flow.f))
+    quotients = flow.holder_quotients(a)
+    slack = 2 * flow.noise / flow.h**a
+    return within("the Hölder quotient", quotients, L_u0 + flow.t * L_f, slack, flow)
+
+
+CHECK = Check(
+    name="modulus",
+    question="guarantees",
+    doc=__doc__,
+    claims=("monotone",),
+    methods=methods(measure, kind="non-monotone", examples=12),
+)

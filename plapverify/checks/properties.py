@@ -1,0 +1,175 @@
+"""What the property checks share: evolving a case, and holding the result against a bound."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plapverify.arrays import Array, sup
+from plapverify.checks import holder_cases
+from plapverify.checks.base import ON_ARRAYS, Method, Outcome
+from plapverify.checks.holder_cases import Model
+from plapverify.checks.pictures import picture, place
+from plapverify.errors import SubjectFault
+from plapverify.measure.flow import Flow
+from plapverify.measure.scales import natural_step
+from plapverify.measure.solver import Solver
+from plapverify.measure.stepper import Stepper
+from plapverify.report.model import Case, Diagnosis
+
+Data = tuple[Array, Array]  # u0 and T·f
+
+NO_LATTICE = "needs the scheme's own unknowns on a uniform grid"
+_CAUTION = 8  # a step this many times shorter shows whether the step is to blame
+
+
+class NotApplicable(Exception):
+    """The property cannot be read off this subject's results."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """A case, ready to be evolved at the subject's CFL limit or a share of it."""
+
+    model: Model
+    case: Case
+    share: float = 1.0
+
+    @property
+    def data(self) -> list[Data]:
+        """The case's one or two data, as the subject gets them."""
+        case, model = self.case, self.model
+        data = [(case[u], case[F]) for u, F in (("u", "F"), ("v", "G")) if u in case]
+        if isinstance(model, Stepper):
+            return data
+        jump, a, forced = case["L"] * case["h"] ** case["a"], case["a"], model.takes_source
+        return [(model.embed(u, jump, a), model.embed(F * forced, jump, a)) for u, F in data]
+
+    def evolve(self, data: Sequence[Data] = (), *, pace: float = 1.0, steps: int = 0) -> list[Flow]:
+        """Evolve `data`, by default the case's own, with all times multiplied by `pace`."""
+        case, model, data = self.case, self.model, data or self.data
+        steps = steps or int(case["steps"])
+        if isinstance(model, Stepper):
+            tau = self.share * pace * model.step_limit(case["h"], case["a"], case["L"])
+            return model.flows(data, case["h"], tau, steps)
+        # One very short run, since some solvers lose their guarantees at short steps.
+        length = (0.3 if steps == 1 else 3.1 * steps) * natural_step(case["h"], model.p, model.dim)
+        flows = model.flows(data, pace * length)
+        if any(not np.array_equal(flow.points, flows[0].points) for flow in flows):
+            raise NotApplicable("the mesh changes with the data")
+        return flows
+
+    def free_shift(self, constant: float) -> float:
+        """`constant` if it may be added to the data; a solve's must stay 0 at the boundary."""
+        return constant if isinstance(self.model, Stepper) else 0.0
+
+    def chatter(self, flow: Flow) -> float:
+        """How far round-off can part two runs. For p < 2 it grows where the slope vanishes."""
+        return flow.noise + (flow.drift / 5 if self.model.p < 2 else 0.0)
+
+
+def within(
+    what: str,
+    seen: Array,
+    allowed: Array | float,
+    slack: float,
+    flow: Flow,
+    draw: Mapping[str, Array] | None = None,
+) -> Outcome:
+    """Judge `seen` ≤ `allowed` + `slack`, with one row per time and one column per point, or one."""
+    seen, bound = np.broadcast_arrays(seen[1:], np.broadcast_to(allowed, seen.shape)[1:])
+    excess = seen - bound
+    j, node = np.unravel_index(excess.argmax(), excess.shape)
+    measurable = bound > 10 * slack
+    used = float((seen[measurable] / bound[measurable]).max(initial=0.0))
+    if excess[j, node] <= slack:
+        return Outcome("pass", f"{what} stayed within the bound", used=min(used, 1.0))
+    everywhere = seen.shape[1] == 1
+    where = "" if everywhere else f" at {place(flow.points[node])}"
+    when = f"step {j + 1}" if flow.step else f"T = {flow.times[-1]:.3g}"
+    values = draw or {"initial": flow.states[0], f"after {when}": flow.states[j + 1]}
+    marked = np.zeros(len(flow.points), dtype=bool) if everywhere else excess[j] > slack
+    return Outcome(
+        "fail",
+        f"{what} is {seen[j, node]:.6g}{where} after {when}; "
+        f"allowed {bound[j, node]:.6g} + {slack:.1g}",
+        used=max(used, float(seen[j, node] / (bound[j, node] + slack + 1e-300))),
+        picture=lambda: picture(flow.points, values, marked),
+    )
+
+
+def agree(what: str, values: Array, expected: Array, slack: float, flow: Flow) -> Outcome:
+    """Judge that two sets of final values are the same."""
+    gap = np.stack([0 * values, abs(values - expected)])
+    if sup(gap) <= slack:
+        return Outcome("pass", f"{what} stayed within the tolerance")
+    final = replace(flow, step=None)
+    return within(what, gap, 0.0, slack, final, {"result": values, "expected": expected})
+
+
+def methods(
+    measure: Callable[[Run], Outcome],
+    *,
+    kind: str,
+    paired: bool = False,
+    examples: int = 5,
+    solves: bool = True,
+) -> tuple[Method[Model], ...]:
+    """The methods that hold operators, steps and, if `solves`, evolutions to `measure`."""
+
+    def judge(model: Model, case: Case) -> Outcome:
+        try:
+            outcome = _judge(measure, Run(model, case), kind)
+        except NotApplicable as reason:
+            return Outcome("skipped", str(reason))
+        if outcome.status != "fail":
+            return outcome
+        data = f"a={case['a']:g}, L={case['L']:.3g}, h={case['h']:.3g}"
+        return replace(outcome, message=f"{outcome.message} ({data})")
+
+    def budget(model: Model) -> int:
+        return examples if holder_cases.is_cheap(model) else max(2, examples // 3)
+
+    on_arrays: Method[Model] = Method(
+        entries=ON_ARRAYS,
+        judge=judge,
+        cases=lambda model, _: holder_cases.extremal(model, paired),
+        strategy=lambda model: (holder_cases.generated(model, paired), budget(model)),
+    )
+    return (on_arrays, replace(on_arrays, entries=("evolve",), ps="few_ps"))[: 1 + solves]
+
+
+def _judge(measure: Callable[[Run], Outcome], run: Run, kind: str) -> Outcome:
+    """Measure at the limit. If that fails, a shorter step tells the scheme from its CFL rule."""
+    model = run.model
+    if isinstance(model, Solver):
+        outcome = measure(run)
+        return _blamed(
+            outcome, kind, f"it is {kind.replace('non-', 'not ')}, though it claims to be"
+        )
+    try:
+        outcome = measure(run)
+    except SubjectFault as fault:
+        if fault.kind not in ("non-finite", "exception"):
+            raise
+        outcome = Outcome("fail", fault.message, used=math.inf, traceback=fault.traceback)
+    if outcome.status != "fail":
+        return outcome
+    cautious = measure(replace(run, share=1 / _CAUTION))
+    h, a, L = (run.case[name] for name in ("h", "a", "L"))
+    if model.declares_step:
+        ratio = model.declared_step(h, a, L) * model.stiffness(h, a, L)
+        if cautious.status != "fail" or ratio > _CAUTION:
+            message = f"max_step is too large: {ratio:.3g} × the monotone limit of forward Euler"
+            advice = "Lower max_step, or leave it out to have the limit measured."
+            return replace(_blamed(outcome, "time-step", message), advice=advice)
+    return _blamed(
+        cautious, kind, f"it is {kind.replace('non-', 'not ')}, even at short time steps"
+    )
+
+
+def _blamed(outcome: Outcome, kind: str, message: str) -> Outcome:
+    if outcome.status != "fail":
+        return outcome
+    return replace(outcome, cause=Diagnosis(kind=kind, message=message))

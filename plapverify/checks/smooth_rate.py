@@ -1,0 +1,50 @@
+"""C² data move at a bounded rate: ‖U(t+s) − U(t)‖∞ ≤ s·((p−1)/2 · M ‖∇u0‖^(p−2) ‖D²u0‖ + ‖f‖∞).
+
+This is the paper's remark on equicontinuity, with the constant that its proof gives.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from plapverify.arrays import sup
+from plapverify.checks.base import Check, Outcome, Request
+from plapverify.checks.holder_cases import Model
+from plapverify.checks.properties import Run, methods, within
+from plapverify.measure.stepper import COARSEST
+from plapverify.report.model import Case
+
+
+def waves(model: Model, _: Request) -> Iterator[Case]:
+    for nodes, forced in ((5, 0.0), (16, 0.0), (16, 0.3)):
+        wavenumber, L = 2 * np.pi / (nodes * COARSEST), 1.6
+        x = COARSEST * np.indices((nodes, 3, 3)[: model.dim])[0]
+        wave = L * np.sin(wavenumber * x + 0.4) / wavenumber
+        slope = (1 - forced) * L
+        yield {"h": COARSEST, "a": 1.0, "L": L, "steps": 8, "u": (1 - forced) * wave} | {
+            "F": forced * wave,
+            "slope": slope,
+            "curvature": slope * wavenumber,
+        }
+
+
+def measure(run: Run) -> Outcome:
+    (flow,) = run.evolve()
+    p, M = run.model.p, run.model.total_weight(flow.h)
+    allowed = (p - 1) / 2 * M * run.case["slope"] ** (p - 2) * run.case["curvature"] + sup(flow.f)
+    # One step at a time: the triangle inequality gives every longer lag.
+    change = abs(np.diff(flow.states, axis=0, prepend=flow.states[:1]))
+    return within("the change in one step", change, allowed * flow.times[1], flow.noise, flow)
+
+
+CHECK = Check(
+    name="smooth-rate",
+    question="guarantees",
+    doc=__doc__,
+    claims=("monotone",),
+    methods=tuple(
+        replace(method, cases=waves, strategy=None)
+        for method in methods(measure, kind="non-monotone", solves=False)
+    ),
+)

@@ -1,0 +1,203 @@
+"""Names the formula that a subject computes, by fitting candidates to its answers.
+
+A candidate is named only if it leaves little unexplained: a wrong diagnosis is worse than none.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from plapverify.arrays import Array
+from plapverify.exact.symbolic import Jet
+from plapverify.report.model import Diagnosis
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What the subject gave for Δ_p u at points with these derivatives."""
+
+    jet: Jet
+    values: Array
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Answers at one slope and h, at twice that slope, and at half that h."""
+
+    p: float
+    base: Answers
+    steeper: Answers
+    finer: Answers
+    noise: float  # the relative misfit that a right formula may leave
+
+
+def multiple(values: Array, model: Array) -> tuple[float, float]:
+    """The c for which c·model fits `values` best, and the relative residual."""
+    sizes = [float(abs(array).max(initial=0.0)) for array in (values, model)]
+    if not all(0 < size < math.inf for size in sizes):
+        return 0.0, math.inf
+    y, x = values.ravel() / sizes[0], model.ravel() / sizes[1]
+    c = float(x @ y / (x @ x))
+    return c * sizes[0] / sizes[1], float(np.linalg.norm(y - c * x) / np.linalg.norm(y))
+
+
+def misfit(answers: Answers, p: float) -> float:
+    """The relative distance from Δ_p u."""
+    exact = answers.jet.p_laplacian(p)
+    return float(abs(answers.values - exact).max() / abs(exact).max())
+
+
+def name_formula(evidence: Evidence) -> Diagnosis | None:
+    p, noise, finer = evidence.p, evidence.noise, evidence.finer
+    growth, residual = multiple(evidence.steeper.values, evidence.base.values)
+    if growth <= 0 or residual > noise:
+        return None
+    q = math.log2(growth) + 1
+    q = p if abs(q - p) < min(0.03 + noise / 2, 0.1) else _tidy(q)
+    for candidate in (_exponent, _normalised, _orthotropic, _slope_power, _one_axis, _lost_sign):
+        if diagnosis := candidate(evidence, q):
+            return diagnosis
+    return None if q != p or misfit(finer, p) < noise else _weights(evidence)
+
+
+def _fit(evidence: Evidence, model: Callable[[Jet], Array]) -> tuple[float, float] | None:
+    """The factor on the finer grid and the power of h in it, if the model has the right shape."""
+    (coarse, _), (fine, residual) = (
+        multiple(answers.values, model(answers.jet)) for answers in (evidence.base, evidence.finer)
+    )
+    if residual > evidence.noise or coarse * fine <= 0:
+        return None
+    power = math.log2(coarse / fine)
+    return fine, _tidy(power) if abs(power) > 0.1 + 2 * evidence.noise else 0.0
+
+
+def _exponent(evidence: Evidence, q: float) -> Diagnosis | None:
+    p = evidence.p
+    if q <= 1 or (fit := _fit(evidence, lambda jet: jet.p_laplacian(q))) is None:
+        return None
+    factor, power = fit
+    if q != p:
+        # In 1-D the normalised operator is a multiple of u'' too; only the factor tells.
+        if q == 2 and len(evidence.base.jet.gradient) == 1 and not power and abs(factor - 1) > 0.05:
+            return None
+        return Diagnosis(kind="exponent", message=f"behaves as Δ_p with {exponent_name(q, p)}")
+    if power:
+        return Diagnosis(kind="spacing", message=f"behaves as h^{power_name(power, p)} × Δ_p")
+    coarse = multiple(evidence.base.values, evidence.base.jet.p_laplacian(p))[0]
+    if abs(factor - 1) <= 3 * abs(factor - coarse) + evidence.noise**2:
+        return None
+    return scaled(factor)
+
+
+def scaled(factor: float) -> Diagnosis:
+    if factor < 0:
+        times = "" if abs(factor + 1) < 0.02 else f"{-factor:.3g} × "
+        return Diagnosis(kind="sign", message=f"behaves as −{times}Δ_p")
+    digits = max(3, 1 - math.floor(math.log10(abs(factor - 1) + 1e-9)) - 1)
+    number = f"{factor:.{digits}f}" if 0.01 < factor < 1000 else f"{factor:.3g}"
+    return Diagnosis(kind="factor", message=f"behaves as {number} × Δ_p")
+
+
+def _normalised(evidence: Evidence, q: float) -> Diagnosis | None:
+    fit = _fit(evidence, lambda jet: jet.normalised(evidence.p))
+    if q != 2 or evidence.p == 2 or fit is None:
+        return None
+    message = "behaves as the normalised operator |∇u|^(2−p) Δ_p u"
+    if abs(fit[0] * evidence.p - 1) < 0.05:
+        message += ", divided by p"
+    return Diagnosis(kind="normalised", message=message)
+
+
+def _orthotropic(evidence: Evidence, q: float) -> Diagnosis | None:
+    def model(jet: Jet) -> Array:
+        diagonal = np.einsum("ii...->i...", jet.hessian)
+        return np.asarray((q - 1) * (abs(jet.gradient) ** (q - 2) * diagonal).sum(axis=0))
+
+    if (
+        q != evidence.p
+        or q == 2
+        or len(evidence.base.jet.gradient) == 1
+        or not _fit(evidence, model)
+    ):
+        return None
+    message = "behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u), not as Δ_p"
+    return Diagnosis(kind="orthotropic", message=message)
+
+
+def _slope_power(evidence: Evidence, q: float) -> Diagnosis | None:
+    p = evidence.p
+    if q == p or not _fit(evidence, lambda jet: jet.slope ** (q - 2) * jet.normalised(p)):
+        return None
+    return Diagnosis(kind="exponent", message=f"takes the power of |∇u| with {exponent_name(q, p)}")
+
+
+def _one_axis(evidence: Evidence, q: float) -> Diagnosis | None:
+    """Each axis's flux difference with a constant of its own."""
+    jet, p = evidence.finer.jet, evidence.p
+    e = jet.gradient / jet.slope
+    turning = np.einsum("ij...,j...->i...", jet.hessian, e)
+    terms = jet.slope ** (p - 2) * (np.einsum("ii...->i...", jet.hessian) + (p - 2) * e * turning)
+    factors = _combination(evidence, terms) if q == p and len(terms) > 1 else None
+    if factors is None or np.ptp(factors) < 3 * evidence.noise:
+        return None
+    listed = ", ".join(f"{round(c, 2) + 0:g}" for c in factors)
+    kind = "sign" if abs(abs(factors) - 1).max() < 0.05 else "axis"
+    return Diagnosis(kind=kind, message=f"weighs the flux differences along the axes by {listed}")
+
+
+def _lost_sign(evidence: Evidence, q: float) -> Diagnosis | None:
+    values, exact = evidence.finer.values, evidence.finer.jet.p_laplacian(evidence.p)
+    if (
+        not (values * exact < 0).any()
+        or abs(abs(values) - abs(exact)).max() > evidence.noise * abs(exact).max()
+    ):
+        return None
+    return Diagnosis(
+        kind="sign", message="has the size of Δ_p u but, on some slopes, the other sign"
+    )
+
+
+def _weights(evidence: Evidence) -> Diagnosis | None:
+    """The two terms of the expanded form, each with a constant of its own."""
+    jet, p = evidence.finer.jet, evidence.p
+    laplacian = jet.normalised(2)
+    terms = jet.slope ** (p - 2) * np.array([laplacian, jet.normalised(3) - laplacian])
+    factors = _combination(evidence, terms) if len(jet.gradient) > 1 else None
+    if factors is None or abs(factors[1] / factors[0] - (p - 2)) < 0.05 * (p - 1):
+        return None
+    a, b = (f"{round(c, 2) + 0:g}" for c in factors)
+    return Diagnosis(
+        kind="term", message=f"behaves as |∇u|^(p−2) ({a} Δu + {b} Δ_∞u), not with 1 and p − 2"
+    )
+
+
+def _combination(evidence: Evidence, terms: Array) -> Array | None:
+    values = evidence.finer.values
+    factors = np.linalg.lstsq(terms.T, values)[0]
+    return factors if multiple(values, factors @ terms)[1] <= evidence.noise / 2 else None
+
+
+def _tidy(x: float) -> float:
+    return round(2 * x) / 2 if abs(2 * x - round(2 * x)) < 0.08 else round(x, 2)
+
+
+def exponent_name(q: float, p: float) -> str:
+    """q in terms of p. Where several names fit, the other values of p outvote the wrong ones."""
+    names = {
+        "p + 1": p + 1,
+        "p − 1": p - 1,
+        "2p − 2": 2 * p - 2,
+        "p + 2": p + 2,
+        "p/2 + 1": p / 2 + 1,
+    }
+    names |= {"p − 2": p - 2, "2p − 1": 2 * p - 1}
+    fitting = [name for name, value in names.items() if abs(value - q) < 0.02]
+    return fitting[0] if fitting else f"p = {q:g}"
+
+
+def power_name(power: float, p: float) -> str:
+    names = {"(p−2)": p - 2, "(p−1)": p - 1, "p": p, "(2−p)": 2 - p, "(1−p)": 1 - p, "(−p)": -p}
+    fitting = [name for name, value in names.items() if abs(value - power) < 0.02]
+    return fitting[0] if fitting and abs(power) not in (1, 2) else f"{power:g}"

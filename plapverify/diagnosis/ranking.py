@@ -1,0 +1,87 @@
+"""Merges the causes that single checks found into a short list, most likely first."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+from plapverify.report.model import CheckResult, Diagnosis
+
+# What each convergence problem needs beyond the operator.
+_BOUNDARY_ONLY = {"decay", "wave", "harmonic"}
+_SOURCE_ONLY = {"forced"}
+# These say what was seen rather than why, so any fitted cause goes before them.
+_SYMPTOMS = ("order",)
+
+Found = tuple[CheckResult, Diagnosis]
+
+
+def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
+    checks = list(results)
+    failed = [check for check in checks if check.status == "fail"]
+    wrong = {_cell(check) for check in failed if check.question != "guarantees"}
+    # A wrong equation breaks claims too, which is no news.
+    telling = [c for c in failed if c.question != "guarantees" or _cell(c) not in wrong]
+    by_kind: dict[str, list[Found]] = defaultdict(list)
+    for check in telling:
+        if cause := check.cause or _by_elimination(check, checks):
+            by_kind[cause.kind].append((check, cause))
+
+    def rank(kind: str) -> tuple[bool, bool, int]:
+        found = [check for check, _ in by_kind[kind]]
+        about_equation = any(check.question != "guarantees" for check in found)
+        return not about_equation, kind in _SYMPTOMS, -len({_cell(check) for check in found})
+
+    return tuple(_merged(by_kind[kind], checks) for kind in sorted(by_kind, key=rank))
+
+
+def _cell(check: CheckResult) -> tuple[str, int, float]:
+    return check.entry, check.dim, check.p
+
+
+def _problem(check: CheckResult) -> str:
+    return (
+        check.id.removeprefix("convergence.").partition("-")[0]
+        if check.check == "convergence"
+        else ""
+    )
+
+
+def _by_elimination(check: CheckResult, checks: Sequence[CheckResult]) -> Diagnosis | None:
+    """Blame the source or the boundary if only problems that lean on it fail."""
+    alike = [c for c in checks if _cell(c) == _cell(check) and _problem(c)]
+    passed = {_problem(c) for c in alike if c.status == "pass"}
+    failed = {_problem(c) for c in alike if c.status == "fail"}
+    control = {"evolve": "barenblatt", "steady": "forced"}.get(check.entry)
+    if not _problem(check):
+        return None
+    if control in passed and not failed & _SOURCE_ONLY and failed - {"inverted"}:
+        message = "is right only where the boundary data are zero or out of reach"
+        return Diagnosis(kind="boundary", message=message)
+    unforced = passed & {"barenblatt", "harmonic"}
+    if unforced and failed & _SOURCE_ONLY and not failed & (_BOUNDARY_ONLY | {"inverted"}):
+        return Diagnosis(kind="source", message="is right only where there is no source")
+    return None
+
+
+def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
+    """The commonest wording, with the values of p and the dimensions that it holds for."""
+    votes = Counter(message for _, message in {(_cell(c), cause.message): 0 for c, cause in found})
+    message = max(votes, key=lambda text: votes[text])
+    first, cause = next((c, cause) for c, cause in found if cause.message == message)
+    ps, dims = {c.p for c, _ in found}, {c.dim for c, _ in found}
+    peers = [c for c in checks if (c.check, c.entry) == (first.check, first.entry)]
+    right = [c for c in peers if c.status == "pass" and _problem(c) == _problem(first)]
+    if votes[message] < len({_cell(c) for c, _ in found}) / 2 and f"p={first.p:g}" not in message:
+        message += f" at p = {first.p:g}"
+    if spared := {c.p for c in right if c.dim in dims} - ps:
+        message += _scope(ps, spared)
+    if {c.dim for c in right if c.p in ps} - dims:
+        message += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"
+    return Diagnosis(kind=cause.kind, message=message)
+
+
+def _scope(ps: set[float], spared: set[float]) -> str:
+    if spared == {2}:
+        return ", except at p = 2"
+    if not any(p.is_integer() for p in ps) and all(p.is_integer() for p in spared):
+        return ", for non-integer p only"
+    return ", seen for p = " + ", ".join(f"{p:g}" for p in sorted(ps))

@@ -1,0 +1,235 @@
+"""Experiments that tell what is wrong with a whole solve.
+
+Over a very short time an evolution shows its operator, which is then fitted like any other. A
+steady solve shows how its solution scales with the source and with h.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from plapverify.arrays import sup
+from plapverify.diagnosis.formula import (
+    Answers,
+    Evidence,
+    exponent_name,
+    misfit,
+    multiple,
+    name_formula,
+    power_name,
+    scaled,
+)
+from plapverify.diagnosis.operators import explain_operator, regularised
+from plapverify.errors import SubjectFault
+from plapverify.exact.manufactured import Manufactured, Symbolic, dome, hill
+from plapverify.exact.symbolic import Jet
+from plapverify.measure.errors import Errors
+from plapverify.measure.fields import Affine, Constant
+from plapverify.measure.solver import Solver
+from plapverify.measure.stepper import Stepper
+from plapverify.report.model import Diagnosis
+
+if TYPE_CHECKING:
+    from plapverify.checks.problems import Known
+
+_CELLS = {1: 128, 2: 48, 3: 16}
+_NOISE = {1: 0.03, 2: 0.06, 3: 0.2}
+_SLOPE = 0.8
+
+
+def explain_solve(
+    model: Stepper | Solver, known: "Known", errors: Sequence[Errors]
+) -> Diagnosis | None:
+    """The cause of a failed convergence study."""
+    blew_up = errors[-1].largest > 2
+    if diagnosis := _general(model):
+        return diagnosis
+    if isinstance(model, Stepper):
+        return _too_long_steps(model) if blew_up else None
+    if model.entry == "steady":
+        largest = [e.largest for e in errors]
+        if min(largest) < 0.2 * largest[-1] and min(largest) < 0.02:
+            message = f"the error grows from {min(largest):.1g} to {largest[-1]:.1g} as h shrinks"
+            return Diagnosis(
+                kind="unconverged", message=f"{message}, as when an iteration stops early"
+            )
+        return None
+    return _too_long_steps(model) if blew_up else _time_or_source(model, known)
+
+
+def blame_blow_up(model: Stepper | Solver, fault: SubjectFault) -> Diagnosis | None:
+    """The cause of non-finite values, if it lies deeper than a 0/0."""
+    if fault.kind not in ("non-finite", "time-step"):
+        return None
+    return _general(model) or _too_long_steps(model)
+
+
+def explain_rescaled(solver: Solver, slope: float, data: str) -> Diagnosis | None:
+    if diagnosis := _general(solver):
+        return diagnosis
+    if not _is_right(solver, _SLOPE):
+        return None
+    if solver.entry == "evolve" and _is_right(solver, slope):
+        message = f"its operator is right on {data} but its steps are not: look at the step limit"
+        return Diagnosis(kind="time-step", message=message)
+    if abs(slope) < 1:
+        message = f"is right at slope 1 but not at {slope:.3g}, and declares no tolerance"
+        return Diagnosis(kind="regularised", message=message)
+    if _is_right(solver, -_SLOPE):
+        return Diagnosis(
+            kind="clipping", message=f"is right at slope 1 but not at {abs(slope):.3g}"
+        )
+    return Diagnosis(kind="clipping", message="is right for positive data only")
+
+
+def improves_with_h(solver: Solver, slope: float) -> bool:
+    """Whether the error at this slope shrinks with h, as when ε goes like h."""
+    coarse, fine = (_strength(solver, slope, _CELLS[solver.dim] // k) for k in (2, 1))
+    return min(coarse, fine) > 0 and abs(math.log(fine)) < abs(math.log(coarse)) - 0.1 * min(
+        abs(solver.p - 2), 1
+    )
+
+
+@lru_cache(maxsize=4)
+def _general(model: Stepper | Solver) -> Diagnosis | None:
+    if isinstance(model, Stepper):
+        return explain_operator(model, {})
+    try:
+        return _steady(model) if model.entry == "steady" else _evolution(model)
+    except SubjectFault:
+        return None
+
+
+def _too_long_steps(model: Stepper | Solver) -> Diagnosis | None:
+    if isinstance(model, Stepper):
+        if not model.declares_step:
+            return None
+        return Diagnosis(
+            kind="time-step", message="max_step is too large: the scheme blows up at it"
+        )
+    if model.entry == "steady" or not _is_right(model, _SLOPE):
+        return None
+    message = "its operator is right, but a longer run blows up: look at the step limit"
+    return Diagnosis(kind="time-step", message=message)
+
+
+def _early_answers(solver: Solver, slope: float, cells: int) -> Answers:
+    """The subject's u_t on the flanks of a smooth bump."""
+    problem = solver.hill(cells, slope, steps=0.03)
+    height = abs(slope) / 4
+    # A wrong power of h can make that time far too long or too short to show the operator.
+    for _ in range(5):
+        try:
+            found = solver.early_rate(problem)
+        except SubjectFault as fault:
+            if fault.kind != "non-finite":
+                raise
+            found = np.zeros((0, solver.dim)), np.array([np.inf])
+        if found is None:
+            break
+        change = sup(found[1]) * problem.T / height
+        if change < 30 / cells**2:
+            jet = Symbolic(hill, solver.p, problem.bounds).jet(tuple(found[0].T))
+            flank = jet.slope > 0.4
+            scaled_jet = Jet(slope * jet.gradient[:, flank], slope * jet.hessian[:, :, flank])
+            return Answers(scaled_jet, found[1][flank])
+        problem = replace(problem, T=problem.T / 300)
+    raise SubjectFault("non-finite", "no short time shows the operator")
+
+
+def _strength(solver: Solver, slope: float, cells: int) -> float:
+    """The c for which the subject behaves as c·Δ_p at this slope; 0 if it does not."""
+    try:
+        if solver.entry == "steady":
+            height = _steady_height(solver, slope, cells)
+            return math.copysign(abs(height) ** (1 - solver.p), height) if height else 0.0
+        answers = _early_answers(solver, slope, cells)
+    except (SubjectFault, OverflowError):
+        return 0.0
+    return multiple(answers.values, answers.jet.p_laplacian(solver.p))[0]
+
+
+def _is_right(solver: Solver, slope: float) -> bool:
+    return abs(_strength(solver, slope, _CELLS[solver.dim]) - 1) < 2 * _NOISE[solver.dim]
+
+
+def _evolution(solver: Solver) -> Diagnosis | None:
+    p, cells, noise = solver.p, _CELLS[solver.dim], _NOISE[solver.dim]
+    base, steeper = (_early_answers(solver, slope, cells) for slope in (_SLOPE, 2 * _SLOPE))
+    finer = _early_answers(solver, _SLOPE, 2 * cells)
+    if p > 2:
+        # As far from 1 as leaves T practical.
+        slopes = [10 ** max(-4, min(4, decades / (p - 2))) for decades in (-3, 3)]
+        shallow, steep = (_early_answers(solver, slope, cells) for slope in slopes)
+        if misfit(steep, p) < 3 * noise < 0.3 * misfit(shallow, p) and misfit(
+            base, p
+        ) > 1.5 * misfit(steep, p):
+            return regularised(shallow, p, slopes[0])
+    diagnosis = name_formula(Evidence(p, base, steeper, finer, noise))
+    if diagnosis and diagnosis.kind == "factor" and solver.takes_source:
+        factor = multiple(finer.values, finer.jet.p_laplacian(p))[0]
+        if abs(_source_factor(solver) - factor) < 0.2 * abs(factor - 1):
+            return Diagnosis(kind="final-time", message=f"runs until {factor:.3f} × T")
+    return diagnosis
+
+
+def _source_factor(solver: Solver) -> float:
+    problem = replace(solver.hill(16, 1.0, 0.03), _initial=None, _source=Constant(1.0))
+    found = solver.early_rate(problem)
+    return math.nan if found is None else float(np.median(found[1]))
+
+
+def _time_or_source(solver: Solver, known: "Known") -> Diagnosis | None:
+    try:
+        factor = _source_factor(solver) if known.source else 1.0
+    except SubjectFault:
+        return None
+    if abs(factor - 1) > 0.005 and _is_right(solver, _SLOPE):
+        return Diagnosis(kind="source", message=f"adds f times {round(factor, 3) + 0:.3g}")
+    return None
+
+
+def _steady_height(solver: Solver, slope: float, cells: int, misfit: float = 0.25) -> float:
+    """The multiple of the exact dome that the subject returns; 0 if it has another shape."""
+    problem = solver.hill(cells // 4 * 2, 1.0, 0.0)
+    exact = Manufactured(Symbolic(dome, solver.p, problem.bounds), solver.p)
+    source = Affine(exact.source, math.copysign(abs(slope) ** (solver.p - 1), slope))
+    solution = solver.solve(replace(problem, _initial=None, _source=source))
+    height, residual = multiple(solution.values, slope * exact(tuple(solution.points.T), 0.0))
+    return height if residual < misfit else 0.0
+
+
+def _steady(solver: Solver) -> Diagnosis | None:
+    if not solver.takes_source or solver.declaration.boundary in ("neumann", "periodic"):
+        return None
+    p, cells = solver.p, _CELLS[solver.dim]
+    base, finer = (_steady_height(solver, 1.0, n) for n in (cells, 2 * cells))
+    steeper, steepest = (_steady_height(solver, slope, cells) for slope in (2.0, 4.0))
+    if min(base * finer, base * steeper, base * steepest) <= 0:
+        return None
+    # The solution of −Δ_q u = f grows like f^(1/(q−1)).
+    q, again = (
+        1 + (p - 1) / (1 + math.log2(b / a)) for a, b in ((base, steeper), (steeper, steepest))
+    )
+    if abs(q - again) > 0.01:
+        toward_p = abs(again - p) < 0.8 * abs(q - p) and abs(steepest - 1) < abs(base - 1)
+        message = "comes nearer to Δ_p the steeper the solution, but declares no such tolerance"
+        return Diagnosis(kind="regularised", message=message) if toward_p else None
+    if abs(q - p) > 0.03:
+        return Diagnosis(
+            kind="exponent", message=f"behaves as Δ_p with {exponent_name(round(q, 2), p)}"
+        )
+    power = (p - 1) * math.log2(finer / base)
+    if abs(power) > 0.4 and abs(2 * power - round(2 * power)) < 0.1:
+        return Diagnosis(
+            kind="spacing", message=f"behaves as h^{power_name(round(2 * power) / 2, p)} × Δ_p"
+        )
+    if abs(finer - 1) > 4 * abs(finer - base) + 5e-4 and _steady_height(
+        solver, 1.0, 2 * cells, abs(finer - 1) / 10 + 0.002
+    ):
+        return scaled(math.copysign(abs(finer) ** (1 - p), finer))
+    return None

@@ -1,0 +1,1 @@
+"""Measurements of a subject. Nothing here passes a verdict."""

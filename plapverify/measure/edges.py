@@ -1,0 +1,115 @@
+"""How far the edge of an array reaches into the result of an operator or a step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plapverify.arrays import Array, sup, trim
+from plapverify.errors import SubjectFault
+from plapverify.measure.jobs import Setting
+from plapverify.subject.calls import Calls
+
+_LONGEST_SIDE = {1: 8000, 2: 260, 3: 70}
+_CROP = 2
+
+
+@dataclass(frozen=True)
+class Edges:
+    """All widths are in nodes."""
+
+    eps: float
+    idle: tuple[tuple[int, int], ...]  # per axis, the first and last layers left zero or undefined
+    reach: tuple[int, ...] | None  # per axis, how far one node is felt; None if everywhere
+    spoiled: int | None  # the layer that changes when the array is cropped; None if all of it
+    circulant: bool = False  # not local, but exact on a torus, as a spectral method is
+
+    @property
+    def halo(self) -> int:
+        if self.circulant:
+            return 0
+        return max(*(self.reach or (3,)), self.spoiled or 0, *map(max, self.idle))
+
+
+def measure_edges(calls: Calls, at: Setting, dim: int, tolerance: float) -> Edges:
+    """Try ever larger arrays, from one that has room for `at.halo`, until the edges fit."""
+    side, previous = max(4 * at.halo + 9, 13), None
+    while True:
+        last = 2 * side > _LONGEST_SIDE[dim]
+        try:
+            edges = _attempt(calls, at, tuple(side + 2 * k for k in range(dim)), tolerance)
+        except SubjectFault as fault:
+            # A wide stencil may simply not fit yet.
+            if last or fault.kind not in ("exception", "shape", "non-finite"):
+                raise
+        else:
+            same_reach = previous is not None and edges.reach == previous.reach
+            if last or (edges.reach is not None and (edges.spoiled is not None or same_reach)):
+                return edges
+            previous = edges
+        side = 2 * side - 1
+
+
+def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float) -> Edges:
+    def change(u: Array) -> tuple[Array, float]:
+        out, eps = calls.on_array(at.entry, u, at.h, at.p, at.tau)
+        if at.entry == "operator":
+            # Arithmetic in single precision shows even if the result is stored in double.
+            narrow = np.array_equal(out, out.astype(np.float32), equal_nan=True) and out.any()
+            return out, max(eps, float(np.finfo(np.float32).eps)) if narrow else eps
+        return np.where(out == 0, 0.0, out - u), eps
+
+    # A rough ramp: no critical points, and no slope above 1.
+    offsets = np.indices(shape) - np.reshape(shape, (-1, *(1,) * len(shape))) // 2
+    roughness = 0.1 * np.random.default_rng(0).random(shape)
+    u = at.h * (0.75 * offsets.sum(axis=0) + roughness + 0.3) / len(shape) ** 0.5
+    centre = tuple(n // 2 for n in shape)
+    base, eps = change(u)
+    core = trim(base, min(shape) // 3)
+    if not np.isfinite(core).all():
+        call = f"{at.entry}(u of shape {shape}, h={at.h:g}, p={at.p:g})"
+        raise SubjectFault("non-finite", f"{call} returned NaN or inf in the middle of a ramp")
+    signal = sup(core)
+    rounding = 100 * eps * signal if at.entry == "operator" else 8 * eps * sup(u)
+    scale = _Scale(max(rounding, 1e-9 * signal), max(1e-4, 10 * tolerance) * signal)
+    idle = _idle_layers(base)
+
+    nudged = u.copy()
+    nudged[centre] += 0.1 * at.h
+    response = np.nan_to_num(abs(change(nudged)[0] - base), nan=0.0, posinf=0.0)
+    room = min(shape) // 2 - max(map(max, idle))
+    widths = [scale.width(response, abs(offset), room - 1) for offset in offsets]
+    if None in widths:
+        rolled = np.roll(change(np.roll(u, 1, axis=0))[0], -1, axis=0)
+        return Edges(eps, idle, None, None, circulant=sup(rolled - base) <= 1e3 * eps * sup(base))
+    edges = Edges(eps, idle, tuple(max((width or 0) - 1, 0) for width in widths), None)
+
+    cropped = change(trim(u, _CROP).copy())[0]
+    moved = np.nan_to_num(abs(cropped - trim(base, _CROP)), nan=np.inf, posinf=np.inf)
+    depth = np.min(
+        [n // 2 - _CROP - abs(trim(k, _CROP)) for n, k in zip(shape, offsets, strict=True)], axis=0
+    )
+    return replace(edges, spoiled=scale.width(moved, depth, min(shape) // 2 - _CROP - 1))
+
+
+@dataclass(frozen=True)
+class _Scale:
+    negligible: float
+    noise: float  # an iteration may leave this much everywhere
+
+    def width(self, difference: Array, distance: Array, room: int) -> int | None:
+        """The least distance, up to `room`, from which on `difference` is negligible."""
+        threshold = self.negligible
+        far, halfway = (sup(difference[distance >= k]) for k in (room, room // 2))
+        if far <= self.noise and halfway <= 10 * far:
+            threshold = max(threshold, 10 * far)
+        width = int(distance[difference > threshold].max(initial=-1)) + 1
+        return width if width <= room else None
+
+
+def _idle_layers(change: Array) -> tuple[tuple[int, int], ...]:
+    active = np.isfinite(change) & (change != 0)
+    layers = []
+    for axis in range(change.ndim):
+        line = np.moveaxis(active, axis, 0).reshape(active.shape[axis], -1).any(axis=1)
+        layers.append((int(line.argmax()), int(line[::-1].argmax())))
+    return tuple(layers)

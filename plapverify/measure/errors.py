@@ -1,0 +1,74 @@
+"""The error of a solve against an exact solution, in several norms."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from plapverify.arrays import Array, mesh, sup
+from plapverify.errors import SubjectFault
+from plapverify.measure import jobs
+from plapverify.measure.averages import local_means
+from plapverify.measure.stepper import Stepper
+from plapverify.subject.calls import Solution
+from plapverify.subject.problem import Field, Problem
+
+_MOST_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class Errors:
+    h: float
+    solution: Solution
+    exact: Array
+    height: float  # the range of the exact solution, to which `largest` and `mean` are relative
+    largest: float
+    mean: float
+    effect: float  # the size of what the equation does, to which `means` are relative
+    means: Array  # signed local means
+
+
+def compare(problem: Problem, solution: Solution, exact: Field, up_to_constant: bool) -> Errors:
+    points, x = solution.points, tuple(solution.points.T)
+    truth = exact(x, problem.T) + np.zeros(len(points))
+    error = solution.values - truth
+    if up_to_constant:
+        error -= error.mean()
+
+    def size(values: Array) -> float:
+        return sup(local_means(points, values, problem.bounds))
+
+    change = truth - exact(x, 0.0)
+    height = max(float(np.ptp(truth)), sup(change))
+    if problem.T:
+        effect = max(size(change), min(problem.T * size(problem.f(*x)), height))
+    else:
+        basis = np.column_stack([np.ones(len(points)), points])
+        effect = size(truth - basis @ np.linalg.lstsq(basis, truth)[0])
+    effect = effect if effect > 1e-6 * height else height
+    means = local_means(points, error, problem.bounds) / effect
+    mean = float(abs(error).mean())
+    return Errors(
+        problem.h, solution, truth, height, sup(error) / height, mean / height, effect, means
+    )
+
+
+def march(stepper: Stepper, problem: Problem, exact: Field, caution: float) -> Solution:
+    """Solve with an operator or a step, at its CFL limit divided by `caution`."""
+    h, x = problem.h, mesh(problem.axes)
+    slopes = np.sqrt(sum(g**2 for g in _gradient(problem.u0(*x), h)))
+    # Differences miss the steepest point, and a scheme that is not monotone overshoots it.
+    margin = 1.0 if "monotone" in stepper.declaration.claims else 1.1
+    slope = margin * max(float(slopes.max()), 1.0) if problem.p >= 2 else float(slopes.min())
+    limit = stepper.step_limit(h, 1.0, slope) / caution
+    steps = max(math.ceil(problem.T / limit), min(problem.cells) // 4)
+    if steps > _MOST_STEPS:
+        raise SubjectFault("time-step", f"at its CFL limit, {problem} takes {steps:.3g} steps")
+    at = stepper.setting(h, problem.T / steps, stepping=True)
+    axes = [axis[0] + h * np.arange(-at.halo, len(axis) + at.halo) for axis in problem.axes]
+    values = stepper.host.run(jobs.march_pinned, at, axes, exact, steps)
+    return Solution(np.reshape(x, (problem.dim, -1)).T, values.ravel(), True, stepper.eps)
+
+
+def _gradient(u: Array, h: float) -> list[Array]:
+    return [np.gradient(u, h, axis=axis) for axis in range(u.ndim)]

@@ -1,0 +1,85 @@
+"""An evolution of Hölder data, in the one form that all property checks read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plapverify.arrays import Array, sup
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """`states[j]` holds the values at `points` at `times[j]`."""
+
+    u0: Array  # the data on the harness's grid
+    f: Array
+    h: float
+    points: Array  # (n, d)
+    times: Array
+    states: Array  # (len(times), n)
+    period: tuple[float, ...] | None  # the sides of the torus, if it is one
+    lattice: bool  # the points are the scheme's unknowns, and all are treated alike
+    noise: float  # what round-off and the declared tolerance can do to one value
+    drift_share: float = 0.0  # of the change, if the subject chooses its own time steps
+    leak: float = 0.0  # what can have left through the boundary, summed over the points
+    step: float | None = None  # the time step, if the harness chose it
+
+    @property
+    def t(self) -> Array:
+        """The times as a column, to broadcast against `states`."""
+        return self.times[:, None]
+
+    @property
+    def drift(self) -> float:
+        """What another choice of time steps can do to one value."""
+        change = sup(self.states[-1] - self.states[0]) + self.times[-1] * sup(self.f)
+        return float(self.drift_share * change)
+
+    def distances(self) -> Array:
+        """The (n, n) distances between the points."""
+        return _distances(self.points, self.period)
+
+    def holder_quotients(self, a: float) -> Array:
+        """Per time and point x, the largest |U(x) − U(y)| / |x − y|^a."""
+        return _quotients(self.states, self.distances() ** a)
+
+
+def holder_constant(values: Array, h: float, a: float, periodic: bool) -> float:
+    """The least L with which values on a grid of step `h` are a-Hölder."""
+    period = tuple(h * n for n in values.shape) if periodic else None
+    spans = _distances(grid_points(values.shape, h), period) ** a
+    return float(_quotients(values.reshape(1, -1), spans).max()) if np.ptp(values) else 0.0
+
+
+def grid_points(shape: tuple[int, ...], h: float) -> Array:
+    return np.asarray(h * np.indices(shape).reshape(len(shape), -1).T)
+
+
+def _distances(points: Array, period: tuple[float, ...] | None) -> Array:
+    squares = np.zeros((len(points),) * 2)
+    for k, x in enumerate(points.T):
+        gap = abs(x[:, None] - x)
+        squares += (gap if period is None else np.minimum(gap, period[k] - gap)) ** 2
+    return np.sqrt(squares)
+
+
+def _quotients(states: Array, spans: Array) -> Array:
+    np.fill_diagonal(spans, np.inf)
+    return np.array([(abs(u[:, None] - u) / spans).max(axis=1) for u in states])
+
+
+def matching(points: Array, targets: Array, h: float) -> NDArray[np.intp] | None:
+    """For each of `points` the index of the same point in `targets`; None unless all are there."""
+    index, found = nearest(points, targets, h)
+    return index if found.all() else None
+
+
+def nearest(points: Array, targets: Array, h: float) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """For each of `points` the index of the nearest target, and whether the two coincide."""
+    if points.shape == targets.shape and np.array_equal(points, targets):
+        return np.arange(len(points)), np.ones(len(points), dtype=bool)
+    from scipy.spatial import KDTree
+
+    gap, index = KDTree(targets).query(points)
+    return np.asarray(index), np.asarray(gap <= 1e-5 * h)

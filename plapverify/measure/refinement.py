@@ -1,0 +1,139 @@
+"""What a sequence of errors under refinement says about its limit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from plapverify.arrays import Array, sup
+
+Fate = Literal["vanishes", "persists", "unclear"]
+
+_SLOWEST = 2**-0.25  # errors that shrink by less per halving of h are not seen to vanish
+ORDER_MARGIN = 0.3
+
+
+@dataclass(frozen=True)
+class Level:
+    """Signed relative errors at one h, comparable entry by entry across levels."""
+
+    h: float
+    signed: Array
+    floor: float  # an error this small proves nothing
+    width: float = 1.0  # of the stencil, in nodes
+
+    @property
+    def error(self) -> float:
+        return sup(self.signed)
+
+
+def extrapolate(levels: Sequence[Level]) -> Array | None:
+    """Aitken's limit of the last three levels, or None if they do not settle."""
+    if len(levels) < 3:
+        return None
+    earlier, later = (b.signed - a.signed for a, b in pairwise(levels[-3:]))
+    if not later.any():
+        return levels[-1].signed
+    ratio = sup(later) / max(sup(earlier), 1e-300)
+    return levels[-1].signed + later * ratio / (1 - ratio) if ratio < _SLOWEST else None
+
+
+def limit(levels: Sequence[Level]) -> tuple[float, float]:
+    """The size of the error at h = 0, and how far that estimate may be off."""
+    last = levels[-1]
+    estimates = [(last.error, math.inf)]
+    if len(levels) >= 3:
+        # Whatever the order, if it is not under the slowest, this much is left to go.
+        move = max(sup(b.signed - a.signed) for a, b in pairwise(levels[-3:]))
+        estimates.append((last.error, move * _SLOWEST / (1 - _SLOWEST) / 4))
+    now, before = extrapolate(levels), extrapolate(levels[:-1])
+    if now is not None:
+        estimates.append((sup(now), sup(now - (last.signed if before is None else before))))
+    return min(estimates, key=lambda estimate: estimate[1])
+
+
+def settled(levels: Sequence[Level]) -> bool:
+    """Whether the error is known to vanish, so that refining further is a waste."""
+    if len(levels) >= 2 and all(level.error <= level.floor for level in levels[-2:]):
+        return True
+    return sum(limit(levels)) <= 2 * levels[-1].floor
+
+
+def fate(levels: Sequence[Level]) -> Fate:
+    """The verdict on a fixed stencil, whose errors have a smooth expansion in h."""
+    last = levels[-1]
+    if settled(levels) or last.error <= last.floor:
+        return "vanishes"
+    if len(levels) < 4:
+        return "vanishes" if len(levels) == 3 and falls([lv.error for lv in levels]) else "unclear"
+    size, doubt = limit(levels)
+    # A mixture of two orders moves the estimate by at least a quarter of itself per level.
+    if size > last.floor + 4 * doubt:
+        return "persists"
+    errors = [level.error for level in levels]
+    if falls(errors):
+        return "vanishes"
+    return "persists" if min(errors[-3:]) > 10 * last.floor and stalls(errors) else "unclear"
+
+
+def noisy_fate(levels: Sequence[Level]) -> Fate:
+    """The verdict on a widening stencil, whose errors jump with the lattice points it gains."""
+    if len(levels) >= 2 and all(level.error <= level.floor for level in levels[-2:]):
+        return "vanishes"
+    if len(levels) > 8 and levels[-8].width == levels[-1].width:
+        return fate(levels)
+    if len(levels) < 5:
+        return "unclear"
+    tail = [level for level in levels if level.width >= levels[-1].width / 2.5]
+    tail = list(levels[-max(len(tail), 5) :])
+    signed = np.array([level.signed for level in tail])
+    bias, scatter = signed.mean(axis=0), signed.std(axis=0, ddof=1)
+    biased = (abs(bias) > 2.5 * scatter + tail[-1].floor).any()
+    if biased and _decay(tail) < 0.4:
+        return "persists"
+    small = float(np.median([level.error for level in levels[-3:]])) < 0.25
+    return "vanishes" if small and max(_decay(levels), _decay(tail)) >= 0.4 else "unclear"
+
+
+def _decay(levels: Sequence[Level]) -> float:
+    """The power of the stencil's width with which the error falls."""
+    widths, errors = [1 / lv.width for lv in levels], [lv.error for lv in levels]
+    return fitted_order(widths, errors, [0.0] * len(levels)) or 0.0
+
+
+def falls(errors: Sequence[float]) -> bool:
+    """Whether the last error is clearly under those before it."""
+    return errors[-1] < _SLOWEST**2 * max(errors[-3:-1]) and errors[-1] < _SLOWEST * errors[0]
+
+
+def stalls(errors: Sequence[float]) -> bool:
+    """Whether the last two refinements brought no gain."""
+    return min(errors[-2:]) >= 0.9 * errors[-3]
+
+
+def fitted_order(
+    h: Sequence[float], errors: Sequence[float], floors: Sequence[float]
+) -> float | None:
+    """The least-squares slope of log error against log h, above the floor."""
+    kept = [(x, e) for x, e, floor in zip(h, errors, floors, strict=True) if floor < e < math.inf]
+    if len({x for x, _ in kept}) < 2:
+        return None
+    x, y = np.log(kept).T
+    return float((x - x.mean()) @ y / ((x - x.mean()) ** 2).sum())
+
+
+def last_orders(
+    h: Sequence[float], errors: Sequence[float], floors: Sequence[float]
+) -> list[float]:
+    """The orders between the last three levels that stand well clear of the floor."""
+    kept = [(x, e) for x, e, floor in zip(h, errors, floors, strict=True) if e > 3 * floor]
+    return [math.log(e / d) / math.log(x / y) for (x, e), (y, d) in pairwise(kept[-3:])]
+
+
+def misses_order(orders: Sequence[float], claimed: float) -> bool:
+    """One-sided, and only on steady evidence: two low orders that agree."""
+    low = len(orders) == 2 and max(orders) < claimed - ORDER_MARGIN
+    return low and abs(orders[0] - orders[1]) < ORDER_MARGIN

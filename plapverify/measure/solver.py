@@ -1,0 +1,129 @@
+"""An `evolve` or a `steady` solve at one dimension and p."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from plapverify.arrays import Array, distance_from, sup
+from plapverify.exact.manufactured import Manufactured, Symbolic, hill
+from plapverify.measure.fields import Affine, Table
+from plapverify.measure.flow import Flow, nearest
+from plapverify.measure.scales import natural_step
+from plapverify.subject.calls import Calls, Host, Solution
+from plapverify.subject.problem import Problem
+
+GRID_STEP = 0.125  # for Hölder data; a power of two, so that mirrored nodes match exactly
+# Two sound sequences of time steps can differ by this share of the change: one implicit step
+# against the exact decay e^−z differs by at most 30 %.
+STEP_DRIFT = 0.35
+_TAPER, _MARGIN = {1: 4, 2: 3, 3: 1}, {1: 8, 2: 5, 3: 3}
+
+
+class Solver:
+    def __init__(self, host: Host, entry: str, dim: int, p: float) -> None:
+        self.host, self.declaration = host, host.declaration
+        self.entry, self.dim, self.p = entry, dim, p
+        self.takes_source = self.declaration.source != "none"
+
+    def solve(self, problem: Problem) -> Solution:
+        return self.host.run(Calls.solve, self.entry, problem)
+
+    def noise(self, solution: Solution) -> float:
+        """The relative error that many steps or iterations may leave, whatever the grid."""
+        return max(1e-6, 200 * solution.eps, 3 * self.declaration.tolerance)
+
+    def total_weight(self, h: float) -> float:
+        """The paper's M for the nearest-neighbour stencil, since a solve shows none of its own."""
+        return 2.0 * self.dim
+
+    def tabled(self, u0: Array, f: Array, T: float, corner: float = 0.0) -> Problem:
+        """The problem with these vertex values on a grid of step `GRID_STEP`."""
+        bounds = tuple((corner, corner + GRID_STEP * (n - 1)) for n in u0.shape)
+        return Problem(
+            p=self.p,
+            bounds=bounds,
+            cells=tuple(n - 1 for n in u0.shape),
+            T=T,
+            _initial=Table(u0, bounds),
+            _source=Table(f, bounds) if f.any() else None,
+        )
+
+    def hill(self, cells: int, slope: float, steps: float) -> Problem:
+        """A smooth bump with about this largest slope, to evolve for so many natural steps."""
+        bounds = tuple((0.0, side) for side in (1.0, 1.25, 1.0)[: self.dim])
+        return Problem(
+            p=self.p,
+            bounds=bounds,
+            cells=tuple(round(cells * high) for _, high in bounds),
+            T=steps * natural_step(1 / cells, self.p, self.dim, abs(slope)),
+            _initial=Affine(Manufactured(Symbolic(hill, self.p, bounds), self.p), slope),
+        )
+
+    def early_rate(self, problem: Problem) -> tuple[Array, Array] | None:
+        """The points, and u_t there between T and 2T; None if the mesh moves.
+
+        The difference of two solves is free of what a solver does to u0 before its first step.
+        """
+        once, twice = (self.solve(replace(problem, T=k * problem.T)) for k in (1, 2))
+        if not np.array_equal(once.points, twice.points):
+            return None
+        return once.points, (twice.values - once.values) / problem.T
+
+    def embed(self, values: Array, jump: float, a: float) -> Array:
+        """Hölder data continued to zero well before the edge, which suits every boundary kind."""
+        wide = np.pad(values, _TAPER[self.dim], mode="edge")
+        ends = zip(np.indices(wide.shape), wide.shape, strict=True)
+        depth = np.min([np.minimum(k, n - 1 - k) for k, n in ends], axis=0)
+        ceiling = jump * depth**a
+        return np.pad(np.clip(wide, -ceiling, ceiling), _MARGIN[self.dim])
+
+    def flows(
+        self, data: Sequence[tuple[Array, Array]], T: float, corner: float = 0.0
+    ) -> list[Flow]:
+        """Evolve embedded pairs (u0, T·f)."""
+        size = max(sup(u0) + sup(forcing) for u0, forcing in data)
+        return [self._flow(u0, forcing / T, T, corner, size) for u0, forcing in data]
+
+    def _flow(self, u0: Array, f: Array, T: float, corner: float, size: float) -> Flow:
+        problem = self.tabled(u0, f, T, corner)
+        solution = self.solve(problem)
+        points, h = solution.points - corner, GRID_STEP
+        start = problem.u0(*solution.points.T)
+        depth = np.minimum(points, h * np.array(problem.cells) - points).min(axis=1)
+        rim = abs(solution.values[depth < 1.6 * h])
+        outflow = 4 * T * ((2 * rim / h) ** (self.p - 1)).sum() / h
+        return Flow(
+            u0=u0,
+            f=f,
+            h=h,
+            points=points,
+            times=np.array([0.0, T]),
+            states=np.array([start, solution.values]),
+            period=None,
+            lattice=self.lattice,
+            noise=self.noise(solution) * size,
+            drift_share=STEP_DRIFT,
+            leak=float(rim.sum() + outflow),
+        )
+
+    @cached_property
+    def lattice(self) -> bool:
+        """Whether the returned points are the unknowns of a scheme that treats them all alike."""
+        h = GRID_STEP
+        spike = self.embed(h * (distance_from((1,) * self.dim, (3,) * self.dim) == 0), h, 1.0)
+        step = natural_step(h, self.p, self.dim)
+
+        def evolved(u0: Array, T: float) -> tuple[Problem, Solution]:
+            problem = self.tabled(u0, 0 * u0, T)
+            return problem, self.solve(problem)
+
+        problem, barely = evolved(spike, 1e-3 * step)
+        start = problem.u0(*barely.points.T)
+        if start.size > spike.size or sup(barely.values - start) > 0.02 * sup(start):
+            return False
+        here, there = (evolved(np.roll(spike, shift, axis=0), step)[1] for shift in (0, 1))
+        index, found = nearest(here.points + h * np.eye(self.dim)[0], there.points, h)
+        mismatch = sup((here.values - there.values[index])[found])
+        return bool(found.mean() > 0.8 and mismatch <= 0.01 * sup(here.values))
