@@ -1,0 +1,63 @@
+"""`pytest_checks`, in a suite of its own."""
+
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import plapverify as pv
+
+SUITE = """
+import plapverify as pv
+from mine import sound, wrong
+
+known = {"consistency": "units are off"}
+test_sound = pv.pytest_checks(sound)
+test_wrong = pv.pytest_checks(wrong)
+test_known = pv.pytest_checks(wrong, expected_failures=known)
+test_mended = pv.pytest_checks(sound, expected_failures=known)
+test_crash = pv.pytest_checks("mine.py:mine")
+"""
+
+
+def outcomes(target, *flags):
+    """What each test function's items came to, as (check, outcome), and the text of it all."""
+    target("def mine(u, h, p):\n    ctypes.string_at(0)")
+    Path("pyproject.toml").write_text("[tool.plapverify]\ndims=[1]\nps=[3]\nselect=['consistency']")
+    Path("test_it.py").write_text(SUITE)
+    command = sys.executable, "-m", "pytest", "--junitxml=items.xml", *flags
+    shown = subprocess.run(command, capture_output=True, text=True).stdout
+    found = {}
+    for item in ElementTree.parse("items.xml").iter("testcase"):
+        function, _, task = item.get("name").partition("[")
+        outcome = item[0].get("type", item[0].tag).removeprefix("pytest.") if len(item) else "pass"
+        found.setdefault(function, set()).add((task.split("-")[0].split(".")[0], outcome))
+    return found, shown
+
+
+def test_one_item_per_check_under_xdist(target):
+    found, shown = outcomes(target, "-n", "2")
+    assert found == {
+        "test_sound": {("contract", "pass"), ("consistency", "pass")},
+        "test_wrong": {("contract", "pass"), ("consistency", "failure")},
+        "test_known": {("contract", "pass"), ("consistency", "xfail")},
+        "test_mended": {("contract", "pass"), ("consistency", "failure")},
+        "test_crash": {("contract", "failure"), ("consistency", "skip")},
+    }
+    assert "[XPASS(strict)] units are off" in shown
+
+
+def test_k_cannot_hide_a_broken_contract(target):
+    found, shown = outcomes(target, "-k", "consistency and (sound or crash)")
+    assert found == {
+        "test_sound": {("consistency", "pass")},
+        "test_crash": {("consistency", "failure")},
+    }
+    assert "SIGSEGV" in shown
+
+
+def test_an_unknown_option_is_refused():
+    with pytest.raises(pv.InputError, match="'sead'"):
+        pv.pytest_checks("reference", sead=1)
