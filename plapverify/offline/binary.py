@@ -13,7 +13,7 @@ from scipy.io import loadmat, whosmat
 
 from plapverify.errors import InputError
 
-MAX_BYTES = 16 * 2**20
+MAX_BYTES = 32 * 2**20
 TOO_LARGE = f"over the limit of {MAX_BYTES // 2**20} MiB"
 _MAT_HEADER, _MAT_MATRIX, _MAT_COMPRESSED = 128, 14, 15
 _MAT_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}

@@ -112,8 +112,8 @@ REFUSED = {
     "mat with one axis": (mat(x=X, u=U), "must be the axes of u"),
     "mat cut short": (mat(u=U)[:-20], "damaged .mat"),
     "mat 7.3": (b"MATLAB 7.3".ljust(124) + b"\0\2IM", "-v7"),
-    "mat that inflates": (inflating(), "over the limit of 16 MiB"),
-    "too large": (bytes(MAX_BYTES + 1), "over the limit of 16 MiB"),
+    "mat that inflates": (inflating(), "over the limit of 32 MiB"),
+    "too large": (bytes(MAX_BYTES + 1), "over the limit of 32 MiB"),
 }
 
 

@@ -1,0 +1,57 @@
+"""The flags of `plapverify export` and `plapverify judge`. Imports nothing heavy."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from plapverify.cli.outcome import DEFAULT_OUT, publish, say
+from plapverify.profiles import PROFILES
+
+
+def add_commands(subparsers: Any) -> None:
+    """Add `export` and `judge` to the subcommands of an ArgumentParser."""
+
+    def command(name: str, summary: str, run: Any) -> Any:
+        parser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        parser.set_defaults(run=run)
+        return parser.add_argument
+
+    flag = command("export", "write problems as files, to be solved anywhere", _export)
+    flag("folder", metavar="DIR", type=Path, help="a new or empty folder")
+    flag("--entry", choices=("evolve", "steady"), default="evolve", help="default: evolve")
+    repeated = {"action": "append", "required": True, "help": "may be repeated"}
+    flag("--dim", dest="dims", metavar="D", type=int, choices=(1, 2, 3), **repeated)
+    flag("--p", dest="ps", metavar="P", type=float, **repeated)
+    flag("--source", choices=("none", "steady"), default="none", help="default: none")
+    boundaries = ("zero", "steady", "neumann", "periodic")
+    flag("--boundary", choices=boundaries, default="zero", help="default: zero")
+    flag("--order", type=float, help="the order in h that the solver claims")
+    flag("--tolerance", type=float, help="the relative error floor to accept")
+    flag("--name", default="offline solver", help="the solver's name in the report")
+    flag("--profile", choices=PROFILES, default="quick", help="default: quick")
+    halves = "tabulate the data at steps of h/2, which takes in cell centres and faces"
+    flag("--half-steps", action="store_true", help=halves)
+
+    flag = command("judge", "judge the results of exported problems", _judge)
+    flag("folder", metavar="DIR", type=Path, help="the folder that export wrote")
+    flag("--out", metavar="DIR", type=Path, default=DEFAULT_OUT, help=f"default: {DEFAULT_OUT}")
+
+
+def _export(arguments: Namespace) -> int:
+    import shlex
+
+    from plapverify.offline.export import export
+
+    options = {key: value for key, value in vars(arguments).items() if key != "run"}
+    folder: Path = arguments.folder
+    names = export(**options).names
+    say(f"Wrote {len(names)} problems into {folder / 'problems'}.")
+    say(f"Save each solution under its problem's name, as in {folder / 'results' / names[0]}.csv")
+    say(f"Then run: plapverify judge {shlex.quote(str(folder))}")
+    return 0
+
+
+def _judge(arguments: Namespace) -> int:
+    from plapverify.offline.judge import judge
+
+    return publish(judge(arguments.folder), arguments.out)

@@ -1,0 +1,45 @@
+"""Writes the problems of the convergence checks as plain text."""
+
+import secrets
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plapverify.arrays import mesh
+from plapverify.errors import InputError
+from plapverify.offline.manifest import Manifest, fingerprint
+from plapverify.report.disk import write_atomically
+from plapverify.subject.command import line, statement
+from plapverify.subject.problem import Problem
+
+
+def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manifest:
+    """Fill the new or empty `folder` with problems for a solver that is as `declared`."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{str(folder)!r} is not an empty folder; each export needs its own")
+    manifest = Manifest(problems={}, **declared)
+    problems = {fingerprint(one): one for group in manifest.work().values() for one in group}
+    if not problems:
+        raise InputError(
+            f"there is no {manifest.entry} problem with source={manifest.source!r} and "
+            f"boundary={manifest.boundary!r}; see --source and --boundary"
+        )
+    token = secrets.token_hex(4)  # in every name, so that no other export's results can count
+    names = {key: f"{token}-{n:03}" for n, key in enumerate(problems, 1)}
+    for key, problem in problems.items():
+        text = statement(manifest.entry, problem) + _table(problem, 2 if half_steps else 1)
+        write_atomically(folder / "problems" / f"{names[key]}.txt", text.encode())
+    write_atomically(folder / "names.txt", "".join(f"{n}\n" for n in names.values()).encode())
+    (folder / "results").mkdir()
+    manifest = replace(manifest, problems=names)
+    manifest.save(folder)  # last, so that half an export cannot be judged
+    return manifest
+
+
+def _table(problem: Problem, parts: int) -> str:
+    fine = replace(problem, cells=tuple(parts * n for n in problem.cells))
+    x = [coordinate.ravel() for coordinate in mesh(fine.axes)]
+    rows = np.column_stack([*x, problem.u0(*x), problem.f(*x), problem.g(*x)])
+    return f"{len(rows)}\n" + "".join(map(line, rows))
