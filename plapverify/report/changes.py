@@ -55,6 +55,7 @@ def in_check(old: CheckResult | None, new: CheckResult | None) -> Changes:
             yield _status_trend(was, now), f"was {was}, now {now}"
     elif old and new:
         yield from _step_limits(old.figures.get("step_limit"), new.figures.get("step_limit"))
+        yield from _halos(old.figures.get("halo"), new.figures.get("halo"))
         after = {series.label: series for series in new.series}
         for series in old.series:
             if series.label in after:
@@ -79,6 +80,12 @@ def _step_limits(was: float | None, now: float | None) -> Changes:
         yield "better", f"the declared step limit rose by a factor of {now / was:.6g}"
 
 
+def _halos(was: float | None, now: float | None) -> Changes:
+    """The halo in use, which the declaration does not show if it is measured or a function."""
+    if was is not None and now is not None and was != now:
+        yield "worse" if now > was else "better", f"the halo was {was:g}, now {now:g}"
+
+
 def _errors(old: Series, new: Series) -> Changes:
     levels = [
         (h, _size(was), _size(now), max(old_floor, new_floor))
@@ -96,9 +103,9 @@ def _errors(old: Series, new: Series) -> Changes:
             if max(was, now) > max(ERROR_GROWTH * min(was, now), min(was, now) + floor):
                 moved = f"from {was:.3g} to {now:.3g} at h = {h:.3g}"
                 if now > was:
-                    yield "worse", f"{old.label}: the error grew {moved}"
+                    yield "worse", f"the error grew {moved} ({old.label})"
                 else:
-                    yield "better", f"{old.label}: the error fell {moved}"
+                    yield "better", f"the error fell {moved} ({old.label})"
                 return
 
 
@@ -113,9 +120,9 @@ def _orders(old: Series, new: Series) -> Changes:
     if same_levels and old.order is not None and new.order is not None:
         moved = f"from {old.order:.2f} to {new.order:.2f}"
         if new.order < old.order - ORDER_FALL:
-            yield "worse", f"{old.label}: the order fell {moved}"
+            yield "worse", f"the order fell {moved} ({old.label})"
         elif new.order > old.order + ORDER_FALL:
-            yield "better", f"{old.label}: the order rose {moved}"
+            yield "better", f"the order rose {moved} ({old.label})"
 
 
 def _above_floor(series: Series) -> list[float]:

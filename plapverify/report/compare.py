@@ -94,8 +94,10 @@ def _section(
             lines += screen.paragraph(
                 message, label=f"{len(alike)} checks: ", style="bold", indent=2
             )
-            names = ", ".join(change.where for change in alike)
-            lines += screen.paragraph(names, style="dim", indent=4)
+            ids = [change.where.rpartition("-p") for change in alike]
+            for stem, parts in text.grouped(ids, lambda parts: parts[0]).items():
+                ps = ", ".join(p for _, _, p in parts)
+                lines += screen.paragraph(f"{stem} at p = {ps}", style="dim", indent=4)
     if left := sum(len(alike) for _, alike in groups[most:]):
         lines += screen.paragraph(f"and {left} more", style="dim", indent=2)
     return lines

@@ -33,7 +33,8 @@ def _finding(group: list[CheckResult]) -> list[str]:
     outcome = f"{len(group)} {text.OUTCOMES[first.status]} ({_escaped(text.places(group))})"
     return [
         f"### {_escaped(first.check)}: {outcome}",
-        f"**{_escaped(first.id)}:** {_escaped(f'{first.message} {first.advice}')}",
+        f"**{_escaped(first.id)}:** {_escaped(first.message)}",
+        first.advice and f"**Advice:** {_escaped(first.advice)}",
         _fenced(first.traceback[-_MOST_CHARACTERS:]),
         _fenced(first.replay or ""),
     ]

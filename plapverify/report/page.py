@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from plapverify.report import plots, text
-from plapverify.report.model import CheckResult, Report
+from plapverify.report.model import CheckResult, Picture, Report
 from plapverify.subject.declaration import Declaration
 
 _MARKS = {"pass": "✓", "fail": "✕", "inconclusive": "?", "xfail": "×", "skipped": "–"}
@@ -75,7 +75,19 @@ def _declared(declaration: Declaration) -> dict[str, str]:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.0f} %" if 0.01 <= share < 100 else f"{100 * share:.2g} %"
+    if share > 1.0005:
+        return f"{share:.4g} ×"
+    return f"{100 * share:.0f} %" if share >= 0.01 else f"{100 * share:z.2g} %"
+
+
+def _only_noise(check: CheckResult) -> bool:
+    levels = (level for one in check.series for level in zip(one.error, one.floor, strict=True))
+    return all(error <= floor for error, floor in levels)
+
+
+def _extent(picture: Picture) -> str:
+    axes = zip(*picture.points, strict=True)
+    return " × ".join(f"[{min(axis):z.3g}, {max(axis):z.3g}]" for axis in axes)
 
 
 def _as_text(value: object) -> object:
@@ -95,9 +107,11 @@ def _template() -> Template:
     environment.filters.update(
         number=lambda value: f"{value:z.4g}",
         percent=_percent,
+        extent=_extent,
         width=lambda share: f"{100 * min(max(share, 0), 1):.1f}%",
         link=lambda path: "./" + quote(path, errors="replace"),
     )
+    environment.tests["only_noise"] = _only_noise
     style = Markup((files("plapverify.report") / "templates" / "report.css").read_text("utf-8"))
     shared = {"text": text, "plots": plots, "marks": _MARKS, "style": style}
     return environment.get_template("report.html", globals=shared)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from markupsafe import Markup
@@ -10,7 +10,7 @@ from markupsafe import Markup
 from plapverify.report.model import Picture, Series
 
 COLOURS = 8  # the classes c0 … c7 of the style sheet
-_LEFT, _RIGHT, _TOP, _BOTTOM = 54, 308, 10, 170
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 308, 10, 170
 _SIDE = 200
 _SHADES = 24
 _RAMP = np.array([(28, 44, 92), (38, 116, 150), (112, 188, 170), (246, 240, 190)])
@@ -59,6 +59,20 @@ def convergence(series: Sequence[Series]) -> Markup:
         parts.append(_curve(index, drawn, dots=True))
         parts.append(f'<path class="hollow" d="{_dots(noise)}"/>')
     return _svg(parts, "Relative error against h", 320, 204)
+
+
+def panels(picture: Picture) -> list[Picture]:
+    """`picture`, with values set apart that would look flat beside the others."""
+    low, high = _span(value for values in picture.values.values() for value in values)
+    swings = {name: _span(values)[1] - _span(values)[0] for name, values in picture.values.items()}
+    large: dict[str, tuple[float, ...]] = {}
+    small = []
+    for name, values in picture.values.items():
+        if 0 < swings[name] < (high - low) / 10 < max(swings.values()):
+            small.append({name: values})
+        else:
+            large[name] = values
+    return [replace(picture, values=values) for values in (large, *small) if values]
 
 
 def profile(picture: Picture) -> Markup:
@@ -122,11 +136,11 @@ GRADIENT = ", ".join(_SHADE[:: _SHADES // (len(_RAMP) - 1)])
 
 
 def _logarithms(series: Series) -> list[tuple[float, float, bool]]:
-    """log h, log error, and whether that is noise. An error of zero is drawn at its floor."""
+    """log h, log error, and whether that is noise. An error of zero is drawn at round-off."""
     return [
-        (math.log10(h), math.log10(error or floor), error <= floor)
+        (math.log10(h), math.log10(error or 1e-16), error <= floor)
         for h, error, floor in zip(series.h, series.error, series.floor, strict=True)
-        if 0 < h < math.inf and 0 < (error or floor) < math.inf
+        if 0 < h < math.inf and 0 <= error < math.inf
     ]
 
 

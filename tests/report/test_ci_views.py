@@ -48,6 +48,6 @@ def test_a_subjects_words_are_not_markdown():
     tokens = MarkdownIt().enable("table").parse(markdown.render(samples.hostile()))
     inline = [child for token in tokens for child in token.children or ()]
     assert {child.type for child in inline} == {"text", "strong_open", "strong_close"}
-    assert sum(text.one_line(samples.HOSTILE) in child.content for child in inline) == 5
+    assert sum(text.one_line(samples.HOSTILE) in child.content for child in inline) == 6
     fences = [token.content for token in tokens if token.type == "fence"]
     assert fences == [text.plain(samples.HOSTILE) + "\n"] * 2

@@ -97,6 +97,11 @@ def test_a_weaker_declaration_is_a_regression(name, strong, weak):
     assert trend(new, old) == "better"
 
 
+def test_a_halo_that_is_a_function_may_not_widen():
+    old, new = (report(check(figures={"halo": n}), declared={"halo": "function"}) for n in (1, 9))
+    assert (trend(old, new), trend(new, old)) == ("worse", "better")
+
+
 def test_another_kind_of_boundary_loses_the_old_one():
     zero, periodic = (report(check(), declared={"boundary": b}) for b in ("zero", "periodic"))
     assert trend(zero, periodic) == trend(periodic, zero) == "worse"
@@ -135,6 +140,7 @@ def test_the_view_groups_like_changes_and_keeps_text_as_text():
     output = shown(compare(old, report(check(series=(series(2, label=HOSTILE),)), check("new"))))
     assert output.startswith("REGRESSION  100 regressions, 1 improvement")
     assert "99 checks: was pass, now absent" in output
+    assert "mass-operator-1d at p = 0, 1, 2" in output
     assert "\x1b" not in output
     assert len(output.splitlines()) < 20
     assert shown(compare(old, old)).startswith("NO REGRESSION")

@@ -30,6 +30,7 @@ PROBE = """<pre></pre><script>onload = () => {
       cells: all(".grid a").length,
       drawn: all("svg .line, svg .nodes").filter((shape) => shape.getBBox().width > 50).length,
       marks: all("svg .band, svg .ring").filter((shape) => shape.getBBox().height > 0).length,
+      bars: all(".bar b").map((bar) => bar.offsetWidth),
       overflow: page.documentElement.scrollWidth > page.documentElement.clientWidth,
     };
   }));
@@ -64,6 +65,7 @@ def test_a_passing_page_reads_in_order(seen):
     parts += ["conservation is not claimed", "Declaration", "2 to inf", "seed", "numpy"]
     assert re.search(".*".join(parts), seen["passing"]["text"], re.DOTALL)
     assert (seen["passing"]["cells"], seen["passing"]["drawn"]) == (3, 1)
+    assert seen["passing"]["bars"][0] > 80
 
 
 def test_a_failing_page_leads_with_the_cause_and_marks_every_counterexample(seen):
@@ -99,7 +101,18 @@ def test_degenerate_data_give_finite_drawings(dim, values):
     assert not re.search("nan|inf", svg + plots.convergence([series]))
 
 
+def test_a_small_difference_gets_axes_of_its_own():
+    values = {"u": (0.0, 1.0), "v": (0.0, 1.001), "v − u": (0.0, 0.001)}
+    panels = plots.panels(Picture(points=((0.0,), (1.0,)), values=values, marked=()))
+    assert [list(panel.values) for panel in panels] == [["u", "v"], ["v − u"]]
+
+
 def test_the_expected_slope_runs_along_a_series_that_has_it():
     svg = plots.convergence([samples.series(order=2.0)])
     guide, line = (re.search(f'"{kind}" d="M(.*?)"', svg)[1] for kind in ("guide", "line c0"))
     assert guide.split("L") == line.split("L")[::4]
+
+
+def test_flat_values_that_differ_stay_on_one_pair_of_axes():
+    values = {"subject": (1.0, 1.001), "exact": (2.0, 2.1)}
+    assert len(plots.panels(Picture(points=((0.0,), (1.0,)), values=values, marked=()))) == 1

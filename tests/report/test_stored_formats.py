@@ -1,0 +1,34 @@
+"""Files that real runs wrote, named by schema. Users keep such files, so never renew these."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from plapverify.report import store
+from plapverify.report.cases import load_case
+from plapverify.report.compare import Comparison, compare
+from plapverify.report.files import write_views
+
+FOLDER = Path(__file__).parents[1] / "fixtures" / "formats"
+
+
+def test_a_report_of_schema_1_opens_whole(tmp_path):
+    report = store.load(FOLDER / "report-1.json")
+    assert (report.verdict, report.counts) == ("fail", {"pass": 13, "fail": 5})
+    assert report.diagnoses[0].kind == "time-step"
+    store.save(report, tmp_path / "report.json")
+    again = json.loads((tmp_path / "report.json").read_bytes())
+    assert again == json.loads((FOLDER / "report-1.json").read_bytes())
+    assert compare(report, report) == Comparison()
+    write_views(report, tmp_path)
+    assert "violating nodes" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_case_of_schema_1_opens_whole():
+    case = load_case(FOLDER / "case-1.json")
+    assert (case.check, case.entry, case.dim, case.p) == ("monotonicity", "operator", 1, 4)
+    cone = -1.6 * 0.11 * np.abs(np.arange(-2, 3))
+    lowered = cone - [0, 0, 0.000528, 0, 0]
+    arrays = {"u": lowered, "v": cone, "F": 0 * cone, "G": 0 * cone}
+    np.testing.assert_equal(case.inputs, {"h": 0.11, "a": 1, "L": 1.6, "steps": 3, **arrays})
