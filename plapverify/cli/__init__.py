@@ -1,5 +1,7 @@
 """The `plapverify` command. Subcommands import what they need late, so that it starts at once."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -32,6 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _own_the_process() -> None:
     os.environ.update(ONE_THREAD | dict(os.environ))
+    # Hypothesis would otherwise leave a cache in whatever folder the command is run from.
+    caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", os.path.join(caches, "plapverify"))
+    # Searching sympy's many objects for garbage, at import and at exit, slows a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for name in ("SIGTERM", "SIGHUP"):  # end as Ctrl-C does, with a partial report
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:

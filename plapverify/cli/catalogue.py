@@ -26,5 +26,5 @@ def run_explain(arguments: Namespace) -> int:
     if check is None:
         names = ", ".join(check.name for check in CHECKS)
         raise InputError(f"there is no check {arguments.check!r}; the checks are {names}")
-    console().print(f"{check.name} ({check.question}): {check.summary}\n\n{check.explanation}")
+    console().print(f"{check.name} ({check.question})\n\n{check.explanation}")
     return 0

@@ -30,14 +30,12 @@ def run_check(arguments: Namespace) -> int:
         baseline = load(settings["baseline"]) if "baseline" in settings else None
         run = Run(arguments.target, host, options)
         out = _writable(settings.get("out", DEFAULT_OUT), settings.get("baseline"))
-        with (
-            suppress(KeyboardInterrupt),  # the report says that it is partial
-            _executor(settings, options.timeout) as executor,
-            progress(len(run.tasks)) as announce,
-        ):
-            if executor:
-                host.close()
-            run.execute(executor, announce)
+        with suppress(KeyboardInterrupt):  # the report says that it is partial
+            run.find_dims()
+            with _executor(settings, options.timeout) as pool, progress(len(run.tasks)) as announce:
+                if pool:
+                    host.close()
+                run.execute(pool, announce)
     report = run.report()
     statuses = {publish(report, out)}
     if baseline:

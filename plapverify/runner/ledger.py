@@ -20,11 +20,18 @@ class Ledger:
     def obstacle(self, task: Task) -> str | None:
         """Why `task` is not to be run, if that is known by now."""
         if self._runaways[task.entry] >= PATIENCE:
-            return f"given up after {PATIENCE} checks of {task.entry} hit the timeout or flooded"
+            return f"given up after {PATIENCE} checks of {task.entry} hung or flooded the output"
         contract = self.results.get(task.after or "")
         if contract and contract.status != "pass":
             return f"{contract.id} did not pass"
         return None
+
+    def notes(self) -> list[str]:
+        return [
+            f"After {PATIENCE} checks of {entry} hung or flooded, any others were given up."
+            for entry, count in self._runaways.items()
+            if count >= PATIENCE
+        ]
 
     def settle(self, task: Task, compute: Callable[[Task], CheckResult]) -> CheckResult:
         if task.id not in self.results:

@@ -25,6 +25,7 @@ def pytest_checks(subject: Subject | Callable[..., Any] | str, **options: Any) -
     chosen = options_in(read_config() | options)
     with hosted(subject, chosen.timeout) as host:  # a worker starts again if an item is run
         run = Run(subject, host, chosen)
+        run.find_dims()
 
     def item(task: Task) -> Any:
         reason = excuse(task, chosen.expected_failures)

@@ -1,7 +1,8 @@
 """One run: a subject's plan, the results as they come, and the report of them."""
 
+import os
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Executor
 from dataclasses import replace
 from importlib.metadata import version
@@ -14,10 +15,10 @@ from plapverify.report.cases import load_cases
 from plapverify.report.model import Case, CheckResult, Report
 from plapverify.runner.ledger import Ledger
 from plapverify.runner.options import Options
-from plapverify.runner.selection import excused, selected, stale_excuses
+from plapverify.runner.selection import evidence, excused, selected, stale_excuses
 from plapverify.runner.spreading import Order, spread
 from plapverify.subject.calls import Host
-from plapverify.subject.declaration import Declaration, Subject
+from plapverify.subject.declaration import Subject
 from plapverify.subject.isolated import IsolatedHost
 from plapverify.trials import Bench, handled_dims, not_run
 
@@ -27,13 +28,19 @@ class Run:
 
     def __init__(self, subject: object, host: Host, options: Options) -> None:
         self._subject, self._options, self._notes = subject, options, list[str]()
-        self._declaration = self._declare(host)
-        self.tasks = plan(self._declaration, options.profile, options.dims, options.ps)
-        if options.select:
-            self.tasks = selected(self.tasks, options.select)
-            self._notes.append(f"Only these checks were selected: {', '.join(options.select)}.")
-        self._order = Order(subject, options, self._saved_cases(), str(Path.cwd()))
+        self._bare = (
+            host.bare if isinstance(host, IsolatedHost) else not isinstance(subject, Subject)
+        )
         self._bench, self._ledger = Bench(host), Ledger()
+        self._order = Order(subject, options, _saved_cases(options.cases), str(Path.cwd()))
+        self._plan(options.dims if self._bare else None)
+
+    def find_dims(self) -> None:
+        """Narrow the plan of a bare function to the dimensions that it handles. This calls it."""
+        if self._bare and not self._options.dims:
+            self._plan(handled_dims(self._bench.host))
+            found = " and ".join(f"{dim}-D" for dim in self._declaration.dims)
+            self._notes.append(f"A bare function, found by trial to be {found}; --dim overrides.")
 
     def result(self, task: Task) -> CheckResult:
         """The result of one task, computed here, after that of its contract."""
@@ -58,6 +65,12 @@ class Run:
             excused(known.get(task.id) or not_run(task, "the run was interrupted"), expected)
             for task in self.tasks
         )
+        notes = self._notes + self._ledger.notes() + stale_excuses(results, expected)
+        if select := self._options.select:
+            results = evidence(results, select)
+            notes.append(f"Only these checks were selected: {', '.join(select)}.")
+        if unused := sorted(self._order.saved.keys() - {task.id for task in self.tasks}):
+            notes.append(f"Saved cases of checks outside this run: {', '.join(unused)}.")
         libraries = ("plapverify", "numpy", "scipy", "sympy", "hypothesis")
         return Report(
             declaration=self._declaration,
@@ -67,28 +80,22 @@ class Run:
             versions={"python": platform.python_version()} | {n: version(n) for n in libraries},
             checks=results,
             diagnoses=diagnose(results),
-            notes=(*self._notes, *stale_excuses(results, expected)),
+            notes=tuple(notes),
             complete=all(task.id in known for task in self.tasks),
         )
 
-    def _declare(self, host: Host) -> Declaration:
-        """The declaration, with the dimensions of a bare function filled in."""
-        if isinstance(self._subject, Subject) or (isinstance(host, IsolatedHost) and not host.bare):
-            return host.declaration
-        if self._options.dims:
-            return replace(host.declaration, dims=tuple(sorted(self._options.dims)))
-        dims = handled_dims(host)
-        found = " and ".join(f"{dim}-D" for dim in dims)
-        self._notes.append(f"A bare function, taken by trial to be {found}. Use --dim to choose.")
-        return replace(host.declaration, dims=dims)
+    def _plan(self, own_dims: Collection[int] | None) -> None:
+        options, declared = self._options, self._bench.host.declaration
+        self._declaration = replace(declared, dims=tuple(sorted(own_dims or declared.dims)))
+        tasks = plan(self._declaration, options.profile, options.dims, options.ps)
+        self.tasks = selected(tasks, options.select) if options.select else tasks
 
-    def _saved_cases(self) -> dict[str, list[Case]]:
-        saved: dict[str, list[Case]] = {}
-        if (folder := self._options.cases) is not None:
-            if not Path(folder).is_dir():
-                raise InputError(f"cases={str(folder)!r}: there is no such folder")
-            for case in load_cases(Path(folder)):
-                saved.setdefault(case.id, []).append(case.inputs)
-        if unused := sorted(saved.keys() - {task.id for task in self.tasks}):
-            self._notes.append(f"Saved cases of checks outside this run: {', '.join(unused)}.")
-        return saved
+
+def _saved_cases(folder: str | os.PathLike[str] | None) -> dict[str, list[Case]]:
+    saved: dict[str, list[Case]] = {}
+    if folder is not None:
+        if not Path(folder).is_dir():
+            raise InputError(f"cases={str(folder)!r}: there is no such folder")
+        for case in load_cases(folder):
+            saved.setdefault(case.id, []).append(case.inputs)
+    return saved

@@ -55,5 +55,6 @@ def verify(
     )
     with hosted(subject, options.timeout) as host:
         run = Run(subject, host, options)
+        run.find_dims()
         run.execute(executor)
     return run.report()

@@ -5,11 +5,12 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from plapverify.checks import CHECKS
-from plapverify.runner import spreading
+from plapverify.runner import run, spreading
 
 FEW = "--dim", 1, "--p", 3, "--select", "consistency"
 
@@ -32,7 +33,7 @@ def test_a_bare_function_is_named_and_its_dimensions_are_found(target, cli):
     assert cli("check", target(name="sound"), *FEW[2:])[0] == 0
     report = written()
     assert (report["declaration"]["name"], report["declaration"]["dims"]) == ("sound", [1])
-    assert "to be 1-D." in report["notes"][0]
+    assert "to be 1-D;" in report["notes"][0]
 
 
 def test_a_failure_replays_until_it_is_fixed(target, cli):
@@ -77,6 +78,7 @@ def test_a_subject_that_always_hangs_is_given_up_alike_with_any_jobs(target, cli
     assert len(Path("calls").read_text()) == 3
     assert "given up" in written()["checks"][-1]["message"]
     serial = written()
+    assert "given up" in serial["notes"][-1]
     assert cli(*words, "--jobs", 2)[0] == 1
     assert written() == serial
 
@@ -115,6 +117,12 @@ def test_a_fault_of_the_harness_is_not_a_verdict(target, cli, monkeypatch):
     status, shown = cli("check", target(name="sound"), *FEW)
     assert status == 2
     assert "a fault of plapverify itself" in shown
+
+
+def test_ctrl_c_while_dimensions_are_tried_leaves_a_partial_report(target, cli, monkeypatch):
+    monkeypatch.setattr(run, "handled_dims", Mock(side_effect=KeyboardInterrupt))
+    assert cli("check", target(name="sound"))[0] == 3
+    assert not written()["complete"]
 
 
 def test_a_baseline_guards_and_survives(target, cli):

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from plapverify.errors import InputError, SubjectFault
-from plapverify.subject import supervisor
+from plapverify.subject import processes, supervisor
 from plapverify.subject.calls import Calls
 from plapverify.subject.isolated import IsolatedHost
 
@@ -53,6 +53,15 @@ def test_a_fault_names_the_call_and_the_next_call_works(target, action, kind, me
     assert caught.value.kind == kind
     assert caught.value.message.startswith("operator(u of shape (5,), h=1, p=3) ")
     assert trace in caught.value.traceback
+
+
+def test_a_hang_is_caught_without_signals_and_process_groups(target, monkeypatch):
+    monkeypatch.setattr(processes, "POSIX", False)
+    monkeypatch.setattr(supervisor, "LAST_WORDS", None)
+    with IsolatedHost(at_p3(target, "time.sleep(120)"), timeout=1) as host:
+        with pytest.raises(SubjectFault, match=r"p=3\) did not return"):
+            apply(host, 3.0)
+        assert apply(host, 2.0) == [2, 2, 2]
 
 
 def test_the_timeout_is_per_call_and_printing_is_harmless(target, capfd):

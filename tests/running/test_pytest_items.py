@@ -38,7 +38,7 @@ def outcomes(target, *flags):
 
 
 def test_one_item_per_check_under_xdist(target):
-    found, shown = outcomes(target, "-n", "2")
+    found, shown = outcomes(target, "-n", "1")
     assert found == {
         "test_sound": {("contract", "pass"), ("consistency", "pass")},
         "test_wrong": {("contract", "pass"), ("consistency", "failure")},

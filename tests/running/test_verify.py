@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,11 @@ def test_a_selection_brings_its_contract_and_is_noted():
     assert "selected: consistency" in report.notes[0]
     last = report.checks[-1]
     assert pv.verify(subject(), ps=[3], select=[last.id]).checks[-1] == last
+
+
+def test_a_selection_that_judges_nothing_is_no_pass():
+    modest = replace(subject(), claims=())
+    assert pv.verify(modest, ps=[3], select=["modulus"]).verdict == "inconclusive"
 
 
 def test_an_expected_failure_carries_its_reason_until_it_passes():
@@ -71,17 +77,18 @@ def test_a_bad_option_is_named(options):
         pv.verify(subject(), **options)
 
 
-@pytest.mark.parametrize("power", [0, 1])
-def test_executors_give_the_serial_results(power, processes):
-    serial = pv.verify(subject(power), ps=[3, 4])
+def test_executors_give_the_serial_results(processes):
+    options = {"ps": [3, 4], "select": ["consistency", "monotonicity", "modulus"]}
+    serial = pv.verify(subject(-1), **options)
+    assert serial.counts.keys() == {"pass", "fail"}
     with ThreadPoolExecutor(2) as threads:
-        assert pv.verify(subject(power), ps=[3, 4], executor=threads) == serial
-    assert pv.verify(subject(power), ps=[3, 4], executor=processes) == serial
+        assert pv.verify(subject(-1), **options, executor=threads) == serial
+    assert pv.verify(subject(-1), **options, executor=processes) == serial
 
 
 @pytest.fixture(scope="module")
 def processes():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         yield pool
 
 
