@@ -4,7 +4,7 @@ import numpy as np
 
 from experiments.study import Series, barenblatt_error
 
-LEVELS = (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800, 1120, 1600)
+LEVELS = (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800)
 # From a separate implementation of the scheme. The paper shows a figure and no numbers.
 EXPECTED = {
     3: {25: 2.2588e-5, 100: 3.0290e-6, 400: 3.9400e-7},

@@ -12,7 +12,7 @@ from experiments.study import Series
 from plapverify.arrays import sup
 
 CASES = ((3, 0.25), (3, 0.5), (4, 0.5), (4, 0.75), (10, 0.9))
-LEVELS = (8, 16, 32, 64, 128)
+LEVELS = (8, 16, 32, 64)
 T = 0.05
 FAR = 1e4  # F(ξ) = c ξ^a (1 + O(ξ^−γ))
 

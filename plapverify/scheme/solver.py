@@ -66,7 +66,7 @@ def solve(
     a, moments = holder_exponent(a), _checked_times(times, T)
     L_u0 = None if L_u0 is None else number("L_u0", L_u0, least=0)
     L_f = None if L_f is None else number("L_f", L_f, least=0)
-    tau = None if tau is None else positive("tau", tau)
+    tau = None if tau is None else min(positive("tau", tau), T)
     if cfl not in ("monotone", "theorem"):
         raise InputError(f"cfl must be 'monotone' or 'theorem', not {cfl!r}")
     box = domain.Box.checked(bounds, h)
@@ -87,9 +87,7 @@ def solve(
     margin, wanted = 2 * weights.reach, domain.survey(box, weights, u0, f, T)
     while True:
         nodes = math.prod(box.shape(margin))
-        _cap(
-            "the nodes, with the margin that hides the edge,", nodes, MAX_NODES, "raise h or cut T"
-        )
+        _cap("the nodes, with the margin around the bounds,", nodes, MAX_NODES, "raise h or cut T")
         u = sample("u0", u0, box.axes(margin))
         source = None if f is None else sample("f", f, box.axes(margin))
         slope_u0 = holder_constant("u0", u, weights, a, L_u0)
@@ -108,7 +106,8 @@ def solve(
             return Solution(
                 box.axes(), final, moments, snapshots, weights, T / steps, steps, slope_u0, slope_f
             )
-        margin = min(safe, max(2 * margin, max(box.shape()) // 8))
+        # A little past `safe`, which creeps up as more of the data come into view.
+        margin = min(safe + safe // 8, max(2 * margin, max(box.shape()) // 8))
 
 
 def _march(
