@@ -46,7 +46,7 @@ def search(
         trials.append(trial := run(case))
         if trial.failed:
             # A crash or a hang is too dear to repeat.
-            more = 0 if trial.outcome.used is None else _SHRINKING_TRIALS
+            more = 0 if trial.outcome.worst is None else _SHRINKING_TRIALS
             allowed = min(allowed, len(trials) + more)
         if len(trials) >= allowed:
             raise _BudgetSpent

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from plapverify.checks import CHECKS
 from plapverify.checks.base import Check, Method, Outcome, Request
 from plapverify.errors import InputError, SubjectFault
@@ -36,6 +38,7 @@ class Bench:
         return self._models[key]
 
 
+@np.errstate(all="ignore")  # a faulty subject's values overflow in our arithmetic too
 def run_task(
     bench: Bench, task: Task, profile: str, seed: int, saved: Sequence[Case] = ()
 ) -> CheckResult:
@@ -51,6 +54,7 @@ def run_task(
     return _result(task, check, trials)
 
 
+@np.errstate(all="ignore")
 def replay(bench: Bench, task: Task, inputs: Case) -> CheckResult:
     """Judge one saved case again."""
     check, method = _lookup(task)
@@ -103,7 +107,7 @@ def _fresh_trials(model: Any, method: Method[Any], request: Request, seed: int) 
             yield trial
             failed |= trial.failed
             # Cheap cases all run, so that the worst violation is known as well as the first.
-            if trial.failed and (method.strategy is None or trial.outcome.used is None):
+            if trial.failed and (method.strategy is None or trial.outcome.worst is None):
                 return
         if method.strategy is not None and not failed:
             strategy, examples = method.strategy(model)
@@ -171,9 +175,7 @@ def _result(task: Task, check: Check, trials: Sequence[Trial]) -> CheckResult:
 
 def _with_worst(shown: Outcome, outcomes: Iterable[Outcome]) -> Outcome:
     """Shrinking ends just past the tolerance, which would make a gross fault look slight."""
-    worst = max((o.used or 0 for o in outcomes if o.status == "fail"), default=0)
-    if shown.used is None or worst <= 1.01 * shown.used:
+    worst = max((o.worst for o in outcomes if o.worst is not None), default=0.0)
+    if shown.worst is None or worst <= 1.5 * shown.worst:
         return shown
-    return replace(
-        shown, message=f"{shown.message}; the worst trial reached {worst:.3g} × the bound"
-    )
+    return replace(shown, message=f"{shown.message}; the worst trial exceeded it by {worst:.3g}")

@@ -24,6 +24,7 @@ class Outcome:
     message: str
     _: KW_ONLY
     used: float | None = None
+    worst: float | None = None  # of a violated bound, the excess; such a case is worth shrinking
     advice: str = ""
     cause: Diagnosis | None = None
     warnings: tuple[str, ...] = ()

@@ -28,11 +28,15 @@ def cases(stepper: Stepper, _: Request) -> Iterator[Case]:
         yield {"a": a, "L": 1.3, "h": usable}
 
 
+def _nudge(stepper: Stepper) -> float:
+    return float(max(stepper.nudge, stepper.declaration.tolerance**0.5))
+
+
 def largest_step(stepper: Stepper, h: float, a: float, L: float) -> float:
     """The step at which lowering the cone's tip starts to raise it; infinite if none is near."""
     cone = stepper.cone(h, a, L)
     tip = np.flatnonzero(cone.ravel() == 0)[0]
-    nudge = L * h**a * (cone == 0) * max(stepper.eps**0.4, 1e-4, stepper.declaration.tolerance**0.5)
+    nudge = L * h**a * (cone == 0) * _nudge(stepper)
     data = [(cone, 0 * cone), (cone - nudge, 0 * cone)]
 
     def keeps_order(tau: float) -> bool:
@@ -71,12 +75,12 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
     if not declared:
         return Outcome("pass", message, figures=figures)
     share, h = max((d / f, h) for d, f, h in zip(declared, found, grids, strict=True))
-    if share <= 1.02 + 3 * stepper.p * max(stepper.eps**0.4, stepper.declaration.tolerance**0.5):
+    if share <= 1.02 + 3 * stepper.p * _nudge(stepper):
         return Outcome("pass", message, used=min(share, 1.0), figures=figures)
     excess = f"max_step is too large: {share:.3g} × the largest monotone step"
     return Outcome(
         "fail",
-        f"{excess} (a={a:g}, L={L:g}, h={h:.3g}); {message}",
+        f"{excess} (a={a:g}, L={L:g}, h={h:.3g})",
         used=share,
         figures=figures,
         cause=Diagnosis(kind="time-step", message=excess),

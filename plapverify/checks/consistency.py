@@ -21,6 +21,7 @@ from plapverify.measure.refinement import Level
 from plapverify.measure.scales import fitting_slope, natural_step
 from plapverify.measure.stepper import COARSEST, Stepper
 from plapverify.measure.truncation import Sample, curvature, samples
+from plapverify.profiles import PROFILES
 from plapverify.report.model import Case, Diagnosis, Series
 
 # The least error held against a subject. A step may hide an iteration that stops at some point.
@@ -38,6 +39,7 @@ def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
     yield case("concave", 1.9, 2.1)
     if stepper.takes_source:
         yield case("concave", 1.3, 3.6, source=0.7)
+        yield case("convex", 1.9, 5.2, source=-0.7)
     exact = not stepper.declaration.tolerance
     direct = exact and stepper.entry == "operator" and not stepper.widens
     for k, wanted in enumerate((1e4, 1e-4, -1e2, -1e-2)[: 2 if stepper.widens else 4]):
@@ -79,11 +81,18 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
     taken: list[Sample] = []
     for sample in ladder:
         taken.append(sample)
-        if refinement.settled(_levels(taken)) and (not stepper.widens or len(taken) > 4):
+        levels = _levels(taken)
+        if refinement.at_floor(levels) if stepper.widens else refinement.settled(levels):
             break
     if len(taken) < 3 and not (taken and refinement.settled(_levels(taken))):
         return Outcome("skipped", "too few grids fit the number format and the budget")
     return _verdict(stepper, case, taken)
+
+
+def fails_at_once(stepper: Stepper) -> bool:
+    """Whether the first function already shows a wrong limit."""
+    outcome = judge(stepper, next(cases(stepper, Request(PROFILES["quick"], ""))))
+    return outcome.status == "fail" and (outcome.cause is None or outcome.cause.kind != "order")
 
 
 def _verdict(stepper: Stepper, case: Case, taken: Sequence[Sample]) -> Outcome:
@@ -96,6 +105,8 @@ def _verdict(stepper: Stepper, case: Case, taken: Sequence[Sample]) -> Outcome:
     if fate == "persists":
         message = f"{seen} and does not vanish; allowed {last.floor:.1g}"
         return _failure(message, explain_operator(stepper, case), taken[-1], series)
+    if fate == "unclear" and stepper.widens and case["coarse"]:
+        return Outcome("skipped", "too few grids fit the number format at this slope")
     if fate == "unclear":
         advice = "Run the full profile, or declare a tolerance if an error floor is meant."
         return Outcome(

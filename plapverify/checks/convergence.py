@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from plapverify.checks import consistency
 from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
 from plapverify.checks.pictures import picture, place
 from plapverify.checks.problems import PROBLEMS, Known, Setup, names
@@ -71,6 +72,8 @@ def judge(model: Model, case: Case) -> Outcome:
     known = PROBLEMS[case["problem"]](setup) if case["problem"] else None
     if known is None:
         return Outcome("skipped", "no exact solution is known for this source, boundary and p")
+    if isinstance(model, Stepper) and consistency.fails_at_once(model):
+        return Outcome("skipped", "it is not consistent, so it cannot converge")
     study = _Study(model, known)
     try:
         for r in _refinements(case["most"], study.noisy):
@@ -80,10 +83,10 @@ def judge(model: Model, case: Case) -> Outcome:
                 break
     except SubjectFault as fault:
         cause = blame_blow_up(model, fault)
-        if cause is None:
+        if cause is None and (isinstance(model, Solver) or fault.kind != "non-finite"):
             raise
         return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
-    return study.outcome(case["problem"])
+    return study.outcome(case["problem"].replace("barenblatt", "Barenblatt"))
 
 
 class _Study:
@@ -121,14 +124,16 @@ class _Study:
             floating = model.entry == "steady" and self.known.setup.closed
             return compare(problem, model.solve(problem), exact, floating)
         try:
-            errors = compare(problem, march(model, problem, exact, 1), exact, False)
+            errors = compare(
+                problem, march(model, problem, exact, self.known.slope, 1), exact, False
+            )
             if errors.largest < 0.1 or model.declares_step:
                 return errors
         except SubjectFault as fault:
             if model.declares_step or fault.kind not in ("non-finite", "exception"):
                 raise
         # The harness chose that step, so an instability may be its own doing.
-        return compare(problem, march(model, problem, exact, 4), exact, False)
+        return compare(problem, march(model, problem, exact, self.known.slope, 4), exact, False)
 
     def is_done(self, deep: bool) -> bool:
         if self.known.affine and len(self.errors) >= 2 and self._at_round_off():
@@ -180,7 +185,7 @@ class _Study:
                 error=tuple(errors),
                 floor=floors,
                 order=refinement.fitted_order(h, errors, floors),
-                expected_order=self._claimed() or None,
+                expected_order=self._claimed() or self.known.orders.get(norm),
             )
             for norm, errors in norms.items()
         )
@@ -211,12 +216,10 @@ class _Study:
             )
         where = place(last.solution.points[abs(last.solution.values - last.exact).argmax()])
         limit, allowed = refinement.limit(self.levels)[0], self.levels[-1].floor
-        means = (
-            f"its local means tend to {limit:.2%} of the equation's effect; allowed {allowed:.2%}"
-        )
-        return self._failure(
-            f"{seen} ({where}) and does not vanish" + f"; {means}" * (limit > allowed), cause
-        )
+        message = f"{seen} ({where}) and does not vanish"
+        if limit > allowed:
+            message += f"; at h = 0 the change is off by {limit:.2%}, allowed {allowed:.2%}"
+        return self._failure(message, cause)
 
     def _failure(self, message: str, cause: Diagnosis | None) -> Outcome:
         last = self.errors[-1]

@@ -1,7 +1,5 @@
 """Mass balance: ΣU(t) = Σu0 + t Σf, on a torus or before anything reaches the boundary."""
 
-from dataclasses import replace
-
 from plapverify.checks.base import Check, Outcome
 from plapverify.checks.properties import NO_LATTICE, NotApplicable, Run, methods, within
 
@@ -12,8 +10,7 @@ def measure(run: Run) -> Outcome:
         raise NotApplicable(NO_LATTICE)
     created = abs(flow.states.sum(axis=1, keepdims=True) - flow.u0.sum() - flow.t * flow.f.sum())
     slack = flow.noise * len(flow.points) ** 0.5 + flow.leak
-    outcome = within("the mass created or lost", created, 0.0, slack, flow)
-    return outcome if outcome.status == "fail" else replace(outcome, used=None)
+    return within("the mass created or lost", created, 0.0, slack, flow)
 
 
 CHECK = Check(

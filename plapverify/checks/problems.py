@@ -5,8 +5,8 @@ like h, or like h², takes a sensible number of steps. Boxes are off-centre and 
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -106,6 +106,10 @@ class Known:
     initial: Field | None = None  # if it is not the exact solution at time 0
     smooth: bool = False  # so that a claimed order applies
     affine: bool = False  # so that most schemes solve it to round-off
+    slope: float = 1.0  # the stiffest: the largest, or for p < 2 the smallest
+    orders: Mapping[str, float] = field(
+        default_factory=dict
+    )  # usual ones, to draw and not to judge
     mismatch: float = 0.0  # how far the boundary condition is from the exact solution
 
     def problem(self, refinement: float) -> Problem:
@@ -129,13 +133,21 @@ def barenblatt(setup: Setup, slope: float = 1.0, lift: float = 0.0) -> Known | N
     inverse_beta = dim * (p - 2) + p
     if setup.entry == "steady" or (p < 2 and (inverse_beta < 0.45 or setup.closed)):
         return None
-    duration = _DURATION if p >= 2 else min(_DURATION, 1.5**inverse_beta - 1)
+    # An operator or step is marched only to see that it converges, which a short run shows.
+    duration = min(_DURATION if setup.entry == "evolve" else 0.5, 1.6**inverse_beta - 1)
     radius = 0.42 * setup.side / (1 + duration) ** (1 / inverse_beta)
     centre = setup.at(0.47, 0.53, 0.52) if slope > 0 else setup.at(0.54, 0.48, 0.46)
     # Its age shrinks with p; a gentler slope keeps T from shrinking too.
     slope *= (3 / p) ** (1 / (p - 2)) if p > 3 else 1
     solution = Barenblatt.fitted(p, centre, radius, slope)
-    known = Known(setup, Affine(solution, shift=lift), duration * solution.age)
+    orders = {"max": min(p / (p - 1), 2.0), "L¹": 2.0}
+    known = Known(
+        setup,
+        Affine(solution, shift=lift),
+        duration * solution.age,
+        slope=abs(slope),
+        orders=orders,
+    )
     if setup.boundary == "transient":
         return replace(known, boundary=known.exact)
     x = mesh(known.problem(4).axes)
@@ -192,7 +204,7 @@ def wave(setup: Setup) -> Known | None:
         return None
     kappa = min(setup.p - 1, 1) / setup.side
     exact = Shifted(Wave(setup.p, _DIRECTION[setup.dim], kappa), setup.at(0.5, 0.5, 0.5))
-    return Known(setup, exact, setup.duration, boundary=exact, smooth=True)
+    return Known(setup, exact, setup.duration, boundary=exact, smooth=True, slope=0.3)
 
 
 def plane(setup: Setup) -> Known | None:

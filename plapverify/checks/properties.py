@@ -1,6 +1,5 @@
 """What the property checks share: evolving a case, and holding the result against a bound."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -84,17 +83,24 @@ def within(
     measurable = bound > 10 * slack
     used = float((seen[measurable] / bound[measurable]).max(initial=0.0))
     if excess[j, node] <= slack:
-        return Outcome("pass", f"{what} stayed within the bound", used=min(used, 1.0))
+        return Outcome(
+            "pass",
+            f"{what} stayed within the bound",
+            used=min(used, 1.0) if measurable.any() else None,
+        )
     everywhere = seen.shape[1] == 1
     where = "" if everywhere else f" at {place(flow.points[node])}"
     when = f"step {j + 1}" if flow.step else f"T = {flow.times[-1]:.3g}"
     values = draw or {"initial": flow.states[0], f"after {when}": flow.states[j + 1]}
+    if not everywhere:
+        values = {**values, "excess": np.maximum(excess[j], 0)}
     marked = np.zeros(len(flow.points), dtype=bool) if everywhere else excess[j] > slack
     return Outcome(
         "fail",
         f"{what} is {seen[j, node]:.6g}{where} after {when}; "
-        f"allowed {bound[j, node]:.6g} + {slack:.1g}",
-        used=max(used, float(seen[j, node] / (bound[j, node] + slack + 1e-300))),
+        f"allowed {bound[j, node]:.6g}, with a tolerance of {slack:.1g}",
+        used=max(used, 1.0) if measurable.any() else None,
+        worst=float(excess[j, node]),
         picture=lambda: picture(flow.points, values, marked),
     )
 
@@ -142,18 +148,15 @@ def methods(
 
 def _judge(measure: Callable[[Run], Outcome], run: Run, kind: str) -> Outcome:
     """Measure at the limit. If that fails, a shorter step tells the scheme from its CFL rule."""
-    model = run.model
+    model, claim = run.model, f"it is {kind.replace('non-', 'not ')}"
     if isinstance(model, Solver):
-        outcome = measure(run)
-        return _blamed(
-            outcome, kind, f"it is {kind.replace('non-', 'not ')}, though it claims to be"
-        )
+        return _blamed(measure(run), kind, claim)
     try:
         outcome = measure(run)
     except SubjectFault as fault:
         if fault.kind not in ("non-finite", "exception"):
             raise
-        outcome = Outcome("fail", fault.message, used=math.inf, traceback=fault.traceback)
+        outcome = Outcome("fail", fault.message, traceback=fault.traceback)
     if outcome.status != "fail":
         return outcome
     cautious = measure(replace(run, share=1 / _CAUTION))
@@ -164,9 +167,7 @@ def _judge(measure: Callable[[Run], Outcome], run: Run, kind: str) -> Outcome:
             message = f"max_step is too large: {ratio:.3g} × the monotone limit of forward Euler"
             advice = "Lower max_step, or leave it out to have the limit measured."
             return replace(_blamed(outcome, "time-step", message), advice=advice)
-    return _blamed(
-        cautious, kind, f"it is {kind.replace('non-', 'not ')}, even at short time steps"
-    )
+    return _blamed(cautious, kind, claim + ", even at short time steps" * (kind == "non-monotone"))
 
 
 def _blamed(outcome: Outcome, kind: str, message: str) -> Outcome:

@@ -98,7 +98,7 @@ def _failure(what: str, excess: Array, slack: float, u: Solution, kind: str) -> 
     return Outcome(
         "fail",
         f"{what} is {excess.max():.3g} at {where}; allowed {slack:.1g}",
-        cause=Diagnosis(kind=kind, message=f"it is not {claim}, though it claims to be"),
+        cause=Diagnosis(kind=kind, message=f"it is not {claim}"),
         picture=lambda: picture(u.points, {"solution": u.values, "excess": excess}, excess > slack),
     )
 

@@ -55,7 +55,7 @@ def name_formula(evidence: Evidence) -> Diagnosis | None:
     if growth <= 0 or residual > noise:
         return None
     q = math.log2(growth) + 1
-    q = p if abs(q - p) < min(0.03 + noise / 2, 0.1) else _tidy(q)
+    q = p if abs(q - p) < min(1.5 * noise, 0.1) else _tidy(q, noise)
     for candidate in (_exponent, _normalised, _orthotropic, _slope_power, _one_axis, _lost_sign):
         if diagnosis := candidate(evidence, q):
             return diagnosis
@@ -70,7 +70,7 @@ def _fit(evidence: Evidence, model: Callable[[Jet], Array]) -> tuple[float, floa
     if residual > evidence.noise or coarse * fine <= 0:
         return None
     power = math.log2(coarse / fine)
-    return fine, _tidy(power) if abs(power) > 0.1 + 2 * evidence.noise else 0.0
+    return fine, _tidy(power, 0.04) if abs(power) > 0.1 + 2 * evidence.noise else 0.0
 
 
 def _exponent(evidence: Evidence, q: float) -> Diagnosis | None:
@@ -85,10 +85,14 @@ def _exponent(evidence: Evidence, q: float) -> Diagnosis | None:
         return Diagnosis(kind="exponent", message=f"behaves as Δ_p with {exponent_name(q, p)}")
     if power:
         return Diagnosis(kind="spacing", message=f"behaves as h^{power_name(power, p)} × Δ_p")
-    coarse = multiple(evidence.base.values, evidence.base.jet.p_laplacian(p))[0]
-    if abs(factor - 1) <= 3 * abs(factor - coarse) + evidence.noise**2:
-        return None
-    return scaled(factor)
+    (coarse, before), (_, left) = (
+        multiple(answers.values, answers.jet.p_laplacian(p))
+        for answers in (evidence.base, evidence.finer)
+    )
+    # The factor must not be the grid's doing, and what it leaves unexplained must be.
+    settled = abs(factor - 1) > 3 * abs(factor - coarse) + evidence.noise**2
+    explains = left < max(0.3 * abs(factor - 1), 0.7 * before)
+    return scaled(factor) if settled and explains else None
 
 
 def scaled(factor: float) -> Diagnosis:
@@ -179,8 +183,8 @@ def _combination(evidence: Evidence, terms: Array) -> Array | None:
     return factors if multiple(values, factors @ terms)[1] <= evidence.noise / 2 else None
 
 
-def _tidy(x: float) -> float:
-    return round(2 * x) / 2 if abs(2 * x - round(2 * x)) < 0.08 else round(x, 2)
+def _tidy(x: float, doubt: float) -> float:
+    return round(2 * x) / 2 if abs(x - round(2 * x) / 2) < min(1.5 * doubt, 0.1) else round(x, 2)
 
 
 def exponent_name(q: float, p: float) -> str:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, sup
 from plapverify.diagnosis.formula import Answers, Evidence, misfit, multiple, name_formula
 from plapverify.errors import SubjectFault
 from plapverify.exact.functions import Probe
@@ -18,6 +18,7 @@ from plapverify.measure.truncation import JUDGED, curvature, stiffening
 from plapverify.report.model import Case, Diagnosis
 
 _SLOPE = 0.8
+_OFFSET = Diagnosis(kind="offset", message="changes when a constant is added to u")
 _ANGLES = {1: (0.0, 3.1), 2: (0.4, 1.2, 2.2, 3.9, 5.0), 3: (0.4, 2.2, 3.9, 5.0)}
 
 
@@ -30,9 +31,9 @@ def explain_operator(stepper: Stepper, case: Case) -> Diagnosis | None:
         if not case or not lab.is_right(lab.answers()):
             return None
         if case["source"]:
-            return _source(lab)
+            return _source(lab, case["source"])
         if case["offset"]:
-            return Diagnosis(kind="offset", message="changes when a constant is added to u")
+            return _OFFSET
         return _edges(lab)
     except SubjectFault:
         return None
@@ -61,12 +62,13 @@ class _Lab:
         judged: Sequence[int] = JUDGED,
         pace: float = 1.0,
         f: float = 0.0,
+        offset: float = 0.0,
     ) -> Answers:
         """The answers at the centre of a patch, for several functions and directions."""
         stepper, h = self.stepper, h or self.h
         angles = _ANGLES[stepper.dim][: 3 if stepper.widens else None]
         probes = [
-            Probe(name, slope, angle, curvature(stepper.p))
+            Probe(name, slope, angle, curvature(stepper.p), offset)
             for name in ("convex", "concave")
             for angle in angles
         ]
@@ -87,7 +89,9 @@ def _general(stepper: Stepper) -> Diagnosis | None:
         return None
     lab = _Lab.of(stepper)
     base = lab.answers()
-    diagnosis = _step_size(lab, base) or _array_shape(lab, base) or _scale(lab, base)
+    diagnosis = (
+        _step_size(lab, base) or _array_shape(lab, base) or _offset(lab, base) or _scale(lab, base)
+    )
     if diagnosis:
         return diagnosis
     evidence = Evidence(
@@ -111,11 +115,16 @@ def _step_size(lab: _Lab, base: Answers) -> Diagnosis | None:
     return Diagnosis(kind="time-step", message=f"the update {how}")
 
 
+def _offset(lab: _Lab, base: Answers) -> Diagnosis | None:
+    lifted = lab.answers(offset=8 * lab.h * lab.stepper.halo(lab.h))
+    return _OFFSET if sup(lifted.values - base.values) > 0.2 * sup(base.values) else None
+
+
 def _array_shape(lab: _Lab, base: Answers) -> Diagnosis | None:
     if lab.stepper.widens:
         return None
     square, larger = lab.answers(judged=(5, 5, 5)), lab.answers(judged=(9, 11, 9))
-    if lab.is_right(square) and not lab.is_right(base):
+    if lab.stepper.dim > 1 and lab.is_right(square) and not lab.is_right(base):
         message = "is right on square arrays only: are the axes or the memory order mixed up?"
         return Diagnosis(kind="layout", message=message)
     ratio, residual = multiple(larger.values, base.values)
@@ -171,21 +180,24 @@ def regularised(shallow: Answers, p: float, slope: float) -> Diagnosis:
             kind="regularised",
             message=f"behaves as Δ_p regularised with ε ≈ {epsilon:.1g}, but declares no such tolerance",
         )
-    share = multiple(shallow.values, model(0.0))[0]
     return Diagnosis(
         kind="regularised",
-        message=f"is right on steep slopes only: {share:.3g} × Δ_p at slope {slope:.3g}",
+        message=f"is right on steep slopes only: it is off by {misfit(shallow, p):.2g} at slope {slope:.3g}",
     )
 
 
-def _source_factor(lab: _Lab) -> float:
-    return float(np.median(lab.answers(f=1.0).values - lab.answers().values))
+def _source_factor(lab: _Lab, f: float = 1.0) -> float:
+    return float(np.median(lab.answers(f=f).values - lab.answers().values) / f)
 
 
-def _source(lab: _Lab) -> Diagnosis:
-    factor = _source_factor(lab)
+def _source(lab: _Lab, f: float) -> Diagnosis:
+    factor = _source_factor(lab, f)
     how = "at the wrong nodes" if abs(factor - 1) < 1e-3 else f"times {round(factor, 3) + 0:.3g}"
-    return Diagnosis(kind="source", message=f"is right without a source, but adds f {how}")
+    how = (
+        "without the factor tau" if factor > 0.5 / lab.stepper.probing_step(lab.h, _SLOPE) else how
+    )
+    what = "f" if f > 0 else "a negative f"
+    return Diagnosis(kind="source", message=f"is right without a source, but adds {what} {how}")
 
 
 def _edges(lab: _Lab) -> Diagnosis | None:

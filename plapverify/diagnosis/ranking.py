@@ -71,7 +71,7 @@ def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
     peers = [c for c in checks if (c.check, c.entry) == (first.check, first.entry)]
     right = [c for c in peers if c.status == "pass" and _problem(c) == _problem(first)]
     if votes[message] < len({_cell(c) for c, _ in found}) / 2 and f"p={first.p:g}" not in message:
-        message += f" at p = {first.p:g}"
+        message = f"at p = {first.p:g} {message}"
     if spared := {c.p for c in right if c.dim in dims} - ps:
         message += _scope(ps, spared)
     if {c.dim for c in right if c.p in ps} - dims:
@@ -81,7 +81,7 @@ def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
 
 def _scope(ps: set[float], spared: set[float]) -> str:
     if spared == {2}:
-        return ", except at p = 2"
+        return " (p = 2 hides it)"
     if not any(p.is_integer() for p in ps) and all(p.is_integer() for p in spared):
         return ", for non-integer p only"
-    return ", seen for p = " + ", ".join(f"{p:g}" for p in sorted(ps))
+    return " (seen for p = " + ", ".join(f"{p:g}" for p in sorted(ps)) + ")"

@@ -49,6 +49,7 @@ def measure_edges(calls: Calls, at: Setting, dim: int, tolerance: float) -> Edge
         side = 2 * side - 1
 
 
+@np.errstate(invalid="ignore", over="ignore")
 def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float) -> Edges:
     def change(u: Array) -> tuple[Array, float]:
         out, eps = calls.on_array(at.entry, u, at.h, at.p, at.tau)
@@ -60,8 +61,9 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
 
     # A rough ramp: no critical points, and no slope above 1.
     offsets = np.indices(shape) - np.reshape(shape, (-1, *(1,) * len(shape))) // 2
-    roughness = 0.1 * np.random.default_rng(0).random(shape)
-    u = at.h * (0.75 * offsets.sum(axis=0) + roughness + 0.3) / len(shape) ** 0.5
+    grain = min(0.1, 0.4 / at.p)
+    roughness = grain * np.random.default_rng(0).random(shape)
+    u = at.h * ((1 - 2.5 * grain) * offsets.sum(axis=0) + roughness + 0.3) / len(shape) ** 0.5
     centre = tuple(n // 2 for n in shape)
     base, eps = change(u)
     core = trim(base, min(shape) // 3)
@@ -74,7 +76,7 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
     idle = _idle_layers(base)
 
     nudged = u.copy()
-    nudged[centre] += 0.1 * at.h
+    nudged[centre] += grain * at.h
     response = np.nan_to_num(abs(change(nudged)[0] - base), nan=0.0, posinf=0.0)
     room = min(shape) // 2 - max(map(max, idle))
     widths = [scale.width(response, abs(offset), room - 1) for offset in offsets]

@@ -13,7 +13,7 @@ from plapverify.measure.stepper import Stepper
 from plapverify.subject.calls import Solution
 from plapverify.subject.problem import Field, Problem
 
-_MOST_STEPS = 200_000
+_MOST_STEPS = 100_000
 
 
 @dataclass(frozen=True)
@@ -53,22 +53,25 @@ def compare(problem: Problem, solution: Solution, exact: Field, up_to_constant: 
     )
 
 
-def march(stepper: Stepper, problem: Problem, exact: Field, caution: float) -> Solution:
-    """Solve with an operator or a step, at its CFL limit divided by `caution`."""
+def march(
+    stepper: Stepper, problem: Problem, exact: Field, slope: float, caution: float
+) -> Solution:
+    """Solve with an operator or a step, at its CFL limit for `slope` divided by `caution`."""
     h, x = problem.h, mesh(problem.axes)
-    slopes = np.sqrt(sum(g**2 for g in _gradient(problem.u0(*x), h)))
-    # Differences miss the steepest point, and a scheme that is not monotone overshoots it.
-    margin = 1.0 if "monotone" in stepper.declaration.claims else 1.1
-    slope = margin * max(float(slopes.max()), 1.0) if problem.p >= 2 else float(slopes.min())
-    limit = stepper.step_limit(h, 1.0, slope) / caution
+    if stepper.declares_step or problem.p < 2:
+        # A scheme that is not monotone overshoots the steepest slope.
+        margin = 1.0 if "monotone" in stepper.declaration.claims else 1.1
+        limit = stepper.step_limit(h, 1.0, margin * slope) / caution
+    else:
+        start = np.asarray(exact(mesh(_padded(problem, stepper.halo(h))), 0.0))
+        limit = 0.8 / stepper.spectral_radius(start, h, slope) / caution
     steps = max(math.ceil(problem.T / limit), min(problem.cells) // 4)
     if steps > _MOST_STEPS:
         raise SubjectFault("time-step", f"at its CFL limit, {problem} takes {steps:.3g} steps")
     at = stepper.setting(h, problem.T / steps, stepping=True)
-    axes = [axis[0] + h * np.arange(-at.halo, len(axis) + at.halo) for axis in problem.axes]
-    values = stepper.host.run(jobs.march_pinned, at, axes, exact, steps)
+    values = stepper.host.run(jobs.march_pinned, at, _padded(problem, at.halo), exact, steps)
     return Solution(np.reshape(x, (problem.dim, -1)).T, values.ravel(), True, stepper.eps)
 
 
-def _gradient(u: Array, h: float) -> list[Array]:
-    return [np.gradient(u, h, axis=axis) for axis in range(u.ndim)]
+def _padded(problem: Problem, halo: int) -> list[Array]:
+    return [axis[0] + problem.h * np.arange(-halo, len(axis) + halo) for axis in problem.axes]

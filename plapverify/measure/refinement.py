@@ -55,11 +55,14 @@ def limit(levels: Sequence[Level]) -> tuple[float, float]:
     return min(estimates, key=lambda estimate: estimate[1])
 
 
+def at_floor(levels: Sequence[Level]) -> bool:
+    """Two levels, since a fault can cancel the discretisation error on one."""
+    return len(levels) >= 2 and all(level.error <= level.floor for level in levels[-2:])
+
+
 def settled(levels: Sequence[Level]) -> bool:
     """Whether the error is known to vanish, so that refining further is a waste."""
-    if len(levels) >= 2 and all(level.error <= level.floor for level in levels[-2:]):
-        return True
-    return sum(limit(levels)) <= 2 * levels[-1].floor
+    return at_floor(levels) or sum(limit(levels)) <= 2 * levels[-1].floor
 
 
 def fate(levels: Sequence[Level]) -> Fate:
@@ -81,7 +84,7 @@ def fate(levels: Sequence[Level]) -> Fate:
 
 def noisy_fate(levels: Sequence[Level]) -> Fate:
     """The verdict on a widening stencil, whose errors jump with the lattice points it gains."""
-    if len(levels) >= 2 and all(level.error <= level.floor for level in levels[-2:]):
+    if at_floor(levels):
         return "vanishes"
     if len(levels) > 8 and levels[-8].width == levels[-1].width:
         return fate(levels)

@@ -34,6 +34,11 @@ class Stepper:
     def eps(self) -> float:
         return self.edges(COARSEST).eps
 
+    @property
+    def nudge(self) -> float:
+        """A relative perturbation that is small, yet stands clear of round-off."""
+        return float(max(self.eps**0.4, 1e-4))
+
     def fits(self, h: float, slope: float = 1.0) -> bool:
         return fits(self.p, h, slope, self.eps)
 
@@ -124,7 +129,7 @@ class Stepper:
         """The subject's Δ_p u + f inside the halo, for data whose stiffest slope is `slope`."""
         tau = pace * self.probing_step(h, slope)
         rates = self.host.run(jobs.rates, self.setting(h, tau), arrays, f)
-        if self.entry == "step" and (self.declaration.order or 0) > 2:
+        if self.entry == "step" and (self.declaration.order or 0) > 1:
             # The time error, O(τ) = O(h²), would hide the claimed order in space.
             halves = self.host.run(jobs.rates, self.setting(h, tau / 2), arrays, f)
             return [2 * half - whole for half, whole in zip(halves, rates, strict=True)]
@@ -146,7 +151,7 @@ class Stepper:
             radius = np.sqrt(sum(xk**2 for xk in x))
             # A cone's tip is worst for a monotone scheme; its central differences vanish, though.
             cone, ramp = -L * radius**a, slope * x[0]
-            nudge = (radius == 0) * slope * h * max(self.eps**0.4, 1e-4)
+            nudge = (radius == 0) * slope * h * self.nudge
             data = [cone, cone - nudge] + ([] if self.widens else [ramp, ramp - nudge])
             rates = self.rates(data, h, slope)
             columns = [
@@ -156,6 +161,16 @@ class Stepper:
             usable = 0 < found < math.inf
             self._stiffness[h, a, L] = found if usable else 1 / natural_step(h, self.p, dim, slope)
         return self._stiffness[h, a, L]
+
+    def spectral_radius(self, u: Array, h: float, slope: float) -> float:
+        """An estimate of the fastest decay rate about these data, from two kinds of ripple."""
+        size = slope * h * self.nudge
+        checkerboard = (-1.0) ** np.indices(u.shape).sum(axis=0)
+        speckle = np.random.default_rng(0).choice([-1.0, 1.0], u.shape)
+        base, *rippled = self.rates([u, u + size * checkerboard, u + size * speckle], h, slope)
+        found = max(sup(rate - base) for rate in rippled) / size
+        # A wide stencil averages ripples out, and still has to keep up with its diagonal.
+        return max(found, 2 * self.stiffness(h, 1.0, slope)) if self.widens or not found else found
 
     def total_weight(self, h: float) -> float:
         """A bound on Σ ω_β |y_β|^p, the paper's M, since the stiffness is (p−1) Σ ω_β |y_β|^(p−2)."""
