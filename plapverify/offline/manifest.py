@@ -1,6 +1,7 @@
 """manifest.json: what was exported, and for which declaration."""
 
 import hashlib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -82,4 +83,5 @@ class Manifest:
 
 def fingerprint(problem: Problem) -> str:
     """The same for equal problems, in any process."""
-    return hashlib.sha256(repr(problem).encode()).hexdigest()[:16]
+    text = re.sub(r" at 0x\w+", "", repr(problem))  # a function is known by its name
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

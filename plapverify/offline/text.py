@@ -50,7 +50,10 @@ def parse(data: bytes) -> Table:
     split, commas_are_decimal = _dialect(body)
     width = len(split(body[0][1]))
     # A damaged first row must not pass for a title.
-    while start and _resembles_row(split(content[start - 1][1]), width):
+    while start:
+        under_header = start > 1 and "x" in split(content[start - 2][1].lower())
+        if not _resembles_row(split(content[start - 1][1]), width, under_header):
+            break
         start -= 1
     body = content[start:]
     rows = [_row(n, split(line), width, commas_are_decimal) for n, line in body]
@@ -83,10 +86,12 @@ def _is_data(line: str) -> bool:
     return all(_is_number(word) for word in re.findall(r'[^\s,;|"]+', line))
 
 
-def _resembles_row(cells: list[str], width: int) -> bool:
-    if len(cells) != width or (cells[0][:1].isalpha() and cells[0] not in ("NA", "N/A")):
+def _resembles_row(cells: list[str], width: int, under_header: bool) -> bool:
+    labelled = cells[0][:1].isalpha() and cells[0] not in ("NA", "N/A")  # such as "time 0.5"
+    if len(cells) != width or (labelled and not under_header):
         return False
-    return 2 * sum(map(_is_number, cells)) >= width or (width == 1 and _is_number(cells[0][:3]))
+    numbers = sum(_is_number(cell.strip("()-")) for cell in cells)
+    return 2 * numbers >= width or (width == 1 and _is_number(cells[0][:3]))
 
 
 def _dialect(body: list[tuple[int, str]]) -> tuple[Splitter, bool]:

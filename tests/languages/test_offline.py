@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -98,6 +99,13 @@ def test_a_changed_manifest_is_refused(job, change, words, capsys):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     assert judge(job)[0] == 2
     assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("entry", ["evolve", "steady"])
+def test_another_process_recognises_the_problems(entry):
+    declared = ["--entry", entry, "--source", "steady", "--boundary", "steady"]
+    subprocess.run([sys.executable, "-m", "plapverify", *EXPORT, *declared], check=True)
+    assert judge("job")[0] == 3
 
 
 def test_export_never_overwrites(job, capsys):

@@ -95,6 +95,7 @@ REFUSED = {
     "damaged first row": (with_line(1, "0 -1 *****"), "line 1: '*****' is not a number"),
     "spreadsheet error": (with_line(1, "#DIV/0! -1 5"), "line 1: 'N/A' is not a number"),
     "empty column": ("x,y,u\n" + text(ROWS[:, :2], ","), "but the rows have 2 numbers"),
+    "word under header": ("x y u\n" + with_line(1, "none -1 5"), "line 2: 'none'"),
     "short row": (with_line(9, "0 0.3"), "line 9: 2 numbers"),
     "empty cell": (with_line(3, "0,,1.5", text(separator=",")), "line 3: '' is not a number"),
     "thousands": (with_line(2, "0;0;1,234", text(separator=";")), "line 2: '1,234'"),
