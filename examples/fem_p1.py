@@ -34,7 +34,7 @@ def newton(basis, p, u, mass, load):
         matrix = tangent.assemble(basis, slope=slope, p=p)
         matrix.setdiag(matrix.diagonal() + mass)
         residual = load - mass * u - flux.assemble(basis, slope=slope, p=p)
-        change = skfem.solve(*skfem.condense(matrix, residual, D=edge))
+        change = skfem.solve(*skfem.condense(matrix, residual, D=edge), permc_spec="MMD_AT_PLUS_A")
         if np.abs(change).max() <= 1e-9 * np.abs(u).max():
             return u + change
         u = u + best_share(basis, p, u, change, mass, load) * change
