@@ -10,11 +10,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from plapverify.checks import consistency
 from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
 from plapverify.checks.pictures import picture, place
 from plapverify.checks.problems import PROBLEMS, Known, Setup, names
-from plapverify.diagnosis.solves import blame_blow_up, explain_solve
+from plapverify.diagnosis.solves import blame_blow_up, explain_formula, explain_solve, near_boundary
 from plapverify.errors import SubjectFault
 from plapverify.measure import refinement
 from plapverify.measure.errors import Errors, compare, march
@@ -35,7 +37,7 @@ Model = Stepper | Solver
 _HALVINGS = {1: (4, 6), 2: (3, 4), 3: (2, 3)}
 # The least error that is held against a subject, as a share of what the equation does. Operators
 # and steps have their sharp test in `consistency`.
-_RESOLUTION = {"operator": 0.02, "step": 0.02, "evolve": 0.003, "steady": 0.001}
+_RESOLUTION = {"operator": 0.02, "step": 0.02, "evolve": 0.003, "steady": 0.0005}
 _GROSS = 0.45  # more than one implicit step over the whole time is off
 
 
@@ -142,11 +144,22 @@ class _Study:
             return False
         fate, orders = self.fate(), self._orders()
         if fate == "persists":
-            return deep and (self.levels[-1].error > _GROSS or isinstance(self.model, Stepper))
+            # A formula that fits by another experiment is a second witness.
+            return bool(explain_formula(self.model)) or (deep and self._is_past_doubt())
         slow = bool(orders) and orders[-1] < self._claimed() - refinement.ORDER_MARGIN
+        if deep and refinement.misses_order(orders, self._claimed()) and np.ptp(orders) < 0.1:
+            return True
         # In 1-D there is time to look for a small limit under a slowly falling error.
         sure = refinement.settled(self.levels) or (deep and (self.model.dim > 1 or self._is_fine()))
         return fate == "vanishes" and sure and not slow
+
+    def _is_past_doubt(self) -> bool:
+        repeated = self.noisy or refinement.fate(self.levels[:-1]) == "persists"
+        return self.levels[-1].error > _GROSS or (repeated and not self._is_early())
+
+    def _is_early(self) -> bool:
+        """A time step that goes like h has not begun to shrink while h is about T."""
+        return self.model.entry == "evolve" and 2.5 * self.errors[-1].h > self.known.T
 
     def _is_fine(self) -> bool:
         return isinstance(self.model, Stepper) or sum(refinement.limit(self.levels)) < 0.008
@@ -198,18 +211,17 @@ class _Study:
         seen = f"the max error on the {name} problem is {last.largest:.3g} at h = {last.h:.3g}"
         if fate == "vanishes" and refinement.misses_order(orders, self._claimed()):
             message = f"the order is {orders[-1]:.2f}, but {self._claimed():g} is claimed"
-            failure = self._failure(
-                f"on the {name} problem {message}", Diagnosis(kind="order", message=message)
-            )
+            cause = near_boundary(self.known, last) or Diagnosis(kind="order", message=message)
+            failure = self._failure(f"on the {name} problem {message}", cause)
             return replace(failure, advice="Lower the declared `order`, or leave it out.")
         if fate == "vanishes":
             inexact = self.known.affine and not self._at_round_off()
             warnings = ("it solves affine data only in the limit: look at its boundary and source",)
             return Outcome("pass", seen, series=series, warnings=warnings * inexact)
         cause = explain_solve(self.model, self.known, self.errors)
-        # A time step that goes like h has not begun to shrink while h is about T.
-        early = isinstance(self.model, Solver) and 0 < self.known.problem(1).T < 2 * last.h
-        if fate == "unclear" or (early and cause is None and self.levels[-1].error < _GROSS):
+        if fate == "unclear" or (
+            self._is_early() and not explain_formula(self.model) and self.levels[-1].error < _GROSS
+        ):
             advice = "Run the full profile, or declare a tolerance if an error floor is meant."
             return Outcome(
                 "inconclusive", f"{seen}, with no clear trend", advice=advice, series=series

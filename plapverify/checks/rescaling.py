@@ -5,6 +5,7 @@ explain, whatever the scheme claims. Slopes go from 1e-4 to 1e4, as far as T sta
 finds step limits with the wrong sign or units, clipping, and an undeclared regularisation.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -35,16 +36,21 @@ def cases(solver: Solver, _: Request) -> Iterator[Case]:
             "mirrored": mirrored,
         }
 
-    eps, exact = solver.solve(solver.hill(8, 1.0, 1.0)).eps, not solver.declaration.tolerance
-    # The slope λ multiplies T by λ^(2−p), which must leave it neither tiny nor huge.
-    power = max(abs(solver.p - 2), 0.01) if solver.entry == "evolve" else 0.01
-    shorter, longer = (min(decades / power, 4.0 if exact else 2.0) for decades in (4.0, 2.5))
-    up, down = (shorter, longer) if solver.p >= 2 else (longer, shorter)
-    if solver.entry == "evolve" and solver.p >= 2:
-        yield case(1.0, 40.0, mirrored=True)
-    yield case(-(10.0**up), 40.0 if solver.p >= 2 else 4.0)
-    # A declared tolerance speaks of slopes from 1 up: a regularisation swamps smaller ones.
-    if exact:
+    p, tolerance = solver.p, solver.declaration.tolerance
+    eps = solver.solve(solver.hill(8, 1.0, 1.0 * (solver.entry == "evolve"))).eps
+    # Decades of slope. They multiply T by λ^(2−p), or f by λ^(p−1), which must stay practical.
+    up = down = (2.0 if tolerance else 4.0) / max(p - 1, 1)
+    if solver.entry == "evolve":
+        shorter, longer = (min(decades / max(abs(p - 2), 0.01), 4.0) for decades in (4.0, 2.5))
+        up, down = (shorter, longer) if p >= 2 else (longer, shorter)
+        if p >= 2:
+            yield case(1.0, 40.0, mirrored=True)
+            yield case(1.0, 400.0 / solver.dim**2, mirrored=True)
+    if tolerance:
+        # A regularisation that is within the tolerance at slope 1 costs under 2 % at this slope.
+        up, down = min(up, 2.0), min(down, math.log10(0.02 / tolerance) / max(p - 2, 2))
+    yield case(-(10.0**up), 40.0 if p >= 2 else 4.0)
+    if down > 0.1:
         yield case(10.0**-down, 4.0)
 
 
@@ -103,7 +109,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
     return Outcome(
         "fail",
         f"on {data}, at h = {1 / cells:.3g}, the solution {seen}; allowed {allowed:.0%}",
-        cause=explain_rescaled(solver, case["slope"], data),
+        cause=explain_rescaled(solver, case["slope"], data, growth > allowed),
         picture=lambda: picture(points, values, abs(end - start) >= 0.9 * sup(end - start)),
     )
 

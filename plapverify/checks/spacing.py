@@ -41,7 +41,15 @@ def _judge_evolution(solver: Solver, case: Case) -> Outcome:
     if abs(factor - 1) <= 0.005 or residual > 0.35 * abs(factor - 1):
         return Outcome("pass", "its pace does not depend on the size of the box")
     seen = f"at the same h and on the same data it runs {factor:.4f} × as fast in a smaller box"
-    return _failure(f"{seen}; allowed 1 ± 0.005", seen)
+    # The pace goes like h^−p, with h off by one cell in n or taken from the unit box.
+    small, large = (len(case["u"]) - 1 + 2 * margin for margin in case["margins"])
+    slips = (1 / small - 1 / large, math.log(large / small))
+    if any(0.8 < abs(math.log(abs(factor))) / (solver.p * slip) < 1.25 for slip in slips):
+        return _failure(f"{seen}; allowed 1 ± 0.005", seen)
+    cause = Diagnosis(
+        kind="final-time", message=f"the time reached depends on the node count: {seen}"
+    )
+    return Outcome("fail", f"{seen}; allowed 1 ± 0.005", cause=cause)
 
 
 def _refinements(solver: Solver, _: Request) -> Iterator[Case]:
@@ -64,7 +72,7 @@ def _judge_steady(solver: Solver, case: Case) -> Outcome:
         slips.append(math.log(factor) * (solver.p - 1) / solver.p * np.mean(problem.cells))
     if len(slips) < 2 or not all(0.75 < abs(slip) < 1.25 for slip in slips):
         return Outcome("pass", "no sign of a miscounted grid")
-    seen = f"the solution is {factor:.4f} × the exact one at {problem.cells} cells"
+    seen = f"the solution is {factor:.4f} × the exact one at h = {problem.h:.3g}"
     return _failure(f"{seen}, as if each side had {slips[-1]:+.2f} cells", seen)
 
 

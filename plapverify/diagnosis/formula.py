@@ -13,6 +13,14 @@ from plapverify.arrays import Array
 from plapverify.exact.symbolic import Jet
 from plapverify.report.model import Diagnosis
 
+NORMALISED = Diagnosis(
+    kind="normalised",
+    message="behaves as the normalised operator |∇u|^(2−p) Δ_p u, up to a constant",
+)
+ORTHOTROPIC = Diagnosis(
+    kind="orthotropic", message="behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u)"
+)
+
 
 @dataclass(frozen=True)
 class Answers:
@@ -108,26 +116,12 @@ def _normalised(evidence: Evidence, q: float) -> Diagnosis | None:
     fit = _fit(evidence, lambda jet: jet.normalised(evidence.p))
     if q != 2 or evidence.p == 2 or fit is None:
         return None
-    message = "behaves as the normalised operator |∇u|^(2−p) Δ_p u"
-    if abs(fit[0] * evidence.p - 1) < 0.05:
-        message += ", divided by p"
-    return Diagnosis(kind="normalised", message=message)
+    return NORMALISED
 
 
 def _orthotropic(evidence: Evidence, q: float) -> Diagnosis | None:
-    def model(jet: Jet) -> Array:
-        diagonal = np.einsum("ii...->i...", jet.hessian)
-        return np.asarray((q - 1) * (abs(jet.gradient) ** (q - 2) * diagonal).sum(axis=0))
-
-    if (
-        q != evidence.p
-        or q == 2
-        or len(evidence.base.jet.gradient) == 1
-        or not _fit(evidence, model)
-    ):
-        return None
-    message = "behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u), not as Δ_p"
-    return Diagnosis(kind="orthotropic", message=message)
+    differs = q == evidence.p != 2 and len(evidence.base.jet.gradient) > 1
+    return ORTHOTROPIC if differs and _fit(evidence, lambda jet: jet.orthotropic(q)) else None
 
 
 def _slope_power(evidence: Evidence, q: float) -> Diagnosis | None:

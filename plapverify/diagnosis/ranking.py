@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 from plapverify.report.model import CheckResult, Diagnosis
 
-# What each convergence problem needs beyond the operator.
-_BOUNDARY_ONLY = {"decay", "wave", "harmonic"}
-_SOURCE_ONLY = {"forced"}
+_WITH_SOURCE = {"forced", "torsion", "manufactured", "plane"}
+_SMOOTH_WITHOUT_SOURCE = {"decay", "wave", "harmonic"}  # on which an order is judged too
 # These say what was seen rather than why, so any fitted cause goes before them.
 _SYMPTOMS = ("order",)
+_INFERRED = ("boundary", "unconverged")  # from where an error sits, or how it moves
 
 Found = tuple[CheckResult, Diagnosis]
 
@@ -22,13 +22,15 @@ def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
     telling = [c for c in failed if c.question != "guarantees" or _cell(c) not in wrong]
     by_kind: dict[str, list[Found]] = defaultdict(list)
     for check in telling:
-        if cause := check.cause or _by_elimination(check, checks):
+        if cause := _cause(check, checks):
             by_kind[cause.kind].append((check, cause))
 
-    def rank(kind: str) -> tuple[bool, bool, int]:
+    def rank(kind: str) -> tuple[bool, bool, bool, int]:
         found = [check for check, _ in by_kind[kind]]
         about_equation = any(check.question != "guarantees" for check in found)
-        return not about_equation, kind in _SYMPTOMS, -len({_cell(check) for check in found})
+        inferred = kind in _INFERRED and all(_problem(check) for check in found)
+        cells = {_cell(check) for check in found}
+        return not about_equation, kind in _SYMPTOMS, inferred, -len(cells)
 
     return tuple(_merged(by_kind[kind], checks) for kind in sorted(by_kind, key=rank))
 
@@ -45,21 +47,28 @@ def _problem(check: CheckResult) -> str:
     )
 
 
-def _by_elimination(check: CheckResult, checks: Sequence[CheckResult]) -> Diagnosis | None:
-    """Blame the source or the boundary if only problems that lean on it fail."""
-    alike = [c for c in checks if _cell(c) == _cell(check) and _problem(c)]
-    passed = {_problem(c) for c in alike if c.status == "pass"}
-    failed = {_problem(c) for c in alike if c.status == "fail"}
-    control = {"evolve": "barenblatt", "steady": "forced"}.get(check.entry)
-    if not _problem(check):
-        return None
-    if control in passed and not failed & _SOURCE_ONLY and failed - {"inverted"}:
-        message = "is right only where the boundary data are zero or out of reach"
-        return Diagnosis(kind="boundary", message=message)
-    unforced = passed & {"barenblatt", "harmonic"}
-    if unforced and failed & _SOURCE_ONLY and not failed & (_BOUNDARY_ONLY | {"inverted"}):
-        return Diagnosis(kind="source", message="is right only where there is no source")
-    return None
+def _cause(check: CheckResult, checks: Sequence[CheckResult]) -> Diagnosis | None:
+    """The check's own cause, weighed against which other convergence problems fail."""
+    cause = check.cause
+    if not _problem(check) or (cause and cause.kind not in ("boundary", *_SYMPTOMS)):
+        return cause
+    peers = [c for c in checks if (c.entry, c.dim) == (check.entry, check.dim) and _problem(c)]
+    failed = {_problem(c) for c in peers if c.status == "fail"}
+    if any(c.status == "fail" and _problem(c) == "barenblatt" and c.p > 2 for c in peers):
+        # That solution never touches the boundary and has no source.
+        return cause if cause and cause.kind in _SYMPTOMS else None
+    if cause and cause.kind == "boundary":
+        return cause
+    passed = {_problem(c) for c in peers if c.status == "pass"} - failed
+    # A fault in the source shows at every p.
+    every_p = all(c.status == "fail" for c in peers if _problem(c) == _problem(check))
+    controls = passed & _SMOOTH_WITHOUT_SOURCE if cause else passed - {"plane"}
+    if failed <= _WITH_SOURCE and controls and every_p:
+        problems = " and ".join(sorted(failed))
+        return Diagnosis(
+            kind="source", message=f"is wrong only with the source of the {problems} problem"
+        )
+    return cause
 
 
 def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:

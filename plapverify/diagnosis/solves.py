@@ -1,7 +1,6 @@
 """Experiments that tell what is wrong with a whole solve.
 
-Over a very short time an evolution shows its operator, which is then fitted like any other. A
-steady solve shows how its solution scales with the source and with h.
+Over a very short time an evolution shows its operator, which is then fitted like any other.
 """
 
 import math
@@ -16,20 +15,19 @@ from plapverify.arrays import sup
 from plapverify.diagnosis.formula import (
     Answers,
     Evidence,
-    exponent_name,
     misfit,
     multiple,
     name_formula,
-    power_name,
-    scaled,
 )
 from plapverify.diagnosis.operators import explain_operator, regularised
+from plapverify.diagnosis.steady import explain_steady, steady_height
 from plapverify.errors import SubjectFault
-from plapverify.exact.manufactured import Manufactured, Symbolic, dome, hill
+from plapverify.exact.manufactured import Symbolic, hill
 from plapverify.exact.symbolic import Jet
 from plapverify.measure.errors import Errors
-from plapverify.measure.fields import Affine, Constant
-from plapverify.measure.solver import Solver
+from plapverify.measure.fields import Constant
+from plapverify.measure.scales import natural_step
+from plapverify.measure.solver import GRID_STEP, Solver
 from plapverify.measure.stepper import Stepper
 from plapverify.report.model import Diagnosis
 
@@ -45,44 +43,67 @@ def explain_solve(
     model: Stepper | Solver, known: "Known", errors: Sequence[Errors]
 ) -> Diagnosis | None:
     """The cause of a failed convergence study."""
-    blew_up = errors[-1].largest > 2
-    if diagnosis := _general(model):
+    blew_up = sup(errors[-1].solution.values) > 2 * sup(errors[-1].exact) and _oscillates(
+        errors[-1]
+    )
+    if diagnosis := explain_formula(model):
         return diagnosis
     if isinstance(model, Stepper):
         return _too_long_steps(model) if blew_up else None
-    if model.entry == "steady":
-        largest = [e.largest for e in errors]
-        if min(largest) < 0.2 * largest[-1] and min(largest) < 0.02:
-            message = f"the error grows from {min(largest):.1g} to {largest[-1]:.1g} as h shrinks"
-            return Diagnosis(
-                kind="unconverged", message=f"{message}, as when an iteration stops early"
-            )
+    if blew_up and model.entry == "evolve":
+        return _too_long_steps(model)
+    if diagnosis := near_boundary(known, errors[-1]):
+        return diagnosis
+    if model.entry == "evolve":
+        return _time_or_source(model, known)
+    best, last = min(e.largest for e in errors), errors[-1].largest
+    if best < min(0.2 * last, 0.02):
+        message = f"the error grows from {best:.1g} to {last:.1g} as h shrinks"
+        return Diagnosis(kind="unconverged", message=f"{message}, as when an iteration stops early")
+    return None
+
+
+def _oscillates(errors: Errors) -> bool:
+    values = errors.solution.values
+    return bool(abs(np.diff(values)).max() > 0.3 * np.ptp(values))
+
+
+def near_boundary(known: "Known", errors: Errors) -> Diagnosis | None:
+    """By the maximum principle, an error that comes in through the boundary is largest there."""
+    points, error = errors.solution.points, abs(errors.solution.values - errors.exact)
+    low, high = np.transpose(known.setup.bounds)
+    rim = np.minimum(points - low, high - points).min(axis=1) < 2.5 * errors.h
+    if sup(error[rim]) < 0.9 * sup(error):
         return None
-    return _too_long_steps(model) if blew_up else _time_or_source(model, known)
+    return Diagnosis(kind="boundary", message="the error is largest at the boundary")
 
 
 def blame_blow_up(model: Stepper | Solver, fault: SubjectFault) -> Diagnosis | None:
     """The cause of non-finite values, if it lies deeper than a 0/0."""
     if fault.kind not in ("non-finite", "time-step"):
         return None
-    return _general(model) or _too_long_steps(model)
+    return explain_formula(model) or _too_long_steps(model)
 
 
-def explain_rescaled(solver: Solver, slope: float, data: str) -> Diagnosis | None:
-    if diagnosis := _general(solver):
+def explain_rescaled(solver: Solver, slope: float, data: str, grew: bool) -> Diagnosis | None:
+    if diagnosis := explain_formula(solver):
         return diagnosis
     if not _is_right(solver, _SLOPE):
         return None
     if solver.entry == "evolve" and _is_right(solver, slope):
         message = f"its operator is right on {data} but its steps are not: look at the step limit"
-        return Diagnosis(kind="time-step", message=message)
+        return Diagnosis(kind="time-step", message=message) if grew or slope == 1 else None
     if abs(slope) < 1:
-        message = f"is right at slope 1 but not at {slope:.3g}, and declares no tolerance"
+        message = (
+            f"is right at slope 1 but not at {slope:.3g}, beyond any tolerance that it declares"
+        )
         return Diagnosis(kind="regularised", message=message)
     if _is_right(solver, -_SLOPE):
         return Diagnosis(
             kind="clipping", message=f"is right at slope 1 but not at {abs(slope):.3g}"
         )
+    if solver.entry == "steady":
+        return Diagnosis(kind="source", message="is right for a positive source only")
     return Diagnosis(kind="clipping", message="is right for positive data only")
 
 
@@ -95,11 +116,12 @@ def improves_with_h(solver: Solver, slope: float) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _general(model: Stepper | Solver) -> Diagnosis | None:
+def explain_formula(model: Stepper | Solver) -> Diagnosis | None:
+    """The wrong equation that the subject solves, if one fits."""
     if isinstance(model, Stepper):
         return explain_operator(model, {})
     try:
-        return _steady(model) if model.entry == "steady" else _evolution(model)
+        return explain_steady(model) if model.entry == "steady" else _evolution(model)
     except SubjectFault:
         return None
 
@@ -111,10 +133,22 @@ def _too_long_steps(model: Stepper | Solver) -> Diagnosis | None:
         return Diagnosis(
             kind="time-step", message="max_step is too large: the scheme blows up at it"
         )
-    if model.entry == "steady" or not _is_right(model, _SLOPE):
+    if model.entry == "steady" or not _is_right(model, _SLOPE) or not _survives_flat_data(model):
         return None
     message = "its operator is right, but a longer run blows up: look at the step limit"
     return Diagnosis(kind="time-step", message=message)
+
+
+def _survives_flat_data(solver: Solver) -> bool:
+    """Whether a run too short to blow up is finite where the gradient vanishes."""
+    mesa = solver.embed(np.full((3,) * solver.dim, GRID_STEP), GRID_STEP, 1.0)
+    try:
+        solver.solve(
+            solver.tabled(mesa, 0 * mesa, 0.01 * natural_step(GRID_STEP, solver.p, solver.dim))
+        )
+    except SubjectFault:
+        return False
+    return True
 
 
 def _early_answers(solver: Solver, slope: float, cells: int) -> Answers:
@@ -145,7 +179,7 @@ def _strength(solver: Solver, slope: float, cells: int) -> float:
     """The c for which the subject behaves as c·Δ_p at this slope; 0 if it does not."""
     try:
         if solver.entry == "steady":
-            height = _steady_height(solver, slope, cells)
+            height = steady_height(solver, slope, cells // 2)
             return math.copysign(abs(height) ** (1 - solver.p), height) if height else 0.0
         answers = _early_answers(solver, slope, cells)
     except (SubjectFault, OverflowError):
@@ -190,46 +224,4 @@ def _time_or_source(solver: Solver, known: "Known") -> Diagnosis | None:
         return None
     if abs(factor - 1) > 0.005 and _is_right(solver, _SLOPE):
         return Diagnosis(kind="source", message=f"adds f times {round(factor, 3) + 0:.3g}")
-    return None
-
-
-def _steady_height(solver: Solver, slope: float, cells: int, misfit: float = 0.25) -> float:
-    """The multiple of the exact dome that the subject returns; 0 if it has another shape."""
-    problem = solver.hill(cells // 4 * 2, 1.0, 0.0)
-    exact = Manufactured(Symbolic(dome, solver.p, problem.bounds), solver.p)
-    source = Affine(exact.source, math.copysign(abs(slope) ** (solver.p - 1), slope))
-    solution = solver.solve(replace(problem, _initial=None, _source=source))
-    height, residual = multiple(solution.values, slope * exact(tuple(solution.points.T), 0.0))
-    return height if residual < misfit else 0.0
-
-
-def _steady(solver: Solver) -> Diagnosis | None:
-    if not solver.takes_source or solver.declaration.boundary in ("neumann", "periodic"):
-        return None
-    p, cells = solver.p, _CELLS[solver.dim]
-    base, finer = (_steady_height(solver, 1.0, n) for n in (cells, 2 * cells))
-    steeper, steepest = (_steady_height(solver, slope, cells) for slope in (2.0, 4.0))
-    if min(base * finer, base * steeper, base * steepest) <= 0:
-        return None
-    # The solution of −Δ_q u = f grows like f^(1/(q−1)).
-    q, again = (
-        1 + (p - 1) / (1 + math.log2(b / a)) for a, b in ((base, steeper), (steeper, steepest))
-    )
-    if abs(q - again) > 0.01:
-        toward_p = abs(again - p) < 0.8 * abs(q - p) and abs(steepest - 1) < abs(base - 1)
-        message = "comes nearer to Δ_p the steeper the solution, but declares no such tolerance"
-        return Diagnosis(kind="regularised", message=message) if toward_p else None
-    if abs(q - p) > 0.03:
-        return Diagnosis(
-            kind="exponent", message=f"behaves as Δ_p with {exponent_name(round(q, 2), p)}"
-        )
-    power = (p - 1) * math.log2(finer / base)
-    if abs(power) > 0.4 and abs(2 * power - round(2 * power)) < 0.1:
-        return Diagnosis(
-            kind="spacing", message=f"behaves as h^{power_name(round(2 * power) / 2, p)} × Δ_p"
-        )
-    if abs(finer - 1) > 4 * abs(finer - base) + 5e-4 and _steady_height(
-        solver, 1.0, 2 * cells, abs(finer - 1) / 10 + 0.002
-    ):
-        return scaled(math.copysign(abs(finer) ** (1 - p), finer))
     return None

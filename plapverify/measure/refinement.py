@@ -79,7 +79,9 @@ def fate(levels: Sequence[Level]) -> Fate:
     errors = [level.error for level in levels]
     if falls(errors):
         return "vanishes"
-    return "persists" if min(errors[-3:]) > 10 * last.floor and stalls(errors) else "unclear"
+    stuck = stalls(errors) and min(errors[-3:]) > 10 * last.floor
+    rising = all(b > 1.3 * a for a, b in pairwise(errors[-3:])) and errors[-1] > errors[0]
+    return "persists" if stuck or (rising and errors[-1] > 3 * last.floor) else "unclear"
 
 
 def noisy_fate(levels: Sequence[Level]) -> Fate:
