@@ -1,5 +1,6 @@
 """Operators built from library derivatives, and the ball stencil."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -77,13 +78,7 @@ BALL_2D = sound(
     p_range=(3, 10),
     halo=lambda h, p: int(radius_06(h) / h),
 )
-BALL_3D = sound(
-    "ball-3d",
-    operator=partial(ball, radius=radius_06),
-    dims=(3,),
-    p_range=(3, 4),
-    halo=lambda h, p: int(radius_06(h) / h),
-)
+BALL_3D = replace(BALL_2D, name="tb-ball-3d", dims=(3,), p_range=(3, 4))
 SOUND = [
     GRADIENT,
     SOBEL,
