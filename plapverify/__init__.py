@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from plapverify.report.model import Report as Report
     from plapverify.runner.pytest_items import pytest_checks as pytest_checks
     from plapverify.runner.verify import verify as verify
+    from plapverify.scheme.audit import audit as audit
     from plapverify.scheme.solver import solve as solve
     from plapverify.scheme.stencil import Stencil as Stencil
     from plapverify.subject.command import command as command
@@ -24,6 +25,7 @@ _HOMES = {
     "pytest_checks": "runner.pytest_items",
     "solve": "scheme.solver",
     "verify": "runner.verify",
+    "audit": "scheme.audit",
     "command": "subject.command",
 }
 __all__ = list(_HOMES)

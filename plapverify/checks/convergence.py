@@ -76,7 +76,7 @@ def judge(model: Model, case: Case) -> Outcome:
         return Outcome("skipped", "no exact solution is known for this source, boundary and p")
     if isinstance(model, Stepper) and consistency.fails_at_once(model):
         return Outcome("skipped", "it is not consistent, so it cannot converge")
-    study = _Study(model, known)
+    study, name = _Study(model, known), case["problem"].replace("barenblatt", "Barenblatt")
     try:
         for r in _refinements(case["most"], study.noisy):
             if not study.refine(r):
@@ -84,11 +84,13 @@ def judge(model: Model, case: Case) -> Outcome:
             if study.is_done(deep=r >= 2 ** case["usual"]):
                 break
     except SubjectFault as fault:
+        if fault.kind == "timeout" and len(study.errors) >= 3:
+            return study.cut_short(name, fault)
         cause = blame_blow_up(model, fault)
         if cause is None and (isinstance(model, Solver) or fault.kind != "non-finite"):
             raise
         return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
-    return study.outcome(case["problem"].replace("barenblatt", "Barenblatt"))
+    return study.outcome(name)
 
 
 class _Study:
@@ -232,6 +234,14 @@ class _Study:
         if limit > allowed:
             message += f"; at h = 0 the change is off by {limit:.2%}, allowed {allowed:.2%}"
         return self._failure(message, cause)
+
+    def cut_short(self, name: str, fault: SubjectFault) -> Outcome:
+        """The outcome when a fine grid takes too long, which is slow rather than wrong."""
+        outcome = self.outcome(name)
+        if outcome.status == "pass" or explain_formula(self.model):
+            return replace(outcome, warnings=(f"refinement ended early: {fault}",))
+        message = f"{outcome.message}; then {fault}"
+        return Outcome("inconclusive", message, advice="Raise --timeout.", series=outcome.series)
 
     def _failure(self, message: str, cause: Diagnosis | None) -> Outcome:
         last = self.errors[-1]

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from plapverify.arrays import sup
 from plapverify.checks.base import Check, Method, Outcome, Request
 from plapverify.measure.solver import Solver
 from plapverify.report.model import Case, Diagnosis
@@ -20,11 +21,13 @@ _CELLS = {1: 48, 2: 24, 3: 12}
 
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
     # Times are in natural steps.
+    # The second hair lies where a cap on the step, as a share of T, no longer binds.
+    hairs = [[3.31, 0.004], [151.7 / solver.dim**2, 0.02]]
     yield {
         "cells": _CELLS[solver.dim],
         "short": [0.011, 0.029],
         "long": [1.13, 3.31],
-        "hair": 0.004,
+        "hairs": hairs,
     }
 
 
@@ -41,17 +44,15 @@ def judge(solver: Solver, case: Case) -> Outcome:
     # What a narrow format or a stopping rule may swallow.
     grain = 30 * max(solutions[0].eps, min(solver.declaration.tolerance, 1e-5))
 
-    hair = max(case["hair"], grain / max(abs(late), 1e-3))
-    nearby = [replace(unit, T=(times[-1] + k * hair) * unit.T) for k in (1, 2)]
-    results = [solutions[-1].values, *(solver.solve(problem).values for problem in nearby)]
-    for problem, (before, after) in zip(nearby, pairwise(results), strict=True):
-        if np.array_equal(before, after):
-            seen = (
-                f"T = {problem.T - hair * unit.T:.6g} and T = {problem.T:.6g} give the same result"
-            )
-            return _failure(
-                f"{seen} at h = {unit.h:.3g}", "it stops at a whole number of steps, not at T"
-            )
+    for T, hair in case["hairs"]:
+        hair = max(hair, grain * (1 + T / 10) / max(abs(late), 1e-3))
+        nearby = [replace(unit, T=(T + k * hair) * unit.T) for k in range(3)]
+        results = [solver.solve(problem).values for problem in nearby]
+        for (one, before), (other, after) in pairwise(zip(nearby, results, strict=True)):
+            # For p < 2 a solution dies out, and then stays as it is.
+            if np.array_equal(before, after) and sup(after) > 0.01 * sup(u0):
+                seen = f"T = {one.T:.6g} and T = {other.T:.6g} give the same result at h = {unit.h:.3g}"
+                return _failure(seen, "it stops at a whole number of steps, not at T")
 
     resolved = abs(late) * (times[1] - times[0]) > 3 * grain
     if late > 0 and resolved and not 0.6 < early / late < 1.6:

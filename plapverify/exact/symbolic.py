@@ -15,13 +15,6 @@ from plapverify.arrays import Array
 Formula = Callable[[Sequence[Any], Any], Any]
 
 
-def p_laplacian(u: Any, x: Sequence[Any], p: Any) -> Any:
-    """Δ_p u = div(|∇u|^(p−2) ∇u), as a sympy expression."""
-    gradient = [u.diff(xk) for xk in x]
-    weight = sum(g**2 for g in gradient) ** ((p - 2) / 2)
-    return sum((weight * g).diff(xk) for g, xk in zip(gradient, x, strict=True))
-
-
 @dataclass(frozen=True)
 class Jet:
     """The gradient (d, ...) and Hessian (d, d, ...) of a function at some points."""

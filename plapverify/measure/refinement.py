@@ -47,7 +47,7 @@ def limit(levels: Sequence[Level]) -> tuple[float, float]:
     estimates = [(last.error, math.inf)]
     if len(levels) >= 3:
         # Whatever the order, if it is not under the slowest, this much is left to go.
-        move = max(sup(b.signed - a.signed) for a, b in pairwise(levels[-3:]))
+        move = max(sup(b.signed - a.signed) for a, b in pairwise(levels[-4:]))
         estimates.append((last.error, move * _SLOWEST / (1 - _SLOWEST) / 4))
     now, before = extrapolate(levels), extrapolate(levels[:-1])
     if now is not None:
@@ -79,9 +79,12 @@ def fate(levels: Sequence[Level]) -> Fate:
     errors = [level.error for level in levels]
     if falls(errors):
         return "vanishes"
-    stuck = stalls(errors) and min(errors[-3:]) > 10 * last.floor
+    # An error that has just changed sign rises for a while, and then falls.
+    one_sign = all(level.signed @ last.signed > 0 for level in levels[-4:])
+    stuck = one_sign and errors[-1] >= 0.95 * max(errors[-4:]) and min(errors[-3:]) > 10 * last.floor
     rising = all(b > 1.3 * a for a, b in pairwise(errors[-3:])) and errors[-1] > errors[0]
-    return "persists" if stuck or (rising and errors[-1] > 3 * last.floor) else "unclear"
+    gross = min(errors[-3:]) > max(0.5, 10 * last.floor)
+    return "persists" if stuck or gross or (rising and errors[-1] > 3 * last.floor) else "unclear"
 
 
 def noisy_fate(levels: Sequence[Level]) -> Fate:

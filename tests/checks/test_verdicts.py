@@ -1,0 +1,168 @@
+"""What a user reads off a report: diagnoses, figures, skips and warnings."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import plapverify as pv
+from plapverify import reference
+from plapverify.plan import Task, plan
+from plapverify.scheme import stencil
+from plapverify.subject.declaration import Declaration
+from tests.subjects import FAULTY, SOUND
+from tests.subjects.stencils import three_point
+
+LINE = SOUND["three-point-trimmed"]
+
+
+def only(subject, check, **options):
+    (result,) = (
+        c for c in pv.verify(subject, select=[check], **options).checks if c.check == check
+    )
+    return result
+
+
+@pytest.mark.parametrize(
+    ("operator", "sentence"),
+    [
+        (lambda u, h, p: three_point(u, h, p + 1), "behaves as Δ_p with p + 1"),
+        (lambda u, h, p: -three_point(u, h, p), "behaves as −Δ_p"),
+        (lambda u, h, p: three_point(u, h, p) * h, "behaves as h^1 × Δ_p"),
+        (
+            lambda u, h, p: three_point(u, h, p) / (1 if p.is_integer() else 2),
+            "behaves as 0.500 × Δ_p, for non-integer p only",
+        ),
+    ],
+)
+def test_the_diagnosis_is_a_sentence_with_the_number(operator, sentence):
+    report = pv.verify(replace(LINE, operator=operator), select=["consistency"])
+    assert [diagnosis.message for diagnosis in report.diagnoses] == [sentence]
+
+
+@pytest.mark.parametrize("name", ["x-for-y", "tangential-slope-1%-off", "spurious-drift"])
+def test_no_diagnosis_is_given_where_none_fits(name):
+    report = pv.verify(FAULTY[name].subject, select=["consistency"], ps=[3])
+    assert (report.verdict, report.diagnoses) == ("fail", ())
+
+
+def test_blindness_to_a_checkerboard_is_a_warning():
+    blind, seeing = (
+        only(s, "consistency", dims=[1], ps=[3]) for s in (SOUND["central-twice"], LINE)
+    )
+    assert blind.status == "pass"
+    assert "checkerboard" in blind.warnings[0]
+    assert not seeing.warnings
+
+
+def test_the_two_questions_are_answered_apart():
+    report = pv.verify(FAULTY["fourth-order-claims-monotone"].subject, ps=[3])
+    assert report.answers == {"equation": "pass", "guarantees": "fail"}
+    assert all(
+        '"monotone" out of `claims`' in c.advice for c in report.checks if c.status == "fail"
+    )
+
+
+def test_a_broken_contract_is_one_failure():
+    report = pv.verify(FAULTY["nan-on-flat-data"].subject, ps=[3])
+    assert [c.check for c in report.checks if c.status != "skipped"] == ["contract"]
+
+
+def test_a_steady_solver_with_no_data_to_solve_for_is_inconclusive():
+    subject = pv.Subject(steady=lambda problem: 0 * problem.axes[0], dims=(1,), claims=())
+    assert pv.verify(subject).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("name", ["three-point-trimmed", "implicit-step", "method-of-lines"])
+def test_a_seed_fixes_every_figure(name):
+    first, again = (pv.verify(SOUND[name], seed=7, ps=[3], select=["stability"]) for _ in range(2))
+    assert first.checks == again.checks
+
+
+@pytest.mark.parametrize("p", [2, 3, 4, 10])
+def test_the_measured_cfl_law_is_the_papers(p):
+    figures = only(reference.subject, "cfl-law", dims=[1], ps=[p]).figures
+    for a in (1, 0.5):
+        limit = 0.11**p / (2 * (p - 1) * (1.3 * 0.11**a) ** (p - 2))
+        assert figures[f"exponent, a={a}"] == pytest.approx(2 + (1 - a) * (p - 2), rel=0.005)
+        assert figures[f"limit, a={a}, L=1.3, h=0.11"] == pytest.approx(limit, rel=0.005)
+
+
+def test_the_certificate_recovers_the_weights():
+    result = only(LINE, "certificate", ps=[3])
+    assert "hypotheses hold" in result.message
+    assert result.figures == pytest.approx({"M": 2, "defect": 0, "CFL limit / h²": 1 / 4}, abs=1e-9)
+
+
+def test_the_certificate_tells_other_forms_from_negative_weights():
+    fourth = SOUND["fourth-order"]
+    assert "a weight is negative" in only(fourth, "certificate", ps=[2]).message
+    assert only(fourth, "certificate", ps=[3]).status == "skipped"
+
+
+def test_a_fixed_ball_fails_with_its_defect():
+    def operator(u, h, p):
+        return reference.apply(u, stencil.ball(2, h, p, r=4 * h))
+
+    result = only(pv.Subject(operator=operator, dims=(2,)), "certificate", ps=[3])
+    assert result.status == "fail"
+    assert result.figures["defect"] == pytest.approx(0.3, abs=0.03)
+    assert f"{result.figures['defect']:.3g}" in result.message
+
+
+def test_a_ball_whose_constant_hides_in_lattice_noise_fails():
+    def operator(u, h, p):
+        return 1.04 * reference.apply(u, stencil.ball(2, h, p))
+
+    result = only(pv.Subject(operator=operator, dims=(2,)), "certificate", ps=[4])
+    assert result.status == "fail"
+    assert result.cause.message.startswith("behaves as 1.04")
+
+
+def test_audit_takes_weights_directly():
+    offsets = np.indices((3, 3)).reshape(2, -1).T - 1
+    weights = np.array([1, 4, 1, 4, 0, 4, 1, 4, 1]) / 6
+    found = pv.audit(offsets, weights, h=0.1, p=4)
+    assert (found.symmetric, found.non_negative) == (True, True)
+    assert (found.defect, found.M, found.max_step) == pytest.approx(
+        (0, 40 / 3, 0.01 / 12), abs=1e-12
+    )
+    assert pv.audit(offsets, weights, h=0.1, p=3).defect > 0.05
+    broken = pv.audit([[1], [-1]], [1, -0.5], h=0.1, p=3)
+    assert (broken.symmetric, broken.non_negative, broken.max_step) == (False, False, 0)
+    with pytest.raises(pv.InputError, match="finite"):
+        pv.audit([[1], [-1]], [1, math.nan], h=0.1, p=3)
+
+
+@pytest.mark.parametrize("profile", ["quick", "full"])
+@pytest.mark.parametrize("p_range", [(2, math.inf), (3, 4), (5, 12), (20, 40), (4, 4), (1.1, 1.2)])
+def test_a_plan_has_a_non_integer_p_and_a_large_one_where_the_range_allows(profile, p_range):
+    tasks = plan(Declaration.of(replace(LINE, p_range=p_range)), profile)
+    ps, (low, high) = {task.p for task in tasks if task.check == "monotonicity"}, p_range
+    assert all(low <= p <= high for p in ps)
+    assert any(not p.is_integer() for p in ps) == (p_range != (4, 4))
+    assert (max(ps) >= 10) == (high >= 10)
+    assert [Task.from_id(task.id) for task in tasks] == list(tasks)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"dims": (4,)},
+        {"dims": 1},
+        {"p_range": (1, 3)},
+        {"claims": "monotone"},
+        {"halo": -1},
+        {"order": 0},
+        {"tolerance": 2},
+        {"source": "yes"},
+        {"boundary": "robin"},
+        {"max_step": 0.1},
+    ],
+)
+def test_a_bad_declaration_quotes_the_value(bad):
+    ((name, value),) = bad.items()
+    with pytest.raises(pv.InputError) as error:
+        replace(LINE, **bad)
+    assert f"{name}={value!r}" in str(error.value)

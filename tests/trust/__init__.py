@@ -1,0 +1,1 @@
+"""Measures how far the verdict can be trusted: `nox -s matrix` and `nox -s mutants`."""

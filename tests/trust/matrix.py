@@ -1,0 +1,111 @@
+"""Verifies every sound and faulty subject, and writes the matrix of faults against checks.
+
+It exits 1 if a fault is missed, a sound subject does not pass, a check catches nothing, or too
+few first diagnoses are right.
+"""
+
+import argparse
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import plapverify as pv
+from plapverify.checks import CHECKS
+from tests.subjects import FAULTY, SOUND
+
+RIGHT_DIAGNOSES = 0.8
+# The seed reaches no other check, so further seeds need only these.
+SEEDED = [c.name for c in CHECKS if any(method.strategy for method in c.methods)]
+
+
+class Row(NamedTuple):
+    name: str
+    seed: int
+    verdict: str
+    failed: frozenset
+    passed: frozenset
+    kind: str | None
+
+
+def run(name, seed):
+    subject = SOUND[name] if name in SOUND else FAULTY[name].subject
+    only_steady = subject.operator is subject.step is subject.evolve is None
+    if seed and (only_steady or not subject.claims):
+        return None
+    report = pv.verify(subject, seed=seed, select=SEEDED if seed else None)
+    failed, passed = (
+        frozenset(check.check for check in report.checks if check.status == status)
+        for status in ("fail", "pass")
+    )
+    kind = report.diagnoses[0].kind if report.diagnoses else None
+    return Row(name, seed, report.verdict, failed, passed, kind)
+
+
+def shortfalls(sound, faulty):
+    yield from (f"sound {r.name}, seed {r.seed}: {r.verdict}" for r in sound if r.verdict != "pass")
+    yield from (f"faulty {r.name}: {r.verdict}" for r in faulty if r.verdict != "fail")
+    for check in CHECKS:
+        if not any(check.name in row.failed for row in faulty):
+            yield f"{check.name} catches no fault"
+        if not any(check.name in row.passed for row in sound):
+            yield f"{check.name} passes no sound subject"
+    right, listed = diagnosed(faulty)
+    if right < RIGHT_DIAGNOSES * listed:
+        yield f"only {right} of {listed} first diagnoses are right"
+
+
+def diagnosed(faulty):
+    listed = [row for row in faulty if FAULTY[row.name].kind]
+    return sum(row.kind == FAULTY[row.name].kind for row in listed), len(listed)
+
+
+def summary(sound, faulty, seeds):
+    right, listed = diagnosed(faulty)
+    failing = {row.name for row in sound if row.verdict != "pass"}
+    silent = sum(row.kind is None for row in faulty if FAULTY[row.name].kind)
+    return [
+        f"- Sound subjects that pass on all {seeds} seeds: {len(SOUND) - len(failing)} of {len(SOUND)}",
+        f"- Faulty subjects that fail: {sum(r.verdict == 'fail' for r in faulty)} of {len(faulty)}",
+        f"- Right first diagnosis: {right} of {listed} faults of a listed kind; none for {silent}",
+    ]
+
+
+def table(faulty):
+    names = [check.name for check in CHECKS]
+    caught = Counter(name for row in faulty for name in row.failed)
+    alone = Counter(name for row in faulty if len(row.failed) == 1 for name in row.failed)
+    rows = [
+        ["fault", "kind", "diagnosis", *names],
+        ["---"] * (3 + len(names)),
+        ["**caught**", "", "", *(str(caught[name]) for name in names)],
+        ["**by this check alone**", "", "", *(str(alone[name]) for name in names)],
+    ]
+    for row in faulty:
+        marks = ("✗" if name in row.failed else "" for name in names)
+        rows.append([f"`{row.name}`", FAULTY[row.name].kind or "", row.kind or "", *marks])
+    return [f"| {' | '.join(cells)} |" for cells in rows]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=1, help="for the sound subjects")
+    parser.add_argument("--out", type=Path, default=Path("reports/fault-matrix.md"))
+    options = parser.parse_args()
+    work = [(name, 0) for name in FAULTY]
+    work += [(name, seed) for seed in range(options.seeds) for name in SOUND]
+    with ProcessPoolExecutor() as pool:
+        rows = [row for row in pool.map(run, *zip(*work, strict=True)) if row]
+    sound, faulty = ([row for row in rows if row.name in group] for group in (SOUND, FAULTY))
+    problems = [f"- **Falls short:** {text}" for text in shortfalls(sound, faulty)]
+    head = [*summary(sound, faulty, options.seeds), *problems]
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    page = ["# Faults against checks", "", *head, "", *table(faulty), ""]
+    options.out.write_text("\n".join(page), encoding="utf-8")
+    print(*head, f"Matrix: {options.out}", sep="\n")
+    return 1 if problems else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
