@@ -14,6 +14,7 @@ from plapverify.subject.declaration import Declaration
 Model = TypeVar("Model")
 
 ON_ARRAYS = ("operator", "step")
+TOO_FEW = "too few grids fit the number format and the budget"
 
 
 @dataclass(frozen=True)

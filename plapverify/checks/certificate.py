@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from plapverify.arrays import Array
-from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
 from plapverify.diagnosis.operators import explain_operator
 from plapverify.measure import refinement
 from plapverify.measure.refinement import Level
@@ -36,6 +36,8 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
     grids = list(stepper.ladder(COARSEST, case["widest"]))
     grids = grids if stepper.widens else grids[::2]
     stencils = [recover(stepper, h) for h in grids]
+    if not all(len(weights) for _, weights in stencils):
+        return Outcome("skipped", "it does not respond to an impulse at every h")
     audits = [audit(*stencil, h=h, p=p) for stencil, h in zip(stencils, grids, strict=True)]
     levels = [
         Level(h, np.array([found.defect]), floor, stepper.halo(h))
@@ -62,7 +64,7 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
         return Outcome(
             "fail", f"the ball's weights are {factor:.3f} × the paper's", cause=cause, **facts
         )
-    fate = (refinement.noisy_fate if stepper.widens else refinement.fate)(levels)
+    fate = refinement.judged(levels, stepper.widens, stepper.p, stepper.dim)
     if fate == "persists":
         fixed = (
             f"a stencil of fixed width is not consistent at this p: its defect is {last.defect:.3g}"
@@ -76,6 +78,8 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
         return Outcome(
             "fail", f"{seen} and does not vanish; allowed {floor:.1g}", cause=cause, **facts
         )
+    if fate == "unresolved":
+        return Outcome("skipped", f"{seen}; {TOO_FEW}")
     if fate == "unclear":
         advice = "Run the full profile, which follows wider stencils."
         return Outcome("inconclusive", f"{seen}, with no clear trend", advice=advice, **facts)

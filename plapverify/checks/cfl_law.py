@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
 from plapverify.errors import SubjectFault
 from plapverify.measure.refinement import fitted_order
 from plapverify.measure.stepper import COARSEST, LONGEST_STEP, Stepper
@@ -61,7 +61,7 @@ def largest_step(stepper: Stepper, h: float, a: float, L: float) -> float:
 def judge(stepper: Stepper, case: Case) -> Outcome:
     a, L, grids = case["a"], case["L"], case["h"]
     if len(grids) < 2:
-        return Outcome("skipped", "too few grids fit the number format and the budget")
+        return Outcome("skipped", TOO_FEW)
     found = [largest_step(stepper, h, a, L) for h in grids]
     declared = [stepper.declared_step(h, a, L) for h in grids] if stepper.declares_step else []
     figures = {"step_limit": declared[0]} if declared and a == 1 else {}

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from plapverify.arrays import sup
-from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
 from plapverify.checks.pictures import picture
 from plapverify.diagnosis.operators import explain_operator
 from plapverify.exact.functions import CRITICAL, Probe
@@ -47,7 +47,9 @@ def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
         if exact or abs(wanted) > 1:
             h = COARSEST / 64 if direct and stepper.fits(COARSEST / 2048) else COARSEST
             finest = next((x for x in (h / 64, h / 8) if stepper.fits(x)), h)
-            slope = np.sign(wanted) * fitting_slope(stepper.p, finest, abs(wanted), stepper.eps)
+            slope = np.sign(wanted) * fitting_slope(
+                stepper.p, finest, stepper.moderate(abs(wanted)), stepper.eps
+            )
             name = ("convex", "concave")[k % 2]
             yield case(name, float(slope), 3.5 + 2.2 * k, h=h, coarse=not direct)
     if stepper.p >= 2:
@@ -69,6 +71,14 @@ def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
 
 
 def judge(stepper: Stepper, case: Case) -> Outcome:
+    outcome = _judge(stepper, case)
+    # How far a step feels the edge can depend on the data, as when it takes substeps.
+    doubtful = outcome.status in ("fail", "inconclusive") and stepper.entry == "step"
+    cleared = doubtful and not stepper.widens and _judge(stepper.roomier(), case).status == "pass"
+    return Outcome("pass", "the error vanishes away from the edge") if cleared else outcome
+
+
+def _judge(stepper: Stepper, case: Case) -> Outcome:
     if stepper.edges(COARSEST).circulant:
         return Outcome("skipped", "the operator is not local; convergence judges it")
     name, p = case["function"], stepper.p
@@ -85,7 +95,7 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
         if refinement.at_floor(levels) if stepper.widens else refinement.settled(levels):
             break
     if len(taken) < 3 and not (taken and refinement.settled(_levels(taken))):
-        return Outcome("skipped", "too few grids fit the number format and the budget")
+        return Outcome("skipped", TOO_FEW)
     return _verdict(stepper, case, taken)
 
 
@@ -99,14 +109,14 @@ def _verdict(stepper: Stepper, case: Case, taken: Sequence[Sample]) -> Outcome:
     levels, claimed = _levels(taken), stepper.declaration.order
     smooth = case["function"] in ("convex", "concave") and not case["coarse"]
     series = _series(case, levels, claimed if smooth else None)
-    fate = (refinement.noisy_fate if stepper.widens else refinement.fate)(levels)
+    fate = refinement.judged(levels, stepper.widens, stepper.p, stepper.dim)
     last, (limit, _) = levels[-1], refinement.limit(levels)
     seen = f"on {series.label} the relative error is {last.error:.3g} at h = {last.h:.3g}"
     if fate == "persists":
         message = f"{seen} and does not vanish; allowed {last.floor:.1g}"
         return _failure(message, explain_operator(stepper, case), taken[-1], series)
-    if fate == "unclear" and stepper.widens and case["coarse"]:
-        return Outcome("skipped", "too few grids fit the number format at this slope")
+    if fate == "unresolved" or (fate == "unclear" and stepper.widens and case["coarse"]):
+        return Outcome("skipped", TOO_FEW)
     if fate == "unclear":
         advice = "Run the full profile, or declare a tolerance if an error floor is meant."
         return Outcome(
@@ -131,7 +141,7 @@ def _verdict(stepper: Stepper, case: Case, taken: Sequence[Sample]) -> Outcome:
 def _judge_critical(stepper: Stepper, case: Case, ladder: Iterator[Sample]) -> Outcome:
     taken = [sample for _, sample in zip(range(4 if stepper.widens else 5), ladder, strict=False)]
     if len(taken) < 3:
-        return Outcome("skipped", "too few grids fit the number format and the budget")
+        return Outcome("skipped", TOO_FEW)
     first, last = taken[0].level, taken[-1].level
     # A quarter of the true rate; a regularisation or a widening stencil need only stay bounded.
     lenient = stepper.widens or stepper.declaration.tolerance

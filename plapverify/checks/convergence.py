@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from plapverify.checks import consistency
-from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
 from plapverify.checks.pictures import picture, place
 from plapverify.checks.problems import PROBLEMS, Known, Setup, names
 from plapverify.diagnosis.solves import blame_blow_up, explain_formula, explain_solve, near_boundary
 from plapverify.errors import SubjectFault
 from plapverify.measure import refinement
-from plapverify.measure.errors import Errors, compare, march
+from plapverify.measure.errors import Errors, affordable, compare, march
 from plapverify.measure.refinement import Fate, Level
 from plapverify.measure.solver import Solver
 from plapverify.measure.stepper import Stepper
@@ -45,13 +45,10 @@ def problems(declaration: Declaration, task: "Task", profile: str) -> list[Probl
     """Every problem that this task may ask to have solved."""
     if not task.variant:
         return []
-    known = PROBLEMS[task.variant](Setup.of(declaration, task.entry, task.dim, task.p))
+    widens = declaration.halo == "function"
+    known = PROBLEMS[task.variant](Setup.of(declaration, task.entry, task.dim, task.p, widens))
     halvings = _halvings(task.dim, profile_named(profile).deeper)[1]
-    return (
-        [known.problem(r) for r in _refinements(halvings, declaration.halo == "function")]
-        if known
-        else []
-    )
+    return [known.problem(r) for r in _refinements(halvings, widens)] if known else []
 
 
 def _halvings(dim: int, deeper: int) -> tuple[int, int]:
@@ -70,7 +67,7 @@ def cases(model: Model, request: Request) -> Iterator[Case]:
 
 
 def judge(model: Model, case: Case) -> Outcome:
-    setup = Setup.of(model.declaration, model.entry, model.dim, model.p)
+    setup = Setup.of(model.declaration, model.entry, model.dim, model.p, model.widens)
     known = PROBLEMS[case["problem"]](setup) if case["problem"] else None
     if known is None:
         return Outcome("skipped", "no exact solution is known for this source, boundary and p")
@@ -98,16 +95,15 @@ class _Study:
 
     def __init__(self, model: Model, known: Known) -> None:
         self.model, self.known = model, known
-        wide = model.widens if isinstance(model, Stepper) else model.declaration.halo == "function"
-        self.noisy = wide
+        self.noisy = model.widens
         self.errors: list[Errors] = []
         self.levels: list[Level] = []
         self.floors: list[float] = []  # of the max and L¹ errors
 
     def refine(self, r: float) -> bool:
-        """Add the level with `r` times as many cells a side, if the number format has room."""
+        """Add the level with `r` times as many cells a side, if format and budget have room."""
         model, known, problem = self.model, self.known, self.known.problem(r)
-        if isinstance(model, Stepper) and not model.fits(problem.h):
+        if isinstance(model, Stepper) and not affordable(model, problem):
             return False
         errors = self._solved(problem)
         noise = 50 * errors.solution.eps * r**2 + model.declaration.tolerance
@@ -115,11 +111,10 @@ class _Study:
             noise * max(1, abs(errors.exact).max() / errors.height) + known.mismatch / errors.height
         )
         resolution = 1e-4 if known.affine else _RESOLUTION[model.entry]
-        resolution *= 5 if self.noisy and isinstance(model, Stepper) else 1
         self.errors.append(errors)
         self.floors.append(floor + 1e-7)
         floor = resolution + floor * errors.height / errors.effect
-        self.levels.append(Level(problem.h, errors.means, floor, problem.h**-0.4))
+        self.levels.append(Level(problem.h, errors.means, floor, max(model.halo(problem.h), 1)))
         return True
 
     def _solved(self, problem: Problem) -> Errors:
@@ -152,7 +147,12 @@ class _Study:
         if deep and refinement.misses_order(orders, self._claimed()) and np.ptp(orders) < 0.1:
             return True
         # In 1-D there is time to look for a small limit under a slowly falling error.
-        sure = refinement.settled(self.levels) or (deep and (self.model.dim > 1 or self._is_fine()))
+        early = refinement.settled(self.levels) and not self.noisy
+        sure = (
+            early
+            or isinstance(self.model, Stepper)
+            or (deep and (self.model.dim > 1 or self._is_fine()))
+        )
         return fate == "vanishes" and sure and not slow
 
     def _is_past_doubt(self) -> bool:
@@ -164,19 +164,21 @@ class _Study:
         return self.model.entry == "evolve" and 2.5 * self.errors[-1].h > self.known.T
 
     def _is_fine(self) -> bool:
-        return isinstance(self.model, Stepper) or sum(refinement.limit(self.levels)) < 0.008
+        return sum(refinement.limit(self.levels)) < 0.008 and not self.noisy
 
     def _at_round_off(self) -> bool:
         return self.errors[-1].largest <= 10 * self.floors[-1]
 
     def fate(self) -> Fate:
-        weak = (refinement.noisy_fate if self.noisy else refinement.fate)(self.levels)
+        weak = refinement.judged(self.levels, self.noisy, self.model.p, self.model.dim)
         largest = [errors.largest for errors in self.errors]
         last = self.errors[-1]
         floor = self.levels[-1].floor * last.effect / last.height
         if weak != "vanishes" or largest[-1] <= floor or self.noisy:
             return weak
-        if refinement.falls(largest):
+        if refinement.falls(largest) or (
+            largest[-1] < 0.7 * largest[0] and np.all(np.diff(largest) < 0)
+        ):
             return "vanishes"
         # An error that is confined to a few nodes, or oscillates, escapes the means.
         stuck = len(largest) > 3 and refinement.stalls(largest) and largest[-1] > 0.5 * largest[1]
@@ -207,7 +209,7 @@ class _Study:
 
     def outcome(self, name: str) -> Outcome:
         if len(self.errors) < 3 and not (self.errors and self._at_round_off()):
-            return Outcome("skipped", "too few grids fit the number format")
+            return Outcome("skipped", TOO_FEW)
         last, series, orders = self.errors[-1], self._series(), self._orders()
         fate = "vanishes" if self.known.affine and self._at_round_off() else self.fate()
         seen = f"the max error on the {name} problem is {last.largest:.3g} at h = {last.h:.3g}"
@@ -220,6 +222,10 @@ class _Study:
             inexact = self.known.affine and not self._at_round_off()
             warnings = ("it solves affine data only in the limit: look at its boundary and source",)
             return Outcome("pass", seen, series=series, warnings=warnings * inexact)
+        if fate == "unresolved" or (
+            fate == "unclear" and self.noisy and isinstance(self.model, Stepper)
+        ):
+            return Outcome("skipped", TOO_FEW)
         cause = explain_solve(self.model, self.known, self.errors)
         if fate == "unclear" or (
             self._is_early() and not explain_formula(self.model) and self.levels[-1].error < _GROSS

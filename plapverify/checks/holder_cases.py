@@ -92,7 +92,7 @@ def is_cheap(model: Model) -> bool:
 def _constant(model: Model, h: float, a: float, slope: float) -> float:
     """The L with which neighbours differ by at most `slope`·h."""
     if isinstance(model, Stepper):
-        slope = fitting_slope(model.p, h, slope, model.eps)
+        slope = fitting_slope(model.p, h, model.moderate(slope), model.eps)
     return float(slope * h ** (1 - a))
 
 

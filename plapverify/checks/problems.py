@@ -45,20 +45,16 @@ class Setup:
     scale: float = 1.0  # of the box
 
     @classmethod
-    def of(cls, declaration: Declaration, entry: str, dim: int, p: float) -> "Setup":
+    def of(
+        cls, declaration: Declaration, entry: str, dim: int, p: float, widens: bool = False
+    ) -> "Setup":
         # A stencil that widens is accurate only once h is small in absolute terms.
         small = 0.08
         if entry in ("operator", "step"):
             return cls(entry, dim, p, "none", "transient", scale=small)
-        scale = small if declaration.halo == "function" else 1.0
+        source, boundary = declaration.source, declaration.boundary
         return cls(
-            entry,
-            dim,
-            p,
-            declaration.source,
-            declaration.boundary,
-            declaration.unequal_spacing,
-            scale,
+            entry, dim, p, source, boundary, declaration.unequal_spacing, small if widens else 1.0
         )
 
     @property

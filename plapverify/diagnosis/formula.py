@@ -81,6 +81,15 @@ def _fit(evidence: Evidence, model: Callable[[Jet], Array]) -> tuple[float, floa
     return fine, _tidy(power, 0.04) if abs(power) > 0.1 + 2 * evidence.noise else 0.0
 
 
+def _rival(evidence: Evidence, model: Callable[[Jet], Array]) -> bool:
+    """Whether the model fits, and clearly better than a multiple of Δ_p does."""
+    finer = evidence.finer
+    own, right = (
+        multiple(finer.values, m)[1] for m in (model(finer.jet), finer.jet.p_laplacian(evidence.p))
+    )
+    return _fit(evidence, model) is not None and own < right / 3
+
+
 def _exponent(evidence: Evidence, q: float) -> Diagnosis | None:
     p = evidence.p
     if q <= 1 or (fit := _fit(evidence, lambda jet: jet.p_laplacian(q))) is None:
@@ -121,7 +130,7 @@ def _normalised(evidence: Evidence, q: float) -> Diagnosis | None:
 
 def _orthotropic(evidence: Evidence, q: float) -> Diagnosis | None:
     differs = q == evidence.p != 2 and len(evidence.base.jet.gradient) > 1
-    return ORTHOTROPIC if differs and _fit(evidence, lambda jet: jet.orthotropic(q)) else None
+    return ORTHOTROPIC if differs and _rival(evidence, lambda jet: jet.orthotropic(q)) else None
 
 
 def _slope_power(evidence: Evidence, q: float) -> Diagnosis | None:
@@ -172,9 +181,12 @@ def _weights(evidence: Evidence) -> Diagnosis | None:
 
 
 def _combination(evidence: Evidence, terms: Array) -> Array | None:
-    values = evidence.finer.values
-    factors = np.linalg.lstsq(terms.T, values)[0]
-    return factors if multiple(values, factors @ terms)[1] <= evidence.noise / 2 else None
+    factors = np.linalg.lstsq(terms.T, evidence.finer.values)[0]
+    left, plain = (
+        multiple(evidence.finer.values, m)[1]
+        for m in (factors @ terms, evidence.finer.jet.p_laplacian(evidence.p))
+    )
+    return factors if left <= min(evidence.noise / 2, plain / 5) else None
 
 
 def _tidy(x: float, doubt: float) -> float:

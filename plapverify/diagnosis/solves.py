@@ -192,6 +192,8 @@ def _is_right(solver: Solver, slope: float) -> bool:
 
 
 def _evolution(solver: Solver) -> Diagnosis | None:
+    if solver.widens:
+        return None  # its errors on these grids are larger than most faults
     p, cells, noise = solver.p, _CELLS[solver.dim], _NOISE[solver.dim]
     base, steeper = (_early_answers(solver, slope, cells) for slope in (_SLOPE, 2 * _SLOPE))
     finer = _early_answers(solver, _SLOPE, 2 * cells)

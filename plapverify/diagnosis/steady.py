@@ -22,6 +22,10 @@ from plapverify.measure.solver import Solver
 from plapverify.report.model import Diagnosis
 
 _CELLS = {1: 64, 2: 24, 3: 8}
+_REGULARISED = Diagnosis(
+    kind="regularised",
+    message="comes nearer to Δ_p the steeper the solution, but declares no such tolerance",
+)
 
 
 @dataclass(frozen=True)
@@ -67,8 +71,7 @@ def explain_steady(solver: Solver) -> Diagnosis | None:
     )
     if abs(q - again) > 0.003:
         toward_p = abs(again - p) < 0.8 * abs(q - p) and abs(steepest - 1) < abs(base - 1)
-        message = "comes nearer to Δ_p the steeper the solution, but declares no such tolerance"
-        return Diagnosis(kind="regularised", message=message) if toward_p else None
+        return _REGULARISED if toward_p else None
     if abs(q - p) > 0.03:
         if abs(q - 2) < 0.01 and _is_normalised(solver, cells):
             return NORMALISED
@@ -85,6 +88,8 @@ def explain_steady(solver: Solver) -> Diagnosis | None:
         if max(abs(height - 1), left) < 0.3 * residual:
             return ORTHOTROPIC
     if abs(finer - 1) > 4 * abs(finer - base) + 5e-4 and residual < abs(finer - 1) / 10 + 0.002:
+        if abs(steady_height(solver, 3.0, 2 * cells) - 1) < 0.6 * abs(finer - 1):
+            return _REGULARISED
         return scaled(math.copysign(abs(finer) ** (1 - p), finer))
     return None
 

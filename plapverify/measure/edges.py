@@ -79,7 +79,7 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
     nudged[centre] += grain * at.h
     response = np.nan_to_num(abs(change(nudged)[0] - base), nan=0.0, posinf=0.0)
     room = min(shape) // 2 - max(map(max, idle))
-    widths = [scale.width(response, abs(offset), room - 1) for offset in offsets]
+    widths = [scale.width(response, abs(offset), 1, room - 1) for offset in offsets]
     if None in widths:
         rolled = np.roll(change(np.roll(u, 1, axis=0))[0], -1, axis=0)
         return Edges(eps, idle, None, None, circulant=sup(rolled - base) <= 1e3 * eps * sup(base))
@@ -90,7 +90,7 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
     depth = np.min(
         [n // 2 - _CROP - abs(trim(k, _CROP)) for n, k in zip(shape, offsets, strict=True)], axis=0
     )
-    return replace(edges, spoiled=scale.width(moved, depth, min(shape) // 2 - _CROP - 1))
+    return replace(edges, spoiled=scale.width(moved, depth, 0, min(shape) // 2 - _CROP - 1))
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,15 @@ class _Scale:
     negligible: float
     noise: float  # an iteration may leave this much everywhere
 
-    def width(self, difference: Array, distance: Array, room: int) -> int | None:
-        """The least distance, up to `room`, from which on `difference` is negligible."""
+    def width(self, difference: Array, distance: Array, source: int, room: int) -> int | None:
+        """The least distance, up to `room`, from which on `difference` is negligible.
+
+        The disturbance is felt most at the distance `source`.
+        """
         threshold = self.negligible
-        far, halfway = (sup(difference[distance >= k]) for k in (room, room // 2))
-        if far <= self.noise and halfway <= 10 * far:
+        far, halfway, near = (sup(difference[distance >= k]) for k in (room, room // 2, source))
+        # A stencil wider than the array also gives a level profile, but one with no peak.
+        if far <= min(self.noise, near / 100) and halfway <= 10 * far:
             threshold = max(threshold, 10 * far)
         width = int(distance[difference > threshold].max(initial=-1)) + 1
         return width if width <= room else None

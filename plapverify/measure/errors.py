@@ -53,6 +53,14 @@ def compare(problem: Problem, solution: Solution, exact: Field, up_to_constant: 
     )
 
 
+def affordable(stepper: Stepper, problem: Problem) -> bool:
+    """Whether the grid fits the number format, and one step on it fits the budget."""
+    nodes = math.prod(problem.cells)
+    if not stepper.fits(problem.h):
+        return False
+    return not stepper.widens or nodes * (2 * stepper.halo(problem.h)) ** problem.dim <= 4e6
+
+
 def march(
     stepper: Stepper, problem: Problem, exact: Field, slope: float, caution: float
 ) -> Solution:

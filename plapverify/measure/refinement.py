@@ -10,7 +10,8 @@ import numpy as np
 
 from plapverify.arrays import Array, sup
 
-Fate = Literal["vanishes", "persists", "unclear"]
+# "unresolved": the stencil is still too narrow for its errors to say anything at this p.
+Fate = Literal["vanishes", "persists", "unclear", "unresolved"]
 
 _SLOWEST = 2**-0.25  # errors that shrink by less per halving of h are not seen to vanish
 ORDER_MARGIN = 0.3
@@ -81,29 +82,43 @@ def fate(levels: Sequence[Level]) -> Fate:
         return "vanishes"
     # An error that has just changed sign rises for a while, and then falls.
     one_sign = all(level.signed @ last.signed > 0 for level in levels[-4:])
-    stuck = one_sign and errors[-1] >= 0.95 * max(errors[-4:]) and min(errors[-3:]) > 10 * last.floor
+    stuck = (
+        one_sign and errors[-1] >= 0.95 * max(errors[-4:]) and min(errors[-3:]) > 10 * last.floor
+    )
     rising = all(b > 1.3 * a for a, b in pairwise(errors[-3:])) and errors[-1] > errors[0]
     gross = min(errors[-3:]) > max(0.5, 10 * last.floor)
     return "persists" if stuck or gross or (rising and errors[-1] > 3 * last.floor) else "unclear"
 
 
-def noisy_fate(levels: Sequence[Level]) -> Fate:
-    """The verdict on a widening stencil, whose errors jump with the lattice points it gains."""
+def noisy_fate(levels: Sequence[Level], p: float, dim: int) -> Fate:
+    """The verdict on a widening stencil, whose errors jump with the lattice points it gains.
+
+    Half a node in the radius R moves the sum Σ|y|^p by a share (p + d) / 2R. Within that much, only
+    an error that hardly scatters is held against the subject.
+    """
     if at_floor(levels):
         return "vanishes"
     if len(levels) > 8 and levels[-8].width == levels[-1].width:
         return fate(levels)
-    if len(levels) < 5:
+    if len(levels) < 3:
         return "unclear"
+    lattice = [level.floor + math.expm1((p + dim) / (2 * level.width)) for level in levels]
+    shares = [level.error / allowed for level, allowed in zip(levels, lattice, strict=True)]
     tail = [level for level in levels if level.width >= levels[-1].width / 2.5]
     tail = list(levels[-max(len(tail), 5) :])
     signed = np.array([level.signed for level in tail])
-    bias, scatter = signed.mean(axis=0), signed.std(axis=0, ddof=1)
-    biased = (abs(bias) > 2.5 * scatter + tail[-1].floor).any()
-    if biased and _decay(tail) < 0.4:
+    bias, scatter = abs(signed.mean(axis=0)), signed.std(axis=0, ddof=1)
+    least = np.minimum(np.maximum(2.5 * scatter, lattice[-1]), 10 * scatter + tail[-1].floor)
+    steady = (len(tail) >= 5 and (bias > least).any()) or min(shares[-3:]) > 3
+    if steady and _decay(tail) < 0.4:
         return "persists"
-    small = float(np.median([level.error for level in levels[-3:]])) < 0.25
-    return "vanishes" if small and max(_decay(levels), _decay(tail)) >= 0.4 else "unclear"
+    if np.median([level.error for level in levels[-3:]]) > 0.4:
+        return "unresolved" if lattice[-1] > 0.4 else "unclear"
+    return "vanishes" if np.median(shares[-3:]) <= 1 else "unclear"
+
+
+def judged(levels: Sequence[Level], widens: bool, p: float, dim: int) -> Fate:
+    return noisy_fate(levels, p, dim) if widens else fate(levels)
 
 
 def _decay(levels: Sequence[Level]) -> float:

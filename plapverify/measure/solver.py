@@ -1,5 +1,6 @@
 """An `evolve` or a `steady` solve at one dimension and p."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from plapverify.arrays import Array, distance_from, sup
+from plapverify.errors import SubjectFault
 from plapverify.exact.manufactured import Manufactured, Symbolic, hill
 from plapverify.measure.fields import Affine, Table
 from plapverify.measure.flow import Flow, nearest
@@ -18,6 +20,7 @@ GRID_STEP = 0.125  # for Hölder data; a power of two, so that mirrored nodes ma
 # Two sound sequences of time steps can differ by this share of the change: one implicit step
 # against the exact decay e^−z differs by at most 30 %.
 STEP_DRIFT = 0.35
+_FINE_STEP = {1: 1 / 512, 2: 1 / 256, 3: 1 / 64}
 _TAPER, _MARGIN = {1: 4, 2: 3, 3: 1}, {1: 8, 2: 5, 3: 3}
 
 
@@ -107,6 +110,42 @@ class Solver:
             drift_share=STEP_DRIFT,
             leak=float(rim.sum() + outflow),
         )
+
+    @property
+    def widens(self) -> bool:
+        """Whether the stencil behind an evolution takes in more nodes as h shrinks."""
+        return self.declaration.halo == "function" or self._reaches[1] >= self._reaches[0] + 2
+
+    def halo(self, h: float) -> float:
+        """The stencil's reach in nodes, by the power law through two measurements."""
+        coarse, fine = self._reaches
+        if fine <= coarse:
+            return float(h**-0.4)
+        power = math.log(fine / coarse) / math.log(GRID_STEP / _FINE_STEP[self.dim])
+        return float(fine * (_FINE_STEP[self.dim] / h) ** power)
+
+    @cached_property
+    def _reaches(self) -> tuple[float, float]:
+        """How far a spike is felt at once, on a coarse and on a fine grid of as many nodes."""
+        if self.entry != "evolve" or self.p < 2:
+            return 1, 1
+        half = {1: 32, 2: 20, 3: 10}[self.dim]
+        away = distance_from((half,) * self.dim, (2 * half + 1,) * self.dim)
+        reaches = []
+        for h in (GRID_STEP, _FINE_STEP[self.dim]):
+            bounds = ((0.0, 2 * half * h),) * self.dim
+            spike = self.tabled(away, 0 * away, 1e-3 * natural_step(h, self.p, self.dim))
+            try:
+                found = self.solve(
+                    replace(spike, bounds=bounds, _initial=Table(h * (away == 0), bounds))
+                )
+            except SubjectFault:
+                return 1, 1  # other checks report it
+            if not found.on_grid:
+                return 1, 1
+            felt = abs(found.values) * (away.ravel() > 0)
+            reaches.append(float(away.ravel()[felt > 0.05 * felt.max()].max(initial=1)))
+        return reaches[0], reaches[1]
 
     @cached_property
     def lattice(self) -> bool:

@@ -1,5 +1,6 @@
 """An `operator` or a `step` at one dimension and p. An operator steps by forward Euler."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -26,6 +27,7 @@ class Stepper:
         self.entry, self.dim, self.p = entry, dim, p
         self.takes_source = entry == "step" and self.declaration.source != "none"
         self.declares_step = self.declaration.max_step == "function" and p >= 2
+        self._margin = 0
         self._edges: dict[tuple[float, bool], Edges] = {}
         self._stiffness: dict[tuple[float, float, float], float] = {}
         self._rules: dict[tuple[object, ...], float] = {}
@@ -61,9 +63,23 @@ class Stepper:
 
     def halo(self, h: float, stepping: bool = False) -> int:
         """The edge nodes that are not judged."""
-        if self.widens or self.declaration.halo == "function":
+        if self.widens:
             return self._halo_at(h, stepping)
-        return max(self._fixed_halo or 0, self._halo_at(COARSEST, stepping))
+        here = self._halo_at(h if self.declaration.halo == "function" else COARSEST, stepping)
+        # A step that takes substeps may take more of them on other data.
+        spare = 2 if stepping and self.entry == "step" else 0
+        return max(self._fixed_halo or 0, here) + spare + self._margin
+
+    def roomier(self) -> "Stepper":
+        """A twin that keeps well clear of the edge, to tell its influence from a fault."""
+        twin = copy.copy(self)
+        twin._margin = 10
+        return twin
+
+    def moderate(self, slope: float) -> float:
+        """`slope`, moved towards 1 until a step's tau is within four decades of the usual."""
+        limit = 4 / max(abs(self.p - 2), 1) if self.entry == "step" else math.inf
+        return float(10 ** np.clip(math.log10(slope), -limit, limit))
 
     @property
     def widens(self) -> bool:

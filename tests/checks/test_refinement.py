@@ -37,7 +37,7 @@ def test_a_growing_error_persists():
 def test_a_noisy_error_is_judged_by_its_trend(bias, expected):
     widths = np.geomspace(2, 22, 14)
     noise = np.random.default_rng(1).normal(size=14) / widths**1.5
-    assert noisy_fate(levels(bias + noise, widths)) == expected
+    assert noisy_fate(levels(bias + noise, widths), 2, 2) == expected
 
 
 @pytest.mark.parametrize(("order", "missed"), [(1, True), (2, False), (3, False)])

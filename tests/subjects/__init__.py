@@ -1,6 +1,6 @@
 """Model-written subjects that measure the harness: it must pass SOUND and fail FAULTY.
 
-They were written from the contract alone, without sight of the checks.
+All but those in `informed` were written from the contract alone, without sight of the checks.
 """
 
 from dataclasses import replace
@@ -11,9 +11,11 @@ from tests.subjects import (
     faulty_operators,
     faulty_steadies,
     faulty_steps,
+    informed,
     sound_operators,
     sound_solvers,
     sound_steps,
+    textbook,
 )
 from tests.subjects.fault import Fault
 
@@ -21,11 +23,11 @@ __all__ = ["FAULTY", "SOUND", "Fault"]
 
 SOUND: dict[str, Subject] = {
     name: replace(subject, name=name)
-    for module in (sound_operators, sound_steps, sound_solvers)
+    for module in (sound_operators, sound_steps, sound_solvers, textbook)
     for name, subject in module.SOUND.items()
 }
 FAULTY: dict[str, Fault] = {
     name: Fault(replace(subject, name=name), kind)
-    for module in (faulty_operators, faulty_steps, faulty_evolves, faulty_steadies)
+    for module in (faulty_operators, faulty_steps, faulty_evolves, faulty_steadies, textbook, informed)
     for name, (subject, kind) in module.FAULTY.items()
 }

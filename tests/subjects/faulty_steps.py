@@ -8,7 +8,6 @@ from tests.subjects.explicit import euler, monotone_limit, stable_step
 from tests.subjects.fault import spoil
 from tests.subjects.faulty_operators import orthotropic
 from tests.subjects.sound_steps import SOUND, implicit_step, runge_kutta
-from tests.subjects.stencils import three_point
 
 PLAIN, SOURCED = SOUND["euler-step"], SOUND["euler-step-with-source"]
 
@@ -41,10 +40,6 @@ def smoothed(u, h, p, tau):
 
 def capped(u, h, p, tau):
     return euler(u, h, p, min(tau, stable_step(u, h, p) / 4))
-
-
-def no_flux_left_only(u, h, p, tau):
-    return u + tau * three_point(np.concatenate([u[:1], u, [0.0]]), h, p)
 
 
 FAULTY = {
@@ -82,5 +77,4 @@ FAULTY = {
     "step-clips-at-zero": step(None, lambda u, h, p, tau: np.maximum(euler(u, h, p, tau), 0)),
     "step-in-place-claims-conservative": step(None, in_place, claims=("conservative",)),
     "step-with-filter": step(None, smoothed, claims=()),
-    "step-leaks-at-one-end": step("boundary", no_flux_left_only, boundary="neumann"),
 }

@@ -1,0 +1,135 @@
+"""The project's sessions. `python dev.py NAME` runs one with nothing but Python installed."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import nox
+
+nox.options.default_venv_backend = "uv|venv"
+nox.options.reuse_venv = "yes"
+nox.options.sessions = ["lint", "types", "tests"]
+
+PROJECT = nox.project.load_toml("pyproject.toml")
+BASELINE = "reports/baseline.json"
+EXAMPLES = [g.removeprefix("example-") for g in PROJECT["dependency-groups"] if g.startswith("example-")]
+# Debian's packages for the programs that examples run.
+PROGRAMS = {"c99": ("cc", "gcc"), "octave": ("octave-cli", "octave")}
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def install(session, *groups):
+    session.install("-e", ".", *nox.project.dependency_groups(PROJECT, *groups))
+
+
+@nox.session
+def lint(session):
+    """Run ruff on all code."""
+    session.install(*nox.project.dependency_groups(PROJECT, "lint"))
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+
+
+@nox.session
+def types(session):
+    """Run strict mypy on the source."""
+    install(session, "types")
+    session.run("mypy")
+
+
+@nox.session
+def tests(session):
+    """Run the tests."""
+    install(session, "tests")
+    session.run("pytest", "--numprocesses=auto", *session.posargs)
+
+
+@nox.session
+def verify(session):
+    """Verify the reference solver, and write the report into reports/."""
+    install(session)
+    session.run("plapverify", "check", "reference", "--out=reports", *session.posargs)
+
+
+@nox.session
+def guard(session):
+    """Fail if the reference has regressed from its committed baseline."""
+    install(session)
+    session.run("plapverify", "check", "reference", "--out=reports", f"--baseline={BASELINE}")
+
+
+@nox.session
+def renew(session):
+    """Replace the committed baseline, on purpose and only with a passing report."""
+    install(session)
+    session.run("plapverify", "check", "reference", "--out=reports")
+    shutil.copyfile("reports/report.json", BASELINE)
+
+
+@nox.session
+def ball(session):
+    """Verify the reference with the paper's ball stencil."""
+    install(session)
+    target = "plapverify.reference:ball"
+    session.run("plapverify", "check", target, "--out=reports/ball", *session.posargs)
+
+
+@nox.session
+def matrix(session):
+    """Write the matrix of faults against checks. `-- --seeds 10` tries more seeds."""
+    install(session)
+    session.run("python", "-m", "tests.trust.matrix", *session.posargs, env=ONE_THREAD)
+
+
+@nox.session
+def mutants(session):
+    """Verify mechanical mutants of three sound solvers."""
+    install(session)
+    session.run("python", "-m", "tests.trust.mutants", env=ONE_THREAD)
+
+
+@nox.session
+@nox.parametrize("name", [nox.param(name, id=name) for name in EXAMPLES])
+def example(session, name):
+    """Verify an example, and the same with a seeded mistake."""
+    program, package = PROGRAMS.get(name, (sys.executable, ""))
+    if not shutil.which(program):
+        if not shutil.which("apt-get"):
+            session.error(f"the {name} example needs `{program}` on the PATH")
+        session.run("apt-get", "update", external=True)
+        session.run("apt-get", "install", "-y", "--no-install-recommends", package, external=True)
+    install(session, f"example-{name}")
+    session.run("pytest", "examples", "-k", name, *session.posargs)
+
+
+@nox.session
+def paper(session):
+    """Repeat the paper's experiment, go on in 2-D and 3-D, and draw the figures into reports/."""
+    install(session, "paper")
+    session.run("python", "-m", "experiments")
+
+
+@nox.session
+def bench(session):
+    """Time the kernel beside Devito and NumPy, and the time to a verdict."""
+    install(session, "bench")
+    session.run("pytest", "benchmarks", "--benchmark-quiet", *session.posargs)
+
+
+@nox.session(reuse_venv=False)
+@nox.parametrize("origin", [nox.param(origin, id=origin) for origin in ("wheel", "git")])
+def package(session, origin):
+    """Install as a user would, and run from another folder. `--force-python` picks the Python."""
+    root, elsewhere = Path.cwd(), Path(session.create_tmp()).resolve()
+    if origin == "wheel":
+        session.install("build")
+        session.run("python", "-m", "build", "--wheel", f"--outdir={elsewhere}", silent=True)
+        session.install(*map(str, elsewhere.glob("*.whl")))
+    else:
+        session.install(f"git+{root.as_uri()}")
+    shutil.copy(root / "examples" / "numpy_operator.py", elsewhere)
+    with session.chdir(elsewhere):
+        session.run("plapverify", "check", "numpy_operator.py:subject", "--p=3")
+        session.run("plapverify", "check", "reference", "--dim=1", "--p=3")
+        marker = "import importlib.resources as r; assert (r.files('plapverify') / 'py.typed').is_file()"
+        session.run("python", "-c", marker)
