@@ -12,7 +12,9 @@ nox.options.sessions = ["lint", "types", "tests"]
 
 PROJECT = nox.project.load_toml("pyproject.toml")
 BASELINE = "reports/baseline.json"
-EXAMPLES = [g.removeprefix("example-") for g in PROJECT["dependency-groups"] if g.startswith("example-")]
+EXAMPLES = [
+    g.removeprefix("example-") for g in PROJECT["dependency-groups"] if g.startswith("example-")
+]
 # Debian's packages for the programs that examples run.
 PROGRAMS = {"c99": ("cc", "gcc"), "octave": ("octave-cli", "octave")}
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -131,5 +133,7 @@ def package(session, origin):
     with session.chdir(elsewhere):
         session.run("plapverify", "check", "numpy_operator.py:subject", "--p=3")
         session.run("plapverify", "check", "reference", "--dim=1", "--p=3")
-        marker = "import importlib.resources as r; assert (r.files('plapverify') / 'py.typed').is_file()"
+        marker = (
+            "import importlib.resources as r; assert (r.files('plapverify') / 'py.typed').is_file()"
+        )
         session.run("python", "-c", marker)

@@ -9,6 +9,7 @@ import numpy as np
 
 from plapverify.checks import CHECKS
 from plapverify.checks.base import Check, Method, Outcome, Request
+from plapverify.diagnosis.solves import blame_blow_up
 from plapverify.errors import InputError, SubjectFault
 from plapverify.measure.edges import measure_edges
 from plapverify.measure.jobs import Setting
@@ -115,7 +116,7 @@ def _fresh_trials(model: Any, method: Method[Any], request: Request, seed: int) 
             yield from search(strategy, lambda case: _trial(model, method, case), examples, seed)
     except SubjectFault as fault:
         # It went wrong while it was being measured, before there was a case.
-        yield Trial({}, _faulted(fault))
+        yield Trial({}, _faulted(model, fault))
 
 
 def _saved_trial(model: Any, method: Method[Any], task: Task, case: Case) -> Trial:
@@ -133,11 +134,12 @@ def _trial(model: Any, method: Method[Any], case: Case) -> Trial:
     try:
         return Trial(case, method.judge(model, case))
     except SubjectFault as fault:
-        return Trial(case, _faulted(fault))
+        return Trial(case, _faulted(model, fault))
 
 
-def _faulted(fault: SubjectFault) -> Outcome:
-    cause = Diagnosis(kind=fault.kind, message=fault.message)
+def _faulted(model: Stepper | Solver, fault: SubjectFault) -> Outcome:
+    deeper = blame_blow_up(model, fault) if isinstance(model, Solver) else None
+    cause = deeper or Diagnosis(kind=fault.kind, message=fault.message)
     return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
 
 

@@ -78,7 +78,8 @@ class Check:
     def advice(self) -> str:
         if not self.claims:
             return ""
-        return f'If the scheme is not meant to be {self.claims[0]}, leave "{self.claims[0]}" out of `claims`.'
+        claim = self.claims[0]
+        return f'If the scheme is not meant to be {claim}, leave "{claim}" out of `claims`.'
 
     def method_for(self, entry: str) -> Method[Any] | None:
         return next((method for method in self.methods if entry in method.entries), None)

@@ -8,6 +8,7 @@ at once, which is what a wide stencil with its noisy errors needs.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from plapverify.measure import refinement
 from plapverify.measure.refinement import Level
 from plapverify.measure.stepper import COARSEST, Stepper
 from plapverify.measure.weights import misfit, recover
-from plapverify.report.model import Case, Diagnosis, Series
+from plapverify.report.model import Case, Diagnosis
 from plapverify.scheme.audit import audit
 from plapverify.scheme.stencil import ball
 
@@ -43,27 +44,15 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
         Level(h, np.array([found.defect]), floor, stepper.halo(h))
         for h, found in zip(grids, audits, strict=True)
     ]
-    last, defects = audits[-1], tuple(found.defect for found in audits)
-    floors = (floor,) * len(grids)
-    order = refinement.fitted_order(grids, defects, floors)
-    facts = {
-        "figures": {
-            "M": last.M,
-            "defect": last.defect,
-            "CFL limit / h²": last.max_step / grids[-1] ** 2,
-        },
-        "series": (
-            Series(label="defect", h=tuple(grids), error=defects, floor=floors, order=order),
-        ),
-    }
+    last = audits[-1]
+    figures = {"M": last.M, "defect": last.defect, "CFL limit / h²": last.max_step / grids[-1] ** 2}
+    outcome = partial(Outcome, figures=figures, series=(refinement.series("defect", levels),))
     seen = f"the defect is {last.defect:.3g} at h = {grids[-1]:.3g}"
     if not last.symmetric:
-        return Outcome("pass", "the theorem does not apply: the weights are not symmetric")
+        return outcome("pass", "the theorem does not apply: the weights are not symmetric")
     if stepper.widens and (factor := _ball_factor(stencils, p, floor)):
-        cause = Diagnosis(kind="factor", message=f"behaves as {factor:.3f} × Δ_p")
-        return Outcome(
-            "fail", f"the ball's weights are {factor:.3f} × the paper's", cause=cause, **facts
-        )
+        scaled = Diagnosis(kind="factor", message=f"behaves as {factor:.3f} × Δ_p")
+        return outcome("fail", f"the ball's weights are {factor:.3f} × the paper's", cause=scaled)
     fate = refinement.judged(levels, stepper.widens, stepper.p, stepper.dim)
     if fate == "persists":
         fixed = (
@@ -75,17 +64,15 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
             else None
         )
         cause = explain_operator(stepper, {}) or stuck
-        return Outcome(
-            "fail", f"{seen} and does not vanish; allowed {floor:.1g}", cause=cause, **facts
-        )
+        return outcome("fail", f"{seen} and does not vanish; allowed {floor:.1g}", cause=cause)
     if fate == "unresolved":
-        return Outcome("skipped", f"{seen}; {TOO_FEW}")
+        return outcome("skipped", f"{seen}; {TOO_FEW}")
     if fate == "unclear":
         advice = "Run the full profile, which follows wider stencils."
-        return Outcome("inconclusive", f"{seen}, with no clear trend", advice=advice, **facts)
+        return outcome("inconclusive", f"{seen}, with no clear trend", advice=advice)
     if not last.non_negative:
-        return Outcome("pass", f"the theorem does not apply: a weight is negative; {seen}", **facts)
-    return Outcome("pass", f"the theorem's hypotheses hold: M = {last.M:.3g} and {seen}", **facts)
+        return outcome("pass", f"the theorem does not apply: a weight is negative; {seen}")
+    return outcome("pass", f"the theorem's hypotheses hold: M = {last.M:.3g} and {seen}")
 
 
 def _has_form(stepper: Stepper, floor: float) -> bool:

@@ -4,6 +4,7 @@ An operator is local, so a small patch is refined over many octaves and the erro
 h = 0. The functions are smooth or barely C², turned in several directions, with slopes of either
 sign from 1e-4 to 1e4. At critical points, where the error is O(h^(p−2)), only decay is asked for.
 A step is read as (step(u) − u)/τ. A claimed order is judged on the smooth functions.
+An evolution on a uniform grid is read likewise, over a fraction of a step from a smooth bump.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from plapverify.arrays import sup
+from plapverify.checks import early_rate
 from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
 from plapverify.checks.pictures import picture
 from plapverify.diagnosis.operators import explain_operator
@@ -171,15 +173,10 @@ def _levels(taken: Sequence[Sample]) -> list[Level]:
 
 
 def _series(case: Case, levels: Sequence[Level], expected: float | None) -> Series:
-    h, error, floor = (
-        tuple(getattr(lv, name) for lv in levels) for name in ("h", "error", "floor")
-    )
     label = f"the {case['function']} function with slope {case['slope']:.3g}"
-    label += f" and offset {case['offset']:g}" * bool(case["offset"]) + " and a source" * bool(
-        case["source"]
-    )
-    order = refinement.fitted_order(h, error, floor)
-    return Series(label=label, h=h, error=error, floor=floor, order=order, expected_order=expected)
+    if case["offset"]:
+        label += f" and offset {case['offset']:g}"
+    return refinement.series(label + (" and a source" if case["source"] else ""), levels, expected)
 
 
 def _failure(message: str, cause: Diagnosis | None, last: Sample, series: Series) -> Outcome:
@@ -198,5 +195,5 @@ CHECK = Check(
     name="consistency",
     question="equation",
     doc=__doc__,
-    methods=(Method(entries=ON_ARRAYS, judge=judge, cases=cases, ps="all_ps"),),
+    methods=(Method(entries=ON_ARRAYS, judge=judge, cases=cases, ps="all_ps"), early_rate.METHOD),
 )

@@ -11,8 +11,6 @@ import numpy as np
 
 from plapverify.arrays import Array, sup
 from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
-from plapverify.diagnosis.solves import blame_blow_up
-from plapverify.errors import SubjectFault
 from plapverify.measure.fields import Constant
 from plapverify.measure.scales import natural_step
 from plapverify.measure.solver import GRID_STEP, Solver
@@ -52,6 +50,8 @@ def _edge_fault(stepper: Stepper) -> str:
     edges, declared = stepper.edges(COARSEST), stepper.declared_halo(COARSEST)
     if edges.reach is None:
         return ""
+    if stepper.declaration.closed:
+        return ""  # its edge nodes obey that boundary condition, whatever the halo says
     if declared is not None:
         # An implicit step feels the edge everywhere, so only its untouched nodes count.
         spoiled = max((edges.spoiled or 0) * (stepper.entry == "operator"), *map(max, edges.idle))
@@ -60,7 +60,7 @@ def _edge_fault(stepper: Stepper) -> str:
     for axis, (first, last) in enumerate(edges.idle):
         if first != last and max(first, last) > max(edges.reach) > 0:
             return (
-                f"along axis {axis} it leaves the first {first} and the last {last} nodes untouched, "
+                f"along axis {axis} it skips the first {first} and the last {last} nodes, "
                 f"though its stencil reaches {max(edges.reach)}: is a loop one short?"
             )
     return ""
@@ -71,15 +71,9 @@ def _judge_solve(solver: Solver, case: Case) -> Outcome:
     if solver.entry == "evolve":
         problem = solver.tabled(u0, 0 * u0, 2.3 * natural_step(GRID_STEP, solver.p, solver.dim))
     else:
-        source = Constant(float(u0.any() and solver.takes_source))
+        source = Constant(float(u0.any() and solver.takes_source and not solver.declaration.closed))
         problem = replace(solver.tabled(0 * u0, 0 * u0, 0.0), _source=source)
-    try:
-        first = solver.solve(problem)
-    except SubjectFault as fault:
-        cause = blame_blow_up(solver, fault) if u0.any() else None
-        if cause is None:
-            raise
-        return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
+    first = solver.solve(problem)
     if case["data"] != "ordinary":
         return Outcome("pass", f"finite on {case['data']} data")
     solver.solve(

@@ -7,48 +7,33 @@ marched by the harness, since consistent does not mean convergent.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from plapverify.checks import consistency
-from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
-from plapverify.checks.pictures import picture, place
-from plapverify.checks.problems import PROBLEMS, Known, Setup, names
-from plapverify.diagnosis.solves import blame_blow_up, explain_formula, explain_solve, near_boundary
+from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.checks.problems import PROBLEMS, names
+from plapverify.checks.study import Model, Study
+from plapverify.diagnosis.solves import blame_blow_up
 from plapverify.errors import SubjectFault
-from plapverify.measure import refinement
-from plapverify.measure.errors import Errors, affordable, compare, march
-from plapverify.measure.refinement import Fate, Level
+from plapverify.measure.known import Setup
 from plapverify.measure.solver import Solver
 from plapverify.measure.stepper import Stepper
 from plapverify.profiles import profile_named
-from plapverify.report.model import Case, Diagnosis, Series
+from plapverify.report.model import Case
 from plapverify.subject.declaration import Declaration
 from plapverify.subject.problem import Problem
 
-if TYPE_CHECKING:
-    from plapverify.plan import Task
-
-Model = Stepper | Solver
-
 # Per dimension: the halvings of h that any subject may be asked for, and those that a suspect is.
 _HALVINGS = {1: (4, 6), 2: (3, 4), 3: (2, 3)}
-# The least error that is held against a subject, as a share of what the equation does. Operators
-# and steps have their sharp test in `consistency`.
-_RESOLUTION = {"operator": 0.02, "step": 0.02, "evolve": 0.003, "steady": 0.0005}
-_GROSS = 0.45  # more than one implicit step over the whole time is off
 
 
-def problems(declaration: Declaration, task: "Task", profile: str) -> list[Problem]:
-    """Every problem that this task may ask to have solved."""
-    if not task.variant:
-        return []
-    widens = declaration.halo == "function"
-    known = PROBLEMS[task.variant](Setup.of(declaration, task.entry, task.dim, task.p, widens))
-    halvings = _halvings(task.dim, profile_named(profile).deeper)[1]
-    return [known.problem(r) for r in _refinements(halvings, widens)] if known else []
+def problems(
+    declaration: Declaration, dim: int, p: float, name: str, profile: str
+) -> list[Problem]:
+    """Every grid on which a subject with one entry point may have to solve the named problem."""
+    (entry,) = declaration.entries
+    known = PROBLEMS[name](Setup.of(declaration, entry, dim, p)) if name else None
+    _, most = _halvings(dim, profile_named(profile).deeper)
+    return [known.problem(r) for r in _refinements(most, noisy=False)] if known else []
 
 
 def _halvings(dim: int, deeper: int) -> tuple[int, int]:
@@ -73,7 +58,7 @@ def judge(model: Model, case: Case) -> Outcome:
         return Outcome("skipped", "no exact solution is known for this source, boundary and p")
     if isinstance(model, Stepper) and consistency.fails_at_once(model):
         return Outcome("skipped", "it is not consistent, so it cannot converge")
-    study, name = _Study(model, known), case["problem"].replace("barenblatt", "Barenblatt")
+    study, name = Study(model, known), case["problem"].replace("barenblatt", "Barenblatt")
     try:
         for r in _refinements(case["most"], study.noisy):
             if not study.refine(r):
@@ -83,184 +68,11 @@ def judge(model: Model, case: Case) -> Outcome:
     except SubjectFault as fault:
         if fault.kind == "timeout" and len(study.errors) >= 3:
             return study.cut_short(name, fault)
-        cause = blame_blow_up(model, fault)
-        if cause is None and (isinstance(model, Solver) or fault.kind != "non-finite"):
+        if isinstance(model, Solver) or fault.kind not in ("non-finite", "time-step"):
             raise
-        return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
+        # The contract found it finite, so this is an instability and no 0/0.
+        return Outcome("fail", fault.message, cause=blame_blow_up(model, fault))
     return study.outcome(name)
-
-
-class _Study:
-    """The errors of one problem on ever finer grids."""
-
-    def __init__(self, model: Model, known: Known) -> None:
-        self.model, self.known = model, known
-        self.noisy = model.widens
-        self.errors: list[Errors] = []
-        self.levels: list[Level] = []
-        self.floors: list[float] = []  # of the max and L¹ errors
-
-    def refine(self, r: float) -> bool:
-        """Add the level with `r` times as many cells a side, if format and budget have room."""
-        model, known, problem = self.model, self.known, self.known.problem(r)
-        if isinstance(model, Stepper) and not affordable(model, problem):
-            return False
-        errors = self._solved(problem)
-        noise = 50 * errors.solution.eps * r**2 + model.declaration.tolerance
-        floor = (
-            noise * max(1, abs(errors.exact).max() / errors.height) + known.mismatch / errors.height
-        )
-        resolution = 1e-4 if known.affine else _RESOLUTION[model.entry]
-        self.errors.append(errors)
-        self.floors.append(floor + 1e-7)
-        floor = resolution + floor * errors.height / errors.effect
-        self.levels.append(Level(problem.h, errors.means, floor, max(model.halo(problem.h), 1)))
-        return True
-
-    def _solved(self, problem: Problem) -> Errors:
-        model, exact = self.model, self.known.exact
-        if isinstance(model, Solver):
-            floating = model.entry == "steady" and self.known.setup.closed
-            return compare(problem, model.solve(problem), exact, floating)
-        try:
-            errors = compare(
-                problem, march(model, problem, exact, self.known.slope, 1), exact, False
-            )
-            if errors.largest < 0.1 or model.declares_step:
-                return errors
-        except SubjectFault as fault:
-            if model.declares_step or fault.kind not in ("non-finite", "exception"):
-                raise
-        # The harness chose that step, so an instability may be its own doing.
-        return compare(problem, march(model, problem, exact, self.known.slope, 4), exact, False)
-
-    def is_done(self, deep: bool) -> bool:
-        if self.known.affine and len(self.errors) >= 2 and self._at_round_off():
-            return True
-        if len(self.errors) < 3:
-            return False
-        fate, orders = self.fate(), self._orders()
-        if fate == "persists":
-            # A formula that fits by another experiment is a second witness.
-            return bool(explain_formula(self.model)) or (deep and self._is_past_doubt())
-        slow = bool(orders) and orders[-1] < self._claimed() - refinement.ORDER_MARGIN
-        if deep and refinement.misses_order(orders, self._claimed()) and np.ptp(orders) < 0.1:
-            return True
-        # In 1-D there is time to look for a small limit under a slowly falling error.
-        early = refinement.settled(self.levels) and not self.noisy
-        sure = (
-            early
-            or isinstance(self.model, Stepper)
-            or (deep and (self.model.dim > 1 or self._is_fine()))
-        )
-        return fate == "vanishes" and sure and not slow
-
-    def _is_past_doubt(self) -> bool:
-        repeated = self.noisy or refinement.fate(self.levels[:-1]) == "persists"
-        return self.levels[-1].error > _GROSS or (repeated and not self._is_early())
-
-    def _is_early(self) -> bool:
-        """A time step that goes like h has not begun to shrink while h is about T."""
-        return self.model.entry == "evolve" and 2.5 * self.errors[-1].h > self.known.T
-
-    def _is_fine(self) -> bool:
-        return sum(refinement.limit(self.levels)) < 0.008 and not self.noisy
-
-    def _at_round_off(self) -> bool:
-        return self.errors[-1].largest <= 10 * self.floors[-1]
-
-    def fate(self) -> Fate:
-        weak = refinement.judged(self.levels, self.noisy, self.model.p, self.model.dim)
-        largest = [errors.largest for errors in self.errors]
-        last = self.errors[-1]
-        floor = self.levels[-1].floor * last.effect / last.height
-        if weak != "vanishes" or largest[-1] <= floor or self.noisy:
-            return weak
-        if refinement.falls(largest) or (
-            largest[-1] < 0.7 * largest[0] and np.all(np.diff(largest) < 0)
-        ):
-            return "vanishes"
-        # An error that is confined to a few nodes, or oscillates, escapes the means.
-        stuck = len(largest) > 3 and refinement.stalls(largest) and largest[-1] > 0.5 * largest[1]
-        return "persists" if stuck else "unclear"
-
-    def _claimed(self) -> float:
-        judged = self.known.smooth and isinstance(self.model, Solver) and not self.noisy
-        return (self.model.declaration.order or 0.0) if judged else 0.0
-
-    def _orders(self) -> list[float]:
-        h, mean = [e.h for e in self.errors], [e.mean for e in self.errors]
-        return refinement.last_orders(h, mean, self.floors) if self._claimed() else []
-
-    def _series(self) -> tuple[Series, ...]:
-        h, floors = tuple(e.h for e in self.errors), tuple(self.floors)
-        norms = {"max": [e.largest for e in self.errors], "L¹": [e.mean for e in self.errors]}
-        return tuple(
-            Series(
-                label=f"{norm} error",
-                h=h,
-                error=tuple(errors),
-                floor=floors,
-                order=refinement.fitted_order(h, errors, floors),
-                expected_order=self._claimed() or self.known.orders.get(norm),
-            )
-            for norm, errors in norms.items()
-        )
-
-    def outcome(self, name: str) -> Outcome:
-        if len(self.errors) < 3 and not (self.errors and self._at_round_off()):
-            return Outcome("skipped", TOO_FEW)
-        last, series, orders = self.errors[-1], self._series(), self._orders()
-        fate = "vanishes" if self.known.affine and self._at_round_off() else self.fate()
-        seen = f"the max error on the {name} problem is {last.largest:.3g} at h = {last.h:.3g}"
-        if fate == "vanishes" and refinement.misses_order(orders, self._claimed()):
-            message = f"the order is {orders[-1]:.2f}, but {self._claimed():g} is claimed"
-            cause = near_boundary(self.known, last) or Diagnosis(kind="order", message=message)
-            failure = self._failure(f"on the {name} problem {message}", cause)
-            return replace(failure, advice="Lower the declared `order`, or leave it out.")
-        if fate == "vanishes":
-            inexact = self.known.affine and not self._at_round_off()
-            warnings = ("it solves affine data only in the limit: look at its boundary and source",)
-            return Outcome("pass", seen, series=series, warnings=warnings * inexact)
-        if fate == "unresolved" or (
-            fate == "unclear" and self.noisy and isinstance(self.model, Stepper)
-        ):
-            return Outcome("skipped", TOO_FEW)
-        cause = explain_solve(self.model, self.known, self.errors)
-        if fate == "unclear" or (
-            self._is_early() and not explain_formula(self.model) and self.levels[-1].error < _GROSS
-        ):
-            advice = "Run the full profile, or declare a tolerance if an error floor is meant."
-            return Outcome(
-                "inconclusive", f"{seen}, with no clear trend", advice=advice, series=series
-            )
-        where = place(last.solution.points[abs(last.solution.values - last.exact).argmax()])
-        limit, allowed = refinement.limit(self.levels)[0], self.levels[-1].floor
-        message = f"{seen} ({where}) and does not vanish"
-        if limit > allowed:
-            message += f"; at h = 0 the change is off by {limit:.2%}, allowed {allowed:.2%}"
-        return self._failure(message, cause)
-
-    def cut_short(self, name: str, fault: SubjectFault) -> Outcome:
-        """The outcome when a fine grid takes too long, which is slow rather than wrong."""
-        outcome = self.outcome(name)
-        if outcome.status == "pass" or explain_formula(self.model):
-            return replace(outcome, warnings=(f"refinement ended early: {fault}",))
-        message = f"{outcome.message}; then {fault}"
-        return Outcome("inconclusive", message, advice="Raise --timeout.", series=outcome.series)
-
-    def _failure(self, message: str, cause: Diagnosis | None) -> Outcome:
-        last = self.errors[-1]
-        error = last.solution.values - last.exact
-        values = {"subject": last.solution.values, "exact": last.exact, "error": error}
-        worst = abs(error) >= 0.9 * abs(error).max()
-        return Outcome(
-            "fail",
-            message,
-            cause=cause,
-            series=self._series(),
-            picture=lambda: picture(last.solution.points, values, worst),
-        )
 
 
 def _variants(declaration: Declaration, entry: str, dim: int, p: float) -> Sequence[str]:

@@ -22,7 +22,7 @@ _CELLS = {1: 48, 2: 24, 3: 12}
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
     # Times are in natural steps.
     # The second hair lies where a cap on the step, as a share of T, no longer binds.
-    hairs = [[3.31, 0.004], [151.7 / solver.dim**2, 0.02]]
+    hairs = [[3.31, 0.004], [151.7 / solver.dim**2, 0.02]][: 1 + (solver.p >= 2)]
     yield {
         "cells": _CELLS[solver.dim],
         "short": [0.011, 0.029],
@@ -51,7 +51,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
         for (one, before), (other, after) in pairwise(zip(nearby, results, strict=True)):
             # For p < 2 a solution dies out, and then stays as it is.
             if np.array_equal(before, after) and sup(after) > 0.01 * sup(u0):
-                seen = f"T = {one.T:.6g} and T = {other.T:.6g} give the same result at h = {unit.h:.3g}"
+                seen = f"T = {one.T:.6g} and {other.T:.6g} give one result at h = {unit.h:.3g}"
                 return _failure(seen, "it stops at a whole number of steps, not at T")
 
     resolved = abs(late) * (times[1] - times[0]) > 3 * grain

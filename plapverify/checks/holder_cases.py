@@ -1,7 +1,8 @@
 """The Hölder data on which the claimed properties are tried.
 
 A case holds h, a, L, a number of steps, and periodic arrays: the initial values `u` and the
-total forcing `F` = T·f. Their Hölder constants add up to at most L. A pair adds `v` ≥ u and `G` ≥ F.
+total forcing `F` = T·f. Their Hölder constants add up to at most L. A pair adds `v` and `G`,
+with v ≥ u and G ≥ F.
 """
 
 from collections.abc import Iterator

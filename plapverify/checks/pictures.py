@@ -12,7 +12,7 @@ _MOST_POINTS = 900
 
 
 def picture(points: Array, values: Mapping[str, Array], marked: NDArray[np.bool_]) -> Picture:
-    """The `values` at `points` of shape (n, d): a plane of 3-D data, near the first marked point."""
+    """The `values` at `points` near the first marked one; of 3-D data, a plane through it."""
     marked = marked.ravel()
     focus = points[marked.argmax()]
     keep = np.arange(len(points))

@@ -76,7 +76,7 @@ def within(
     flow: Flow,
     draw: Mapping[str, Array] | None = None,
 ) -> Outcome:
-    """Judge `seen` ≤ `allowed` + `slack`, with one row per time and one column per point, or one."""
+    """Judge `seen` ≤ `allowed` + `slack`, with a row per time and a column per point, if any."""
     seen, bound = np.broadcast_arrays(seen[1:], np.broadcast_to(allowed, seen.shape)[1:])
     excess = seen - bound
     j, node = np.unravel_index(excess.argmax(), excess.shape)

@@ -14,8 +14,7 @@ import numpy as np
 from plapverify.arrays import Array, mesh, sup
 from plapverify.checks.base import Check, Method, Outcome, Request
 from plapverify.checks.pictures import picture
-from plapverify.diagnosis.solves import blame_blow_up, explain_rescaled, improves_with_h
-from plapverify.errors import SubjectFault
+from plapverify.diagnosis.solves import explain_rescaled, improves_with_h
 from plapverify.measure.averages import local_means
 from plapverify.measure.fields import Table
 from plapverify.measure.scales import fitting_slope
@@ -28,7 +27,7 @@ _CELLS = {1: 48, 2: 24, 3: 12}
 
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
     def case(slope: float, steps: float, mirrored: bool = False) -> Case:
-        slope = np.sign(slope) * fitting_slope(solver.p, 1 / 256, abs(slope), eps)
+        slope = np.sign(slope) * fitting_slope(solver.p, 1 / 256, abs(slope), solver.eps)
         return {
             "cells": _CELLS[solver.dim],
             "slope": float(slope),
@@ -37,7 +36,6 @@ def cases(solver: Solver, _: Request) -> Iterator[Case]:
         }
 
     p, tolerance = solver.p, solver.declaration.tolerance
-    eps = solver.solve(solver.hill(8, 1.0, 1.0 * (solver.entry == "evolve"))).eps
     # Decades of slope. They multiply T by λ^(2−p), or f by λ^(p−1), which must stay practical.
     up = down = (2.0 if tolerance else 4.0) / max(p - 1, 1)
     if solver.entry == "evolve":
@@ -81,21 +79,14 @@ def _mapped_back(
 
 def judge(solver: Solver, case: Case) -> Outcome:
     steady = solver.entry == "steady"
-    if steady and (
-        not solver.takes_source or solver.declaration.boundary in ("neumann", "periodic")
-    ):
+    if steady and (not solver.takes_source or solver.declaration.closed):
         return Outcome("skipped", "needs a source and Dirichlet data")
     data = "mirrored data" if case["mirrored"] else f"data of slope {case['slope']:.3g}"
     allowed = (0.05 if steady else STEP_DRIFT) + 10 * solver.declaration.tolerance
     # A sound scheme may be lopsided on a coarse grid, but not on the next one too.
     for cells in (case["cells"], 2 * case["cells"]):
-        try:
-            *_, usual, expected = _mapped_back(solver, case, cells, plain=True)
-            points, start, end, change = _mapped_back(solver, case, cells, plain=False)
-        except SubjectFault as fault:
-            if (cause := blame_blow_up(solver, fault)) is None:
-                raise
-            return Outcome("fail", f"on {data}, {fault}", cause=cause, traceback=fault.traceback)
+        *_, usual, expected = _mapped_back(solver, case, cells, plain=True)
+        points, start, end, change = _mapped_back(solver, case, cells, plain=False)
         mismatch = sup(change - expected) / max(sup(expected), sup(change), 1e-300)
         growth = 0.0 if steady else max(sup(end), sup(usual)) / sup(start) - 1
         if max(mismatch, growth) <= allowed:

@@ -12,9 +12,10 @@ import numpy as np
 
 from plapverify.arrays import mesh
 from plapverify.checks.base import Check, Method, Outcome, Request
-from plapverify.checks.problems import Setup, forced
+from plapverify.checks.problems import forced
 from plapverify.diagnosis.formula import multiple
 from plapverify.measure.flow import matching
+from plapverify.measure.known import Setup
 from plapverify.measure.scales import natural_step
 from plapverify.measure.solver import GRID_STEP, Solver
 from plapverify.report.model import Case, Diagnosis

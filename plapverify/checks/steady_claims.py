@@ -78,7 +78,7 @@ def _method(
     measure: Callable[[Solver, Array, Array], Iterator[Excess]], kind: str
 ) -> Method[Solver]:
     def judge(solver: Solver, case: Case) -> Outcome:
-        if solver.declaration.boundary in ("neumann", "periodic"):
+        if solver.declaration.closed:
             return Outcome("skipped", "the solution is fixed only up to a constant")
         try:
             for what, excess, u in measure(solver, case["f"], case["g"]):

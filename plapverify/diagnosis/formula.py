@@ -181,7 +181,7 @@ def _weights(evidence: Evidence) -> Diagnosis | None:
 
 
 def _combination(evidence: Evidence, terms: Array) -> Array | None:
-    factors = np.linalg.lstsq(terms.T, evidence.finer.values)[0]
+    factors = np.asarray(np.linalg.lstsq(terms.T, evidence.finer.values)[0], dtype=float)
     left, plain = (
         multiple(evidence.finer.values, m)[1]
         for m in (factors @ terms, evidence.finer.jet.p_laplacian(evidence.p))

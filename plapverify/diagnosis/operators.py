@@ -39,6 +39,18 @@ def explain_operator(stepper: Stepper, case: Case) -> Diagnosis | None:
         return None
 
 
+def explain_long_step(stepper: Stepper) -> Diagnosis | None:
+    """A step that is right when short and falls behind at its full length."""
+    if stepper.entry != "step":
+        return None
+    lab = _Lab.of(stepper)
+    pace = stepper.step_limit(lab.h, 1.0, _SLOPE) / stepper.probing_step(lab.h, _SLOPE)
+    share, residual = multiple(lab.answers(pace=pace).values, lab.answers().values)
+    if abs(share - 1) < 0.02 + lab.noise or residual > 0.05:
+        return None
+    return Diagnosis(kind="time-step", message=f"advances by {share:.2g} × tau when tau is long")
+
+
 @dataclass(frozen=True)
 class _Lab:
     stepper: Stepper
@@ -178,11 +190,11 @@ def regularised(shallow: Answers, p: float, slope: float) -> Diagnosis:
     if gaps[epsilon] < 0.15 * abs(shallow.values - model(0.0)).max():
         return Diagnosis(
             kind="regularised",
-            message=f"behaves as Δ_p regularised with ε ≈ {epsilon:.1g}, but declares no such tolerance",
+            message=f"behaves as Δ_p regularised with ε ≈ {epsilon:.1g}, undeclared",
         )
     return Diagnosis(
         kind="regularised",
-        message=f"is right on steep slopes only: it is off by {misfit(shallow, p):.2g} at slope {slope:.3g}",
+        message=f"is right on steep slopes only: {misfit(shallow, p):.2g} off at {slope:.3g}",
     )
 
 

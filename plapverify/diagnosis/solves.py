@@ -7,7 +7,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,20 +18,18 @@ from plapverify.diagnosis.formula import (
     multiple,
     name_formula,
 )
-from plapverify.diagnosis.operators import explain_operator, regularised
+from plapverify.diagnosis.operators import explain_long_step, explain_operator, regularised
 from plapverify.diagnosis.steady import explain_steady, steady_height
 from plapverify.errors import SubjectFault
 from plapverify.exact.manufactured import Symbolic, hill
 from plapverify.exact.symbolic import Jet
 from plapverify.measure.errors import Errors
 from plapverify.measure.fields import Constant
+from plapverify.measure.known import Known
 from plapverify.measure.scales import natural_step
 from plapverify.measure.solver import GRID_STEP, Solver
 from plapverify.measure.stepper import Stepper
 from plapverify.report.model import Diagnosis
-
-if TYPE_CHECKING:
-    from plapverify.checks.problems import Known
 
 _CELLS = {1: 128, 2: 48, 3: 16}
 _NOISE = {1: 0.03, 2: 0.06, 3: 0.2}
@@ -40,7 +37,7 @@ _SLOPE = 0.8
 
 
 def explain_solve(
-    model: Stepper | Solver, known: "Known", errors: Sequence[Errors]
+    model: Stepper | Solver, known: Known, errors: Sequence[Errors]
 ) -> Diagnosis | None:
     """The cause of a failed convergence study."""
     blew_up = sup(errors[-1].solution.values) > 2 * sup(errors[-1].exact) and _oscillates(
@@ -49,7 +46,7 @@ def explain_solve(
     if diagnosis := explain_formula(model):
         return diagnosis
     if isinstance(model, Stepper):
-        return _too_long_steps(model) if blew_up else None
+        return _too_long_steps(model) if blew_up else explain_long_step(model)
     if blew_up and model.entry == "evolve":
         return _too_long_steps(model)
     if diagnosis := near_boundary(known, errors[-1]):
@@ -68,7 +65,7 @@ def _oscillates(errors: Errors) -> bool:
     return bool(abs(np.diff(values)).max() > 0.3 * np.ptp(values))
 
 
-def near_boundary(known: "Known", errors: Errors) -> Diagnosis | None:
+def near_boundary(known: Known, errors: Errors) -> Diagnosis | None:
     """By the maximum principle, an error that comes in through the boundary is largest there."""
     points, error = errors.solution.points, abs(errors.solution.values - errors.exact)
     low, high = np.transpose(known.setup.bounds)
@@ -219,7 +216,7 @@ def _source_factor(solver: Solver) -> float:
     return math.nan if found is None else float(np.median(found[1]))
 
 
-def _time_or_source(solver: Solver, known: "Known") -> Diagnosis | None:
+def _time_or_source(solver: Solver, known: Known) -> Diagnosis | None:
     try:
         factor = _source_factor(solver) if known.source else 1.0
     except SubjectFault:

@@ -58,7 +58,7 @@ def _fit(
 
 
 def explain_steady(solver: Solver) -> Diagnosis | None:
-    if not solver.takes_source or solver.declaration.boundary in ("neumann", "periodic"):
+    if not solver.takes_source or solver.declaration.closed:
         return None
     p, cells = solver.p, _CELLS[solver.dim]
     base, steeper, steepest = (steady_height(solver, slope, cells) for slope in (1.0, 1.5, 2.25))

@@ -55,7 +55,7 @@ class OnBoundary:
     bounds: Bounds
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array:
-        decoy = 0.05 * min(high - low for low, high in self.bounds)
+        decoy: Array | float = 0.05 * min(high - low for low, high in self.bounds)
         for xk, (low, high) in zip(x, self.bounds, strict=True):
             s = np.clip((xk - low) / (high - low), 0, 1)
             decoy = decoy * (4 * s * (1 - s)) ** 4

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from plapverify.arrays import Array, sup
+from plapverify.report.model import Series
 
 # "unresolved": the stencil is still too narrow for its errors to say anything at this p.
 Fate = Literal["vanishes", "persists", "unclear", "unresolved"]
@@ -146,6 +147,15 @@ def fitted_order(
         return None
     x, y = np.log(kept).T
     return float((x - x.mean()) @ y / ((x - x.mean()) ** 2).sum())
+
+
+def series(label: str, levels: Sequence[Level], expected_order: float | None = None) -> Series:
+    """The levels as a report shows them."""
+    h, error, floor = zip(*((level.h, level.error, level.floor) for level in levels), strict=True)
+    order = fitted_order(h, error, floor)
+    return Series(
+        label=label, h=h, error=error, floor=floor, order=order, expected_order=expected_order
+    )
 
 
 def last_orders(

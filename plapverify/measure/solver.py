@@ -33,6 +33,11 @@ class Solver:
     def solve(self, problem: Problem) -> Solution:
         return self.host.run(Calls.solve, self.entry, problem)
 
+    @cached_property
+    def eps(self) -> float:
+        """Of the format in which results come back."""
+        return self.solve(self.hill(8, 1.0, steps=float(self.entry == "evolve"))).eps
+
     def noise(self, solution: Solution) -> float:
         """The relative error that many steps or iterations may leave, whatever the grid."""
         return max(1e-6, 200 * solution.eps, 3 * self.declaration.tolerance)

@@ -99,7 +99,8 @@ class Stepper:
 
     def _halo_at(self, h: float, stepping: bool = False) -> int:
         declared = self.declared_halo(h)
-        if declared is not None and (self.entry == "operator" or self._declared_halo_holds):
+        trusted = self.entry == "operator" and not self.declaration.closed
+        if declared is not None and (trusted or self._declared_halo_holds):
             return declared
         halo = self.edges(h, stepping).halo
         # The influence of an implicit step fades without ending, so leave it room.
@@ -148,7 +149,7 @@ class Stepper:
         if self.entry == "step" and (self.declaration.order or 0) > 1:
             # The time error, O(τ) = O(h²), would hide the claimed order in space.
             halves = self.host.run(jobs.rates, self.setting(h, tau / 2), arrays, f)
-            return [2 * half - whole for half, whole in zip(halves, rates, strict=True)]
+            return [np.asarray(2 * half - whole) for half, whole in zip(halves, rates, strict=True)]
         return rates
 
     def setting(self, h: float, tau: float, stepping: bool = False) -> jobs.Setting:
@@ -189,7 +190,7 @@ class Stepper:
         return max(found, 2 * self.stiffness(h, 1.0, slope)) if self.widens or not found else found
 
     def total_weight(self, h: float) -> float:
-        """A bound on Σ ω_β |y_β|^p, the paper's M, since the stiffness is (p−1) Σ ω_β |y_β|^(p−2)."""
+        """The paper's M, as a bound on Σ ω_β |y_β|^p: the stiffness is (p−1) Σ ω_β |y_β|^(p−2)."""
         radius = h * max(self.halo(h), 1) * self.dim**0.5
         return float(self.stiffness(h, 1.0, 1.0) * radius**2 / (self.p - 1))
 
@@ -211,7 +212,7 @@ class Stepper:
         shape = pairs[0][0].shape
         points = grid_points(shape, h)
         size = max(sup(u0) + sup(forcing) for u0, forcing in data)
-        unsolved = 1e-8 if self.entry == "step" else 0.0
+        unsolved = 1e-7 if self.entry == "step" else 0.0
         share = 16 * self.eps * (steps + 1) + max(self.declaration.tolerance, unsolved)
         return [
             Flow(
@@ -219,7 +220,7 @@ class Stepper:
                 f=f,
                 h=h,
                 points=points,
-                times=tau * np.arange(steps + 1),
+                times=tau * np.arange(steps + 1, dtype=np.float64),
                 states=run.reshape(steps + 1, -1),
                 period=tuple(h * n for n in shape),
                 lattice=True,

@@ -10,7 +10,7 @@ def recover(stepper: Stepper, h: float) -> tuple[Array, Array]:
     """The offsets and the weights ω_β·h^p, from the response to one raised node."""
     reach, dim = stepper.halo(h), stepper.dim
     x = stepper.patch(h, (2 * reach + 1,) * dim)
-    impulse = h * (sum(xk**2 for xk in x) == 0)
+    impulse = np.where(np.any(x, axis=0), 0.0, h)
     # The node at −β sees the impulse at its offset β, and J_p(h)·ω_β = w_β / h.
     weights = h * np.flip(stepper.rates([impulse], h, 1.0)[0]).ravel()
     offsets = np.indices((2 * reach + 1,) * dim).reshape(dim, -1).T - reach

@@ -1,11 +1,12 @@
 """manifest.json: what was exported, and for which declaration."""
 
 import hashlib
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from plapverify.checks import convergence
 from plapverify.errors import InputError
@@ -58,7 +59,10 @@ class Manifest:
         options = self.options()
         tasks = plan(declaration, options.profile, options.dims, options.ps)
         wanted = (task for task in tasks if task.check == "convergence")
-        return {task: convergence.problems(declaration, task, self.profile) for task in wanted}
+        return {
+            task: convergence.problems(declaration, task.dim, task.p, task.variant, self.profile)
+            for task in wanted
+        }
 
     def save(self, folder: Path) -> None:
         disk.write_document(folder / FILE, disk.document_bytes("export", SCHEMA, asdict(self)))
@@ -82,6 +86,10 @@ class Manifest:
 
 
 def fingerprint(problem: Problem) -> str:
-    """The same for equal problems, in any process."""
-    text = re.sub(r" at 0x\w+", "", repr(problem))  # a function is known by its name
+    """Made from the numbers that state the problem, rounded so that machines agree on them."""
+    low, high = np.transpose(problem.bounds)
+    x = (low + np.outer([0.0, 0.31, 0.47, 0.68], high - low)).T
+    samples = [problem.u0(*x), problem.f(*x), problem.g(*x)]
+    numbers = np.concatenate([[problem.p, problem.T], low, high, problem.cells, *samples])
+    text = " ".join(f"{number:.6g}" for number in numbers.round(12) + 0.0)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

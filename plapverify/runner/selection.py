@@ -12,7 +12,8 @@ from plapverify.report.model import CheckResult
 
 def matches(pattern: str, item: Task | CheckResult) -> bool:
     """Whether `pattern` is the name of the check or its id, with shell wildcards."""
-    return fnmatchcase(item.check, pattern) or fnmatchcase(item.id, pattern)
+    variant = item.id.partition(f"-{item.entry}-")[0]  # such as convergence.barenblatt
+    return any(fnmatchcase(name, pattern) for name in (item.check, variant, item.id))
 
 
 def selected(tasks: Sequence[Task], patterns: Collection[str]) -> tuple[Task, ...]:

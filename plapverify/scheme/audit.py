@@ -58,7 +58,7 @@ def _merged(offsets: ArrayLike, weights: ArrayLike) -> tuple[Array, Array]:
     """One entry per offset, without those that add nothing."""
     beta, w = parsed(offsets, weights)
     beta, index = np.unique(beta, axis=0, return_inverse=True)
-    w = np.bincount(index.ravel(), w)
+    w = np.bincount(index.ravel(), w).astype(float)
     used = beta.any(axis=1) & (w != 0)
     if not used.any():
         raise InputError("a stencil needs a weight away from its centre")

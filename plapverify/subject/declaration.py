@@ -84,6 +84,11 @@ class Declaration:
     boundary: str
     unequal_spacing: bool
 
+    @property
+    def closed(self) -> bool:
+        """Whether nothing passes the boundary."""
+        return self.boundary in ("neumann", "periodic")
+
     @classmethod
     def of(cls, subject: Subject) -> "Declaration":
         halo = subject.halo

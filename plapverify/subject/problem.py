@@ -68,7 +68,7 @@ class Problem:
         if field is not None:
             with np.errstate(all="ignore"):
                 values += field(coordinates, float(t))
-        return values
+        return values[()]  # a scalar for scalars
 
     def __str__(self) -> str:
         box = " × ".join(f"[{low:g}, {high:g}]" for low, high in self.bounds)

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import sympy
 
-from plapverify.checks.problems import PROBLEMS, Setup
+from plapverify.checks.problems import PROBLEMS
 from plapverify.exact import solutions
 from plapverify.exact.functions import FORMULAS, Probe
 from plapverify.exact.manufactured import dome, hill, ramp
 from plapverify.exact.solutions import Barenblatt, Harmonic, Plane, Torsion, Wave
 from plapverify.exact.symbolic import compiled
+from plapverify.measure.known import Setup
 
 PS = [1.5, 2, 2.5, 3, 10]
 

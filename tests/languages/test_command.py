@@ -12,7 +12,6 @@ import pytest
 
 import plapverify as pv
 from plapverify.errors import SubjectFault
-from plapverify.subject import command
 from plapverify.subject.calls import Calls
 
 U = np.array([0.1, 1 / 3, -2.5e-120, 4.0, 7e30])
@@ -124,7 +123,7 @@ def test_a_message_may_arrive_a_byte_at_a_time():
     ],
 )
 def test_a_fault_names_its_cause_and_carries_the_last_output(body, kind, words, monkeypatch):
-    monkeypatch.setattr(command, "MAX_MESSAGE_BYTES", 1000)
+    monkeypatch.setattr("plapverify.subject.child.MAX_MESSAGE_BYTES", 1000)
     fault = fault_of(speaker(f"os.write(2, b'last words'); {body}"))
     assert fault.kind == kind
     assert words in fault.message

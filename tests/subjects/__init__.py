@@ -28,6 +28,13 @@ SOUND: dict[str, Subject] = {
 }
 FAULTY: dict[str, Fault] = {
     name: Fault(replace(subject, name=name), kind)
-    for module in (faulty_operators, faulty_steps, faulty_evolves, faulty_steadies, textbook, informed)
+    for module in (
+        faulty_operators,
+        faulty_steps,
+        faulty_evolves,
+        faulty_steadies,
+        textbook,
+        informed,
+    )
     for name, (subject, kind) in module.FAULTY.items()
 }

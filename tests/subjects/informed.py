@@ -24,5 +24,7 @@ FAULTY = {
     "heavier-odd-nodes": Fault(
         Subject(operator=heavier_odd_nodes, dims=(1,), claims=("symmetric",)), None
     ),
-    "loop-one-short-with-no-declared-halo": Fault(Subject(operator=one_short, dims=(1,)), "boundary"),
+    "loop-one-short-with-no-declared-halo": Fault(
+        Subject(operator=one_short, dims=(1,)), "boundary"
+    ),
 }

@@ -66,7 +66,7 @@ def summary(sound, faulty, seeds):
     failing = {row.name for row in sound if row.verdict != "pass"}
     silent = sum(row.kind is None for row in faulty if FAULTY[row.name].kind)
     return [
-        f"- Sound subjects that pass on all {seeds} seeds: {len(SOUND) - len(failing)} of {len(SOUND)}",
+        f"- Sound subjects that pass, {seeds} seed(s): {len(SOUND) - len(failing)} of {len(SOUND)}",
         f"- Faulty subjects that fail: {sum(r.verdict == 'fail' for r in faulty)} of {len(faulty)}",
         f"- Right first diagnosis: {right} of {listed} faults of a listed kind; none for {silent}",
     ]

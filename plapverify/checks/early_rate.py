@@ -1,0 +1,61 @@
+"""Consistency of an evolution: over a very short time it moves at the rate Δ_p u0.
+
+That is free of the error in time, under which a wrong constant can hide in a convergence study.
+"""
+
+from collections.abc import Iterator
+
+from plapverify.arrays import sup
+from plapverify.checks.base import Method, Outcome, Request
+from plapverify.checks.properties import NO_LATTICE
+from plapverify.diagnosis.solves import explain_formula
+from plapverify.exact.manufactured import Symbolic, hill
+from plapverify.measure import refinement
+from plapverify.measure.averages import local_means
+from plapverify.measure.refinement import Level
+from plapverify.measure.solver import Solver
+from plapverify.report.model import Case
+
+_RESOLUTION = 0.003
+_STEPS = 0.3  # natural ones
+
+
+def cases(solver: Solver, _: Request) -> Iterator[Case]:
+    yield {"cells": {1: [32, 64, 128, 256, 512], 2: [12, 24, 48, 96], 3: [8, 16, 32]}[solver.dim]}
+
+
+def _level(solver: Solver, cells: int) -> Level | None:
+    problem = solver.hill(cells, slope=1.0, steps=_STEPS)
+    if (found := solver.early_rate(problem)) is None:
+        return None
+    points, rate = found
+    exact = Symbolic(hill, solver.p, problem.bounds).jet(tuple(points.T)).p_laplacian(solver.p)
+    size = sup(local_means(points, exact, problem.bounds))
+    rounding = solver.eps * sup(problem.u0(*points.T)) / (problem.T * size)
+    floor = _RESOLUTION + rounding + 3 * solver.declaration.tolerance
+    return Level(problem.h, local_means(points, rate - exact, problem.bounds) / size, floor)
+
+
+def judge(solver: Solver, case: Case) -> Outcome:
+    if solver.p < 2:
+        return Outcome("skipped", "Δ_p of a bump is unbounded for p < 2")
+    if not solver.lattice or solver.widens:
+        return Outcome("skipped", f"{NO_LATTICE}, and a fixed stencil")
+    levels: list[Level] = []
+    for cells in case["cells"]:
+        if (level := _level(solver, cells)) is None:
+            return Outcome("skipped", "the mesh changes with T")
+        levels.append(level)
+        if refinement.settled(levels):
+            break
+    series, (limit, doubt) = refinement.series("rate", levels), refinement.limit(levels)
+    if refinement.fate(levels) == "vanishes":
+        return Outcome("pass", "over a short time it moves at the rate Δ_p u0", series=(series,))
+    # A stopping rule can swallow so small a change whole. Gross faults are left to convergence.
+    if levels[-1].floor + 4 * doubt < limit < 0.5:
+        message = f"its first rate is off by {limit:.2%} at h = 0; allowed {levels[-1].floor:.2%}"
+        return Outcome("fail", message, cause=explain_formula(solver), series=(series,))
+    return Outcome("skipped", "short runs show no limit near Δ_p u0; convergence judges it")
+
+
+METHOD = Method(entries=("evolve",), judge=judge, cases=cases)
