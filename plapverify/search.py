@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from random import Random
 
 import numpy as np
@@ -10,10 +11,10 @@ from hypothesis import HealthCheck, Phase, Verbosity, find, settings
 from hypothesis.errors import Flaky, NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
-from plapverify.checks.base import Outcome
+from plapverify.checks.base import Outcome, Sample
 from plapverify.report.model import Case
 
-_SHRINKING_TRIALS = 40
+_SHRINKING_TRIALS = 30
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,37 @@ class _BudgetSpent(BaseException):
     """Not an `Exception`, so that Hypothesis lets it through."""
 
 
-def search(
-    strategy: SearchStrategy[Case], run: Callable[[Case], Trial], examples: int, seed: int
+def search(sample: Sample, run: Callable[[Case], Trial], effort: int, seed: int) -> list[Trial]:
+    """The trials of the sampled cases and, from the first that fails, those of shrinking it."""
+    drawn, tried = effort * sample.drawn, effort * sample.tried
+    cases, trials = _generated(sample.strategy, drawn, seed), []
+    # From the end, since Hypothesis begins with the plainest cases.
+    for case in cases[:: -max(len(cases) // tried, 1)][:tried]:
+        trials.append(trial := run(case))
+        if trial.failed:
+            # A crash or a hang is too dear to repeat.
+            shrinks = trial.outcome.worst is not None
+            return trials + (_shrunk(sample.strategy, run, drawn, seed) if shrinks else [])
+    return trials
+
+
+@lru_cache(maxsize=4)
+def _generated(strategy: SearchStrategy[Case], count: int, seed: int) -> list[Case]:
+    """Drawing costs more than judging, so the checks of one dimension and p share their cases."""
+    cases: list[Case] = []
+
+    def keep(case: Case) -> bool:
+        cases.append(case)
+        return False
+
+    _find(strategy, keep, count, seed)
+    return cases
+
+
+def _shrunk(
+    strategy: SearchStrategy[Case], run: Callable[[Case], Trial], count: int, seed: int
 ) -> list[Trial]:
-    """Every trial made while generating `examples` cases and shrinking the first that fails."""
+    """Draw the same cases again, now with Hypothesis seeing which of them fail."""
     trials: list[Trial] = []
     allowed = np.inf
 
@@ -45,16 +73,22 @@ def search(
         nonlocal allowed
         trials.append(trial := run(case))
         if trial.failed:
-            # A crash or a hang is too dear to repeat.
             more = 0 if trial.outcome.worst is None else _SHRINKING_TRIALS
             allowed = min(allowed, len(trials) + more)
         if len(trials) >= allowed:
             raise _BudgetSpent
         return trial.failed
 
+    _find(strategy, fails, count, seed)
+    return trials
+
+
+def _find(
+    strategy: SearchStrategy[Case], fails: Callable[[Case], bool], count: int, seed: int
+) -> None:
     # Everything is set, because Hypothesis changes its defaults under CI.
     options = settings(
-        max_examples=examples,
+        max_examples=count,
         derandomize=False,
         database=None,
         deadline=None,
@@ -67,4 +101,3 @@ def search(
     )
     with suppress(NoSuchExample, Flaky, _BudgetSpent):
         find(strategy, fails, settings=options, random=Random(seed))
-    return trials

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def run_task(
     if reason := check.excuse(bench.host.declaration, task.p):
         return not_run(task, reason)
     request = Request(profile_named(profile), task.variant)
-    task_seed = seed * 2**32 + zlib.crc32(task.id.encode())
+    task_seed = seed * 2**32 + zlib.crc32((task.after or "").encode())
     trials = [_saved_trial(bench.model(task), method, task, case) for case in saved]
     if not any(trial.failed for trial in trials):
         # Saved cases that pass leave no trace, so that figures do not depend on them.
@@ -108,12 +109,11 @@ def _fresh_trials(model: Any, method: Method[Any], request: Request, seed: int) 
             yield trial
             failed |= trial.failed
             # Cheap cases all run, so that the worst violation is known as well as the first.
-            if trial.failed and (method.strategy is None or trial.outcome.worst is None):
+            if trial.failed and (method.sample is None or trial.outcome.worst is None):
                 return
-        if method.strategy is not None and not failed:
-            strategy, examples = method.strategy(model)
-            examples *= request.profile.effort
-            yield from search(strategy, lambda case: _trial(model, method, case), examples, seed)
+        if method.sample is not None and not failed:
+            run = partial(_trial, model, method)
+            yield from search(method.sample(model), run, request.profile.effort, seed)
     except SubjectFault as fault:
         # It went wrong while it was being measured, before there was a case.
         yield Trial({}, _faulted(model, fault))

@@ -41,6 +41,15 @@ class Request:
     variant: str
 
 
+@dataclass(frozen=True)
+class Sample:
+    """Cases for Hypothesis to generate. The counts are those of the quick profile."""
+
+    strategy: SearchStrategy[Case]
+    drawn: int  # shared by the checks that have this strategy
+    tried: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method(Generic[Model]):
     """How a check treats some entry points.
@@ -51,8 +60,7 @@ class Method(Generic[Model]):
     entries: tuple[str, ...]
     judge: Callable[[Model, Case], Outcome]
     cases: Callable[[Model, Request], Iterable[Case]]
-    # Generated cases, and how many of them the quick profile tries.
-    strategy: Callable[[Model], tuple[SearchStrategy[Case], int]] | None = None
+    sample: Callable[[Model], Sample] | None = None
     ps: Literal["few_ps", "main_ps", "all_ps"] = "main_ps"
     # One task each. All but the first run at the few p only.
     variants: Callable[[Declaration, str, int, float], Sequence[str]] = lambda *_: ("",)

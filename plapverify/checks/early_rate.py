@@ -5,35 +5,43 @@ That is free of the error in time, under which a wrong constant can hide in a co
 
 from collections.abc import Iterator
 
-from plapverify.arrays import sup
+from plapverify.arrays import Array, sup
 from plapverify.checks.base import Method, Outcome, Request
 from plapverify.checks.properties import NO_LATTICE
+from plapverify.diagnosis.formula import multiple, scaled
 from plapverify.diagnosis.solves import explain_formula
 from plapverify.exact.manufactured import Symbolic, hill
 from plapverify.measure import refinement
 from plapverify.measure.averages import local_means
 from plapverify.measure.refinement import Level
+from plapverify.measure.scales import DOUBLE
 from plapverify.measure.solver import Solver
 from plapverify.report.model import Case
 
 _RESOLUTION = 0.003
-_STEPS = 0.3  # natural ones
 
 
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
-    yield {"cells": {1: [32, 64, 128, 256, 512], 2: [12, 24, 48, 96], 3: [8, 16, 32]}[solver.dim]}
+    yield {
+        "cells": {1: [32, 64, 128, 256, 512, 1024], 2: [12, 24, 48, 96, 192], 3: [6, 12, 24, 48]}[
+            solver.dim
+        ]
+    }
 
 
-def _level(solver: Solver, cells: int) -> Level | None:
-    problem = solver.hill(cells, slope=1.0, steps=_STEPS)
+def _level(solver: Solver, cells: int) -> tuple[Level, Array] | None:
+    """The local means of the rate's error, and those of Δ_p u0 in the same units."""
+    problem = solver.hill(cells, slope=1.0, steps=0.3 if solver.eps <= DOUBLE else 5.0)
     if (found := solver.early_rate(problem)) is None:
         return None
     points, rate = found
     exact = Symbolic(hill, solver.p, problem.bounds).jet(tuple(points.T)).p_laplacian(solver.p)
-    size = sup(local_means(points, exact, problem.bounds))
+    means = local_means(points, exact, problem.bounds)
+    size = sup(means)
     rounding = solver.eps * sup(problem.u0(*points.T)) / (problem.T * size)
     floor = _RESOLUTION + rounding + 3 * solver.declaration.tolerance
-    return Level(problem.h, local_means(points, rate - exact, problem.bounds) / size, floor)
+    error = local_means(points, rate - exact, problem.bounds)
+    return Level(problem.h, error / size, floor), means / size
 
 
 def judge(solver: Solver, case: Case) -> Outcome:
@@ -43,18 +51,25 @@ def judge(solver: Solver, case: Case) -> Outcome:
         return Outcome("skipped", f"{NO_LATTICE}, and a fixed stencil")
     levels: list[Level] = []
     for cells in case["cells"]:
-        if (level := _level(solver, cells)) is None:
+        if (found := _level(solver, cells)) is None:
             return Outcome("skipped", "the mesh changes with T")
+        level, exact = found
         levels.append(level)
-        if refinement.settled(levels):
+        limit, doubt = refinement.limit(levels)
+        # The finest grid is only for a suspect that is not yet convicted.
+        suspect = doubt < limit - level.floor <= 4 * doubt
+        if refinement.settled(levels) or (cells == case["cells"][-2] and not suspect):
             break
-    series, (limit, doubt) = refinement.series("rate", levels), refinement.limit(levels)
+    series = refinement.series("rate", levels)
     if refinement.fate(levels) == "vanishes":
         return Outcome("pass", "over a short time it moves at the rate Δ_p u0", series=(series,))
     # A stopping rule can swallow so small a change whole. Gross faults are left to convergence.
     if levels[-1].floor + 4 * doubt < limit < 0.5:
         message = f"its first rate is off by {limit:.2%} at h = 0; allowed {levels[-1].floor:.2%}"
-        return Outcome("fail", message, cause=explain_formula(solver), series=(series,))
+        extrapolated = refinement.extrapolate(levels)
+        excess, residual = multiple(level.signed if extrapolated is None else extrapolated, exact)
+        cause = explain_formula(solver) or (scaled(1 + excess) if residual < 0.1 else None)
+        return Outcome("fail", message, cause=cause, series=(series,))
     return Outcome("skipped", "short runs show no limit near Δ_p u0; convergence judges it")
 
 

@@ -6,6 +6,7 @@ with v ≥ u and G ≥ F.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from hypothesis import strategies as st
@@ -60,6 +61,7 @@ def _extremal_pairs(
         yield 0.7 * cone, 0.7 * cone + 0.25 * jump * flank
 
 
+@lru_cache(maxsize=4)
 def generated(model: Model, paired: bool) -> st.SearchStrategy[Case]:
     choices = (_grid_steps(model), _EXPONENTS, _slopes(model), _step_counts(model), (0.0, 0.4))
     return _cases(model, st.tuples(*map(st.sampled_from, choices)), paired)

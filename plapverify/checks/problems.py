@@ -37,7 +37,9 @@ def barenblatt(setup: Setup, slope: float = 1.0, lift: float = 0.0) -> Known | N
     # An operator or step is marched only to see that it converges, which a short run shows.
     duration = min(_DURATION if setup.entry == "evolve" else 0.5, 1.6**inverse_beta - 1)
     radius = 0.42 * setup.side / (1 + duration) ** (1 / inverse_beta)
-    centre = setup.at(0.47, 0.53, 0.52) if slope > 0 else setup.at(0.54, 0.48, 0.46)
+    # An apex on a node has no central slope, which stops some consistent schemes for good.
+    on_node = slope < 0 or setup.entry != "evolve"
+    centre = setup.nearest_node(0.54, 0.5, 0.5) if on_node else setup.at(0.47, 0.53, 0.52)
     # Its age shrinks with p; a gentler slope keeps T from shrinking too.
     slope *= (3 / p) ** (1 / (p - 2)) if p > 3 else 1
     solution = Barenblatt.fitted(p, centre, radius, slope)

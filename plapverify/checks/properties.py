@@ -7,7 +7,7 @@ import numpy as np
 
 from plapverify.arrays import Array, sup
 from plapverify.checks import holder_cases
-from plapverify.checks.base import ON_ARRAYS, Method, Outcome
+from plapverify.checks.base import ON_ARRAYS, Method, Outcome, Sample
 from plapverify.checks.holder_cases import Model
 from plapverify.checks.pictures import picture, place
 from plapverify.errors import SubjectFault
@@ -134,14 +134,16 @@ def methods(
         data = f"a={case['a']:g}, L={case['L']:.3g}, h={case['h']:.3g}"
         return replace(outcome, message=f"{outcome.message} ({data})")
 
-    def budget(model: Model) -> int:
-        return examples if holder_cases.is_cheap(model) else max(2, examples // 3)
+    def sample(model: Model) -> Sample:
+        counts = (24 if paired else 12, examples)
+        drawn, tried = (n if holder_cases.is_cheap(model) else max(2, n // 3) for n in counts)
+        return Sample(holder_cases.generated(model, paired), drawn, tried)
 
     on_arrays: Method[Model] = Method(
         entries=ON_ARRAYS,
         judge=judge,
         cases=lambda model, _: holder_cases.extremal(model, paired),
-        strategy=lambda model: (holder_cases.generated(model, paired), budget(model)),
+        sample=sample,
     )
     return (on_arrays, replace(on_arrays, entries=("evolve",), ps="few_ps"))[: 1 + solves]
 

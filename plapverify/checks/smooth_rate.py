@@ -44,7 +44,7 @@ CHECK = Check(
     doc=__doc__,
     claims=("monotone",),
     methods=tuple(
-        replace(method, cases=waves, strategy=None)
+        replace(method, cases=waves, sample=None)
         for method in methods(measure, kind="non-monotone", solves=False)
     ),
 )

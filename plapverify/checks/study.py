@@ -31,6 +31,7 @@ class Study:
     def __init__(self, model: Model, known: Known) -> None:
         self.model, self.known = model, known
         self.noisy = model.widens
+        self._caution_helps = True
         self.errors: list[Errors] = []
         self.levels: list[Level] = []
         self.floors: list[float] = []  # of the max and L¹ errors
@@ -57,17 +58,24 @@ class Study:
         if isinstance(model, Solver):
             floating = model.entry == "steady" and self.known.setup.closed
             return compare(problem, model.solve(problem), exact, floating)
-        try:
-            errors = compare(
-                problem, march(model, problem, exact, self.known.slope, 1), exact, False
+
+        def marched(caution: float) -> Errors:
+            return compare(
+                problem, march(model, problem, exact, self.known.slope, caution), exact, False
             )
-            if errors.largest < 0.1 or model.declares_step:
+
+        try:
+            errors = marched(1)
+            if model.declares_step or errors.largest < 0.1 or not self._caution_helps:
                 return errors
         except SubjectFault as fault:
             if model.declares_step or fault.kind not in ("non-finite", "exception"):
                 raise
+            return marched(4)
         # The harness chose that step, so an instability may be its own doing.
-        return compare(problem, march(model, problem, exact, self.known.slope, 4), exact, False)
+        cautious = marched(4)
+        self._caution_helps = cautious.largest < 0.7 * errors.largest
+        return cautious
 
     def is_done(self, deep: bool) -> bool:
         if self.known.affine and len(self.errors) >= 2 and self._at_round_off():

@@ -99,6 +99,8 @@ class _Lab:
 def _general(stepper: Stepper) -> Diagnosis | None:
     if len(list(stepper.ladder(COARSEST, 1))) < 2 and not stepper.widens:
         return None
+    if stepper.edges(COARSEST).circulant:
+        return None  # a patch is no fair trial of a spectral method
     lab = _Lab.of(stepper)
     base = lab.answers()
     diagnosis = (

@@ -26,7 +26,7 @@ from plapverify.exact.symbolic import Jet
 from plapverify.measure.errors import Errors
 from plapverify.measure.fields import Constant
 from plapverify.measure.known import Known
-from plapverify.measure.scales import natural_step
+from plapverify.measure.scales import DOUBLE, natural_step
 from plapverify.measure.solver import GRID_STEP, Solver
 from plapverify.measure.stepper import Stepper
 from plapverify.report.model import Diagnosis
@@ -150,7 +150,8 @@ def _survives_flat_data(solver: Solver) -> bool:
 
 def _early_answers(solver: Solver, slope: float, cells: int) -> Answers:
     """The subject's u_t on the flanks of a smooth bump."""
-    problem = solver.hill(cells, slope, steps=0.03)
+    steps = 0.03 if solver.eps <= DOUBLE else 2.0  # long enough to stand out of round-off
+    problem = solver.hill(cells, slope, steps)
     height = abs(slope) / 4
     # A wrong power of h can make that time far too long or too short to show the operator.
     for _ in range(5):
@@ -163,7 +164,7 @@ def _early_answers(solver: Solver, slope: float, cells: int) -> Answers:
         if found is None:
             break
         change = sup(found[1]) * problem.T / height
-        if change < 30 / cells**2:
+        if change < 1000 * steps / cells**2:
             jet = Symbolic(hill, solver.p, problem.bounds).jet(tuple(found[0].T))
             flank = jet.slope > 0.4
             scaled_jet = Jet(slope * jet.gradient[:, flank], slope * jet.hessian[:, :, flank])

@@ -37,7 +37,11 @@ def dome(s: Sequence[Any], q: Any) -> Any:
 
 def hill(s: Sequence[Any], _: Any) -> Any:
     """Smooth, lopsided, and flat on the unit box's faces."""
-    return sympy.prod(sympy.sin(sympy.pi * sk) ** 4 for sk in s) * (2 + s[0]) / 11
+    return (
+        sympy.prod(sympy.sin(sympy.pi * sk) ** 4 for sk in s)
+        * (5 - sympy.cos(sympy.pi * s[0]))
+        / 22
+    )
 
 
 @dataclass(frozen=True)

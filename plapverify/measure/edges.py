@@ -9,7 +9,8 @@ from plapverify.errors import SubjectFault
 from plapverify.measure.jobs import Setting
 from plapverify.subject.calls import Calls
 
-_LONGEST_SIDE = {1: 8000, 2: 260, 3: 70}
+# The side of the largest array: room for an implicit step's tail, and for the widest stencil.
+_SIDES = {1: (420, 8000), 2: (110, 260), 3: (50, 70)}
 _CROP = 2
 
 
@@ -33,8 +34,9 @@ class Edges:
 def measure_edges(calls: Calls, at: Setting, dim: int, tolerance: float) -> Edges:
     """Try ever larger arrays, from one that has room for `at.halo`, until the edges fit."""
     side, previous = max(4 * at.halo + 9, 13), None
+    longest = np.clip(8 / at.h, *_SIDES[dim])
     while True:
-        last = 2 * side > _LONGEST_SIDE[dim]
+        last = 2 * side > longest
         try:
             edges = _attempt(calls, at, tuple(side + 2 * k for k in range(dim)), tolerance)
         except SubjectFault as fault:
@@ -79,10 +81,13 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
     nudged[centre] += grain * at.h
     response = np.nan_to_num(abs(change(nudged)[0] - base), nan=0.0, posinf=0.0)
     room = min(shape) // 2 - max(map(max, idle))
-    widths = [scale.width(response, abs(offset), 1, room - 1) for offset in offsets]
+    widths = [replace(scale, noise=0).width(response, abs(k), 1, room - 1) for k in offsets]
     if None in widths:
         rolled = np.roll(change(np.roll(u, 1, axis=0))[0], -1, axis=0)
-        return Edges(eps, idle, None, None, circulant=sup(rolled - base) <= 1e3 * eps * sup(base))
+        circulant = sup(rolled - base) <= 1e3 * eps * sup(base)
+        widths = [scale.width(response, abs(k), 1, room - 1) for k in offsets]
+        if circulant or None in widths:
+            return Edges(eps, idle, None, None, circulant)
     edges = Edges(eps, idle, tuple(max((width or 0) - 1, 0) for width in widths), None)
 
     cropped = change(trim(u, _CROP).copy())[0]

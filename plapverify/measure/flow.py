@@ -71,15 +71,17 @@ def _quotients(states: Array, spans: Array) -> Array:
 
 def matching(points: Array, targets: Array, h: float) -> NDArray[np.intp] | None:
     """For each of `points` the index of the same point in `targets`; None unless all are there."""
-    index, found = nearest(points, targets, h)
+    index, found = located(points, targets, h)
     return index if found.all() else None
 
 
-def nearest(points: Array, targets: Array, h: float) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """For each of `points` the index of the nearest target, and whether the two coincide."""
-    if points.shape == targets.shape and np.array_equal(points, targets):
+def located(points: Array, targets: Array, h: float) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """For each of `points` an index into `targets`, and whether it is that point and no other."""
+    if np.array_equal(points, targets):
         return np.arange(len(points)), np.ones(len(points), dtype=bool)
-    from scipy.spatial import KDTree
-
-    gap, index = KDTree(targets).query(points)
-    return np.asarray(index), np.asarray(gap <= 1e-5 * h)
+    cells = np.rint(np.concatenate([targets, points]) * (4096 / h)).astype(np.int64)
+    labels = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    owner = np.zeros(len(labels), dtype=np.intp)
+    owner[labels[: len(targets)]] = np.arange(len(targets))
+    owners = np.bincount(labels[: len(targets)], minlength=len(labels))
+    return owner[labels[len(targets) :]], owners[labels[len(targets) :]] == 1

@@ -65,6 +65,10 @@ class Setup:
             low + s * (high - low) for (low, high), s in zip(self.bounds, shares, strict=False)
         )
 
+    def nearest_node(self, *shares: float) -> tuple[float, ...]:
+        """The nearest node of the coarsest grid, which all finer ones share."""
+        return self.at(*(round(s * n) / n for s, n in zip(shares, _CELLS[self.dim], strict=False)))
+
     @property
     def duration(self) -> float:
         """Long enough for a solution of slope 1 to change by a tenth or so."""

@@ -11,7 +11,7 @@ from plapverify.arrays import Array, distance_from, sup
 from plapverify.errors import SubjectFault
 from plapverify.exact.manufactured import Manufactured, Symbolic, hill
 from plapverify.measure.fields import Affine, Table
-from plapverify.measure.flow import Flow, nearest
+from plapverify.measure.flow import Flow, located
 from plapverify.measure.scales import natural_step
 from plapverify.subject.calls import Calls, Host, Solution
 from plapverify.subject.problem import Problem
@@ -168,6 +168,6 @@ class Solver:
         if start.size > spike.size or sup(barely.values - start) > 0.02 * sup(start):
             return False
         here, there = (evolved(np.roll(spike, shift, axis=0), step)[1] for shift in (0, 1))
-        index, found = nearest(here.points + h * np.eye(self.dim)[0], there.points, h)
+        index, found = located(here.points + h * np.eye(self.dim)[0], there.points, h)
         mismatch = sup((here.values - there.values[index])[found])
         return bool(found.mean() > 0.8 and mismatch <= 0.01 * sup(here.values))

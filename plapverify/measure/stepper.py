@@ -89,6 +89,8 @@ class Stepper:
     @cached_property
     def _fixed_halo(self) -> int | None:
         first = widest = self._halo_at(COARSEST)
+        if self.declaration.halo == "measured" and self.edges(COARSEST).reach is None:
+            return first  # it is not local on any grid
         measures_steps = self.entry == "step" and self.declaration.halo != "function"
         for k in range(1, 4 if measures_steps else 8):
             if self.fits(h := COARSEST / 8**k):
@@ -149,7 +151,10 @@ class Stepper:
         if self.entry == "step" and (self.declaration.order or 0) > 1:
             # The time error, O(τ) = O(h²), would hide the claimed order in space.
             halves = self.host.run(jobs.rates, self.setting(h, tau / 2), arrays, f)
-            return [np.asarray(2 * half - whole) for half, whole in zip(halves, rates, strict=True)]
+            return [
+                np.asarray(2 * half - whole, dtype=float)
+                for half, whole in zip(halves, rates, strict=True)
+            ]
         return rates
 
     def setting(self, h: float, tau: float, stepping: bool = False) -> jobs.Setting:

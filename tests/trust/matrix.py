@@ -17,7 +17,7 @@ from tests.subjects import FAULTY, SOUND
 
 RIGHT_DIAGNOSES = 0.8
 # The seed reaches no other check, so further seeds need only these.
-SEEDED = [c.name for c in CHECKS if any(method.strategy for method in c.methods)]
+SEEDED = [c.name for c in CHECKS if any(method.sample for method in c.methods)]
 
 
 class Row(NamedTuple):
