@@ -8,6 +8,7 @@ from plapverify.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Profile:
+    one_p: tuple[float, ...]  # for faults that do not depend on p
     few_ps: tuple[float, ...]  # for checks that cost many whole solves
     main_ps: tuple[float, ...]
     all_ps: tuple[float, ...]  # for checks that cost a few calls
@@ -18,6 +19,7 @@ class Profile:
 
 PROFILES = {
     "quick": Profile(
+        one_p=(2.5,),
         few_ps=(1.5, 2, 2.5, 10),
         main_ps=(1.5, 2, 2.5, 3, 4, 10),
         all_ps=(1.5, 2, 2.5, 3, 3.7, 4, 5, 10, 25),
@@ -26,6 +28,7 @@ PROFILES = {
         deeper=0,
     ),
     "full": Profile(
+        one_p=(2, 2.5, 10),
         few_ps=(1.5, 1.8, 2, 2.5, 3, 4, 10),
         main_ps=(1.5, 1.8, 2, 2.2, 2.5, 3, 3.7, 4, 6, 10),
         all_ps=(1.2, 1.5, 1.8, 2, 2.2, 2.5, 3, 3.7, 4, 5, 6, 7.3, 10, 25, 100),

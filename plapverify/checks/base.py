@@ -61,7 +61,7 @@ class Method(Generic[Model]):
     judge: Callable[[Model, Case], Outcome]
     cases: Callable[[Model, Request], Iterable[Case]]
     sample: Callable[[Model], Sample] | None = None
-    ps: Literal["few_ps", "main_ps", "all_ps"] = "main_ps"
+    ps: Literal["one_p", "few_ps", "main_ps", "all_ps"] = "main_ps"
     # One task each. All but the first run at the few p only.
     variants: Callable[[Declaration, str, int, float], Sequence[str]] = lambda *_: ("",)
 

@@ -23,7 +23,7 @@ _RESOLUTION = 0.003
 
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
     yield {
-        "cells": {1: [32, 64, 128, 256, 512, 1024], 2: [12, 24, 48, 96, 192], 3: [6, 12, 24, 48]}[
+        "cells": {1: [32, 64, 128, 256, 512, 1024], 2: [12, 24, 48, 96, 192], 3: [4, 8, 16, 32]}[
             solver.dim
         ]
     }
@@ -56,9 +56,12 @@ def judge(solver: Solver, case: Case) -> Outcome:
         level, exact = found
         levels.append(level)
         limit, doubt = refinement.limit(levels)
-        # The finest grid is only for a suspect that is not yet convicted.
-        suspect = doubt < limit - level.floor <= 4 * doubt
-        if refinement.settled(levels) or (cells == case["cells"][-2] and not suspect):
+        # Where grids are dear, the finer ones are for a suspect that they could convict.
+        suspect = (
+            max(2 * level.floor, doubt / 2) < limit <= level.floor + 4 * doubt and doubt < 0.03
+        )
+        enough = solver.dim > 1 and len(levels) >= 3 and (solver.p > 6 or not suspect)
+        if enough or refinement.settled(levels):
             break
     series = refinement.series("rate", levels)
     if refinement.fate(levels) == "vanishes":
@@ -73,4 +76,4 @@ def judge(solver: Solver, case: Case) -> Outcome:
     return Outcome("skipped", "short runs show no limit near Δ_p u0; convergence judges it")
 
 
-METHOD = Method(entries=("evolve",), judge=judge, cases=cases)
+METHOD = Method(entries=("evolve",), judge=judge, cases=cases, ps="few_ps")

@@ -69,5 +69,5 @@ CHECK = Check(
     name="final-time",
     question="equation",
     doc=__doc__,
-    methods=(Method(entries=("evolve",), judge=judge, cases=cases, ps="few_ps"),),
+    methods=(Method(entries=("evolve",), judge=judge, cases=cases, ps="one_p"),),
 )

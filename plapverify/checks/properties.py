@@ -1,13 +1,15 @@
 """What the property checks share: evolving a case, and holding the result against a bound."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
 from plapverify.arrays import Array, sup
 from plapverify.checks import holder_cases
-from plapverify.checks.base import ON_ARRAYS, Method, Outcome, Sample
+from plapverify.checks.base import ON_ARRAYS, Method, Outcome, Request, Sample
 from plapverify.checks.holder_cases import Model
 from plapverify.checks.pictures import picture, place
 from plapverify.errors import SubjectFault
@@ -47,13 +49,22 @@ class Run:
 
     def evolve(self, data: Sequence[Data] = (), *, pace: float = 1.0, steps: int = 0) -> list[Flow]:
         """Evolve `data`, by default the case's own, with all times multiplied by `pace`."""
-        case, model, data = self.case, self.model, data or self.data
-        steps = steps or int(case["steps"])
+        case, data = self.case, data or self.data
+        numbers = (case["h"], case["a"], case["L"], self.share * pace, steps or int(case["steps"]))
+        arrays = tuple((array.shape, array.tobytes()) for pair in data for array in pair)
+        # Most checks begin by evolving the same cases.
+        if (key := (numbers, arrays)) not in (known := _evolved(self.model)):
+            known[key] = self._flows(data, *numbers)
+        return known[key]
+
+    def _flows(
+        self, data: Sequence[Data], h: float, a: float, L: float, pace: float, steps: int
+    ) -> list[Flow]:
+        model = self.model
         if isinstance(model, Stepper):
-            tau = self.share * pace * model.step_limit(case["h"], case["a"], case["L"])
-            return model.flows(data, case["h"], tau, steps)
+            return model.flows(data, h, pace * model.step_limit(h, a, L), steps)
         # One very short run, since some solvers lose their guarantees at short steps.
-        length = (0.3 if steps == 1 else 3.1 * steps) * natural_step(case["h"], model.p, model.dim)
+        length = (0.3 if steps == 1 else 3.1 * steps) * natural_step(h, model.p, model.dim)
         flows = model.flows(data, pace * length)
         if any(not np.array_equal(flow.points, flows[0].points) for flow in flows):
             raise NotApplicable("the mesh changes with the data")
@@ -66,6 +77,11 @@ class Run:
     def chatter(self, flow: Flow) -> float:
         """How far round-off can part two runs. For p < 2 it grows where the slope vanishes."""
         return flow.noise + (flow.drift / 5 if self.model.p < 2 else 0.0)
+
+
+@lru_cache(maxsize=2)
+def _evolved(model: Model) -> dict[object, list[Flow]]:
+    return {}
 
 
 def within(
@@ -134,15 +150,24 @@ def methods(
         data = f"a={case['a']:g}, L={case['L']:.3g}, h={case['h']:.3g}"
         return replace(outcome, message=f"{outcome.message} ({data})")
 
+    def cases(model: Model, _: Request) -> Iterable[Case]:
+        # Only the sharp bounds need every extremal datum.
+        few = kind != "non-monotone" and not holder_cases.is_cheap(model)
+        return (
+            islice(holder_cases.extremal(model, paired), 1, 3)
+            if few
+            else holder_cases.extremal(model, paired)
+        )
+
     def sample(model: Model) -> Sample:
         counts = (24 if paired else 12, examples)
-        drawn, tried = (n if holder_cases.is_cheap(model) else max(2, n // 3) for n in counts)
+        drawn, tried = (n if holder_cases.is_cheap(model) else max(1, n // 4) for n in counts)
         return Sample(holder_cases.generated(model, paired), drawn, tried)
 
     on_arrays: Method[Model] = Method(
         entries=ON_ARRAYS,
         judge=judge,
-        cases=lambda model, _: holder_cases.extremal(model, paired),
+        cases=cases,
         sample=sample,
     )
     return (on_arrays, replace(on_arrays, entries=("evolve",), ps="few_ps"))[: 1 + solves]

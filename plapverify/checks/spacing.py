@@ -87,7 +87,7 @@ CHECK = Check(
     question="equation",
     doc=__doc__,
     methods=(
-        Method(entries=("evolve",), judge=_judge_evolution, cases=_rooms, ps="few_ps"),
+        Method(entries=("evolve",), judge=_judge_evolution, cases=_rooms, ps="one_p"),
         Method(entries=("steady",), judge=_judge_steady, cases=_refinements, ps="few_ps"),
     ),
 )

@@ -89,14 +89,7 @@ class Study:
         slow = bool(orders) and orders[-1] < self._claimed() - refinement.ORDER_MARGIN
         if deep and refinement.misses_order(orders, self._claimed()) and np.ptp(orders) < 0.1:
             return True
-        # In 1-D there is time to look for a small limit under a slowly falling error.
-        early = refinement.settled(self.levels) and not self.noisy
-        sure = (
-            early
-            or isinstance(self.model, Stepper)
-            or (deep and (self.model.dim > 1 or self._is_fine()))
-        )
-        return fate == "vanishes" and sure and not slow
+        return fate == "vanishes" and self._has_looked_enough(deep) and not slow
 
     def _is_past_doubt(self) -> bool:
         repeated = self.noisy or refinement.fate(self.levels[:-1]) == "persists"
@@ -106,8 +99,17 @@ class Study:
         """A time step that goes like h has not begun to shrink while h is about T."""
         return self.model.entry == "evolve" and 2.5 * self.errors[-1].h > self.known.T
 
-    def _is_fine(self) -> bool:
-        return sum(refinement.limit(self.levels)) < 0.008 and not self.noisy
+    def _has_looked_enough(self, deep: bool) -> bool:
+        """Whether a limit of a per cent or so could still hide under the falling error."""
+        if isinstance(self.model, Stepper):
+            return True
+        if self.noisy:
+            return deep and self.model.dim > 1
+        (limit, doubt), floor = refinement.limit(self.levels), self.levels[-1].floor
+        if self.model.dim == 1:
+            return refinement.settled(self.levels) or (deep and limit + doubt < 0.008)
+        # Grids are dear here, and at a large p no affordable one resolves a per cent.
+        return deep or limit < 2.5 * floor or (self.model.p > 6 and limit < doubt)
 
     def _at_round_off(self) -> bool:
         return self.errors[-1].largest <= 10 * self.floors[-1]

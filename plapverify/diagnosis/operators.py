@@ -206,7 +206,7 @@ def _source_factor(lab: _Lab, f: float = 1.0) -> float:
 
 def _source(lab: _Lab, f: float) -> Diagnosis:
     factor = _source_factor(lab, f)
-    how = "at the wrong nodes" if abs(factor - 1) < 1e-3 else f"times {round(factor, 3) + 0:.3g}"
+    how = "at the wrong nodes" if abs(factor - 1) < 1e-4 else f"times {round(factor, 4) + 0:.4g}"
     how = (
         "without the factor tau" if factor > 0.5 / lab.stepper.probing_step(lab.h, _SLOPE) else how
     )

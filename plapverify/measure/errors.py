@@ -1,7 +1,7 @@
 """The error of a solve against an exact solution, in several norms."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from plapverify.arrays import Array, mesh, sup
 from plapverify.errors import SubjectFault
 from plapverify.measure import jobs
 from plapverify.measure.averages import local_means
-from plapverify.measure.stepper import Stepper
+from plapverify.measure.stepper import COARSEST, Stepper
 from plapverify.subject.calls import Solution
 from plapverify.subject.problem import Field, Problem
 
@@ -77,6 +77,10 @@ def march(
     if steps > _MOST_STEPS:
         raise SubjectFault("time-step", f"at its CFL limit, {problem} takes {steps:.3g} steps")
     at = stepper.setting(h, problem.T / steps, stepping=True)
+    if problem.p >= 2 and not stepper.widens:
+        # The solution is flat at the edge, so an implicit step's long tail carries nothing in.
+        edges = stepper.edges(COARSEST)
+        at = replace(at, halo=min(at.halo, max(map(max, edges.idle)) + 4))
     values = stepper.host.run(jobs.march_pinned, at, _padded(problem, at.halo), exact, steps)
     return Solution(np.reshape(x, (problem.dim, -1)).T, values.ravel(), True, stepper.eps)
 

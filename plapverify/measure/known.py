@@ -48,12 +48,17 @@ class Setup:
         return self.boundary in ("neumann", "periodic")
 
     @property
+    def cells(self) -> tuple[int, ...]:
+        """Of the coarsest grid. Steady solutions have no front to resolve, and 3-D is dear."""
+        return (6, 4, 4) if (self.entry, self.dim) == ("steady", 3) else _CELLS[self.dim]
+
+    @property
     def side(self) -> float:
         return _SHORTEST_SIDE[self.dim] * self.scale
 
     @property
     def bounds(self) -> Bounds:
-        cells = _CELLS[self.dim]
+        cells = self.cells
         corner = (self.scale * low for low in (-2.3, 0.7, -4.1))
         return tuple(
             (low, low + self.side * n / min(cells)) for low, n in zip(corner, cells, strict=False)
@@ -67,7 +72,7 @@ class Setup:
 
     def nearest_node(self, *shares: float) -> tuple[float, ...]:
         """The nearest node of the coarsest grid, which all finer ones share."""
-        return self.at(*(round(s * n) / n for s, n in zip(shares, _CELLS[self.dim], strict=False)))
+        return self.at(*(round(s * n) / n for s, n in zip(shares, self.cells, strict=False)))
 
     @property
     def duration(self) -> float:
@@ -94,7 +99,7 @@ class Known:
     mismatch: float = 0.0  # how far the boundary condition is from the exact solution
 
     def problem(self, refinement: float) -> Problem:
-        setup, cells = self.setup, _CELLS[self.setup.dim]
+        setup, cells = self.setup, self.setup.cells
         if setup.unequal_spacing:
             cells = tuple(n + 2 * k * setup.dim for k, n in enumerate(cells))
         g = OnBoundary(self.boundary, setup.bounds) if self.boundary else None

@@ -20,7 +20,7 @@ GRID_STEP = 0.125  # for Hölder data; a power of two, so that mirrored nodes ma
 # Two sound sequences of time steps can differ by this share of the change: one implicit step
 # against the exact decay e^−z differs by at most 30 %.
 STEP_DRIFT = 0.35
-_FINE_STEP = {1: 1 / 512, 2: 1 / 256, 3: 1 / 64}
+_FINE_STEP = {1: 1 / 512, 2: 1 / 128, 3: 1 / 48}
 _TAPER, _MARGIN = {1: 4, 2: 3, 3: 1}, {1: 8, 2: 5, 3: 3}
 
 
@@ -81,7 +81,9 @@ class Solver:
 
     def embed(self, values: Array, jump: float, a: float) -> Array:
         """Hölder data continued to zero well before the edge, which suits every boundary kind."""
-        wide = np.pad(values, _TAPER[self.dim], mode="edge")
+        # Square, since a solver may tie its time steps to the nodes of one axis.
+        taper, side = _TAPER[self.dim], max(values.shape)
+        wide = np.pad(values, [(taper, taper + side - n) for n in values.shape], mode="edge")
         ends = zip(np.indices(wide.shape), wide.shape, strict=True)
         depth = np.min([np.minimum(k, n - 1 - k) for k, n in ends], axis=0)
         ceiling = jump * depth**a
@@ -134,7 +136,7 @@ class Solver:
         """How far a spike is felt at once, on a coarse and on a fine grid of as many nodes."""
         if self.entry != "evolve" or self.p < 2:
             return 1, 1
-        half = {1: 32, 2: 20, 3: 10}[self.dim]
+        half = {1: 24, 2: 12, 3: 7}[self.dim]
         away = distance_from((half,) * self.dim, (2 * half + 1,) * self.dim)
         reaches = []
         for h in (GRID_STEP, _FINE_STEP[self.dim]):

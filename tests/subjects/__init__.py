@@ -23,7 +23,7 @@ __all__ = ["FAULTY", "SOUND", "Fault"]
 
 SOUND: dict[str, Subject] = {
     name: replace(subject, name=name)
-    for module in (sound_operators, sound_steps, sound_solvers, textbook)
+    for module in (sound_operators, sound_steps, sound_solvers, textbook, informed)
     for name, subject in module.SOUND.items()
 }
 FAULTY: dict[str, Fault] = {

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from plapverify import Subject
+from plapverify import Subject, solve
+from tests.subjects.explicit import euler, grid, march, stable_step
 from tests.subjects.fault import Fault
-from tests.subjects.stencils import flux, three_point
+from tests.subjects.stencils import face_averaged, flux, three_point
 
 
 def heavier_odd_nodes(u, h, p):
@@ -20,6 +21,36 @@ def one_short(u, h, p):
     return result
 
 
+def spectral(u, h, p):
+    wavenumbers = 2j * np.pi * np.fft.rfftfreq(len(u), h)
+
+    def derivative(v):
+        return np.fft.irfft(wavenumbers * np.fft.rfft(v), len(v))
+
+    return derivative(flux(derivative(u), p))
+
+
+def steps_tied_to_one_axis(problem):
+    h, p = problem.h, problem.p
+    return march(
+        problem,
+        problem.u0(*grid(problem)),
+        advance=lambda u, t, tau: euler(u, h, p, tau, operator=face_averaged),
+        limit=lambda u: min(stable_step(u, h, p), problem.T / len(u)),
+    )
+
+
+def cauchy(problem):
+    return solve(problem.u0, p=problem.p, T=problem.T, h=problem.h, bounds=problem.bounds).u
+
+
+SOUND = {
+    "spectral": Subject(operator=spectral, dims=(1,), claims=(), boundary="periodic"),
+    "steps-tied-to-one-axis": Subject(
+        evolve=steps_tied_to_one_axis, dims=(2,), p_range=(3, 3), claims=("symmetric",)
+    ),
+    "reference-solve": Subject(evolve=cauchy, dims=(1,)),
+}
 FAULTY = {
     "heavier-odd-nodes": Fault(
         Subject(operator=heavier_odd_nodes, dims=(1,), claims=("symmetric",)), None
