@@ -61,7 +61,8 @@ def judge(solver: Solver, case: Case) -> Outcome:
             max(2 * level.floor, doubt / 2) < limit <= level.floor + 4 * doubt and doubt < 0.03
         )
         enough = solver.dim > 1 and len(levels) >= 3 and (solver.p > 6 or not suspect)
-        if enough or refinement.settled(levels):
+        convicted = len(levels) >= 4 and limit > level.floor + 4 * doubt
+        if enough or convicted or refinement.settled(levels):
             break
     series = refinement.series("rate", levels)
     if refinement.fate(levels) == "vanishes":

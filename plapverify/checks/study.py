@@ -84,7 +84,6 @@ class Study:
             return False
         fate, orders = self.fate(), self._orders()
         if fate == "persists":
-            # A formula that fits by another experiment is a second witness.
             return bool(explain_formula(self.model)) or (deep and self._is_past_doubt())
         slow = bool(orders) and orders[-1] < self._claimed() - refinement.ORDER_MARGIN
         if deep and refinement.misses_order(orders, self._claimed()) and np.ptp(orders) < 0.1:
@@ -116,6 +115,10 @@ class Study:
 
     def fate(self) -> Fate:
         weak = refinement.judged(self.levels, self.noisy, self.model.p, self.model.dim)
+        (limit, doubt), allowed = refinement.limit(self.levels), self.levels[-1].floor
+        suspect = limit > allowed + 2 * doubt or (weak == "unclear" and len(self.levels) > 3)
+        if suspect and isinstance(self.model, Solver) and explain_formula(self.model):
+            return "persists"  # a formula that fits another experiment is a second witness
         largest = [errors.largest for errors in self.errors]
         last = self.errors[-1]
         floor = self.levels[-1].floor * last.effect / last.height

@@ -61,7 +61,7 @@ def _cause(check: CheckResult, checks: Sequence[CheckResult]) -> Diagnosis | Non
         return cause
     passed = {_problem(c) for c in peers if c.status == "pass"} - failed
     # A fault in the source shows at every p.
-    every_p = all(c.status == "fail" for c in peers if _problem(c) == _problem(check))
+    every_p = all(c.status != "pass" for c in peers if _problem(c) == _problem(check))
     controls = passed & _SMOOTH_WITHOUT_SOURCE if cause else passed - {"plane"}
     if failed <= _WITH_SOURCE and controls and every_p:
         problems = " and ".join(sorted(failed))

@@ -31,8 +31,8 @@ from plapverify.measure.solver import GRID_STEP, Solver
 from plapverify.measure.stepper import Stepper
 from plapverify.report.model import Diagnosis
 
-_CELLS = {1: 128, 2: 48, 3: 16}
-_NOISE = {1: 0.03, 2: 0.06, 3: 0.2}
+_CELLS = {1: 96, 2: 32, 3: 12}
+_NOISE = {1: 0.03, 2: 0.08, 3: 0.2}
 _SLOPE = 0.8
 
 
@@ -195,7 +195,8 @@ def _evolution(solver: Solver) -> Diagnosis | None:
     p, cells, noise = solver.p, _CELLS[solver.dim], _NOISE[solver.dim]
     base, steeper = (_early_answers(solver, slope, cells) for slope in (_SLOPE, 2 * _SLOPE))
     finer = _early_answers(solver, _SLOPE, 2 * cells)
-    if p > 2:
+    diagnosis = name_formula(Evidence(p, base, steeper, finer, noise))
+    if p > 2 and (diagnosis is None or diagnosis.kind == "exponent"):
         # As far from 1 as leaves T practical.
         slopes = [10 ** max(-4, min(4, decades / (p - 2))) for decades in (-3, 3)]
         shallow, steep = (_early_answers(solver, slope, cells) for slope in slopes)
@@ -203,7 +204,6 @@ def _evolution(solver: Solver) -> Diagnosis | None:
             base, p
         ) > 1.5 * misfit(steep, p):
             return regularised(shallow, p, slopes[0])
-    diagnosis = name_formula(Evidence(p, base, steeper, finer, noise))
     if diagnosis and diagnosis.kind == "factor" and solver.takes_source:
         factor = multiple(finer.values, finer.jet.p_laplacian(p))[0]
         if abs(_source_factor(solver) - factor) < 0.2 * abs(factor - 1):
