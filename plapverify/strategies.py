@@ -70,7 +70,7 @@ def _arrays(
         shape = tuple(draw(st.integers(3, _LONGEST_SIDE[dim])) for _ in range(dim))
     form, cones = draw(_FORM), draw(_CONES)
     if form == "sawtooth":
-        return jump * (np.indices(shape).sum(axis=0) % 2.0)
+        return np.asarray(jump * (np.indices(shape).sum(axis=0) % 2.0))
     if form == "noise":
         return jump * np.random.default_rng(np.ravel(cones)).random(shape)
     relief = (max(shape) / 2) ** a
@@ -96,5 +96,6 @@ def _pairs(
 
 
 def _cone(shape: tuple[int, ...], place: int, a: float, periodic: bool) -> Array:
-    node = np.unravel_index(place * int(np.prod(shape)) // 100, shape)
+    size = int(np.prod(shape))
+    node = np.unravel_index(place % size if size <= 100 else place * size // 100, shape)
     return distance_from(tuple(map(int, node)), shape, periodic) ** a

@@ -88,7 +88,7 @@ def handled_dims(host: Host) -> tuple[int, ...]:
                 runs.append(dim)
             continue
         runs.append(dim)
-        if edges.reach is None or all(edges.reach):
+        if edges.reach is None or all(edges.reach) or edges.misplaced:
             couples.append(dim)
     # If nothing works, the contract check in the likeliest dimension will say why.
     return tuple(couples or runs[:1] or (1,))

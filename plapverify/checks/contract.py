@@ -1,7 +1,8 @@
 """The subject answers at all: right shape, finite on flat and on ordinary data, and repeatable.
 
 It runs first, and the other checks wait for it, so that one broken thing is one failure. For an
-operator or step it also measures the halo, and holds a declared one against it.
+operator or step it also measures the halo, holds a declared one against it, and sees that each
+result lands on its own node.
 """
 
 from collections.abc import Iterator
@@ -32,6 +33,9 @@ def _cases(model: Stepper | Solver, _: Request) -> Iterator[Case]:
 def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
     if not stepper.fits(COARSEST):
         return Outcome("skipped", "h^p leaves the number format at this p")
+    if stepper.edges(COARSEST).misplaced:
+        message = "a change of one node shows up at another: are axes or memory order mixed up?"
+        return _failure("layout", message)
     if fault := _edge_fault(stepper):
         return _failure("boundary", fault)
 

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from plapverify.arrays import Array, sup
 from plapverify.checks.base import Method, Outcome, Request
 from plapverify.checks.properties import NO_LATTICE
-from plapverify.diagnosis.formula import multiple, scaled
-from plapverify.diagnosis.solves import explain_formula
+from plapverify.diagnosis.solves import explain_formula, explain_pace
 from plapverify.exact.manufactured import Symbolic, hill
 from plapverify.measure import refinement
 from plapverify.measure.averages import local_means
@@ -19,14 +18,11 @@ from plapverify.measure.solver import Solver
 from plapverify.report.model import Case
 
 _RESOLUTION = 0.003
+_CELLS = {1: [32, 64, 128, 256, 512, 1024], 2: [12, 24, 48, 96, 192], 3: [4, 8, 16, 32]}
 
 
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
-    yield {
-        "cells": {1: [32, 64, 128, 256, 512, 1024], 2: [12, 24, 48, 96, 192], 3: [4, 8, 16, 32]}[
-            solver.dim
-        ]
-    }
+    yield {"cells": _CELLS[solver.dim]}
 
 
 def _level(solver: Solver, cells: int) -> tuple[Level, Array] | None:
@@ -56,24 +52,20 @@ def judge(solver: Solver, case: Case) -> Outcome:
         level, exact = found
         levels.append(level)
         limit, doubt = refinement.limit(levels)
-        # Where grids are dear, the finer ones are for a suspect that they could convict.
-        suspect = (
-            max(2 * level.floor, doubt / 2) < limit <= level.floor + 4 * doubt and doubt < 0.03
-        )
-        enough = solver.dim > 1 and len(levels) >= 3 and (solver.p > 6 or not suspect)
         convicted = len(levels) >= 4 and limit > level.floor + 4 * doubt
-        if enough or convicted or refinement.settled(levels):
+        # Where grids are dear, the finer ones are for a suspect that they could convict.
+        suspect = limit > max(2 * level.floor, doubt / 2) and doubt < 0.03 and solver.p <= 6
+        enough = solver.dim > 1 and len(levels) >= 3 and not suspect
+        if convicted or enough or refinement.settled(levels):
             break
     series = refinement.series("rate", levels)
+    # A stopping rule can swallow so small a change whole. Gross faults are left to convergence.
+    if convicted and limit < 0.5:
+        message = f"its first rate is off by {limit:.2%} at h = 0; allowed {level.floor:.2%}"
+        cause = explain_formula(solver) or explain_pace(levels, exact)
+        return Outcome("fail", message, cause=cause, series=(series,))
     if refinement.fate(levels) == "vanishes":
         return Outcome("pass", "over a short time it moves at the rate Δ_p u0", series=(series,))
-    # A stopping rule can swallow so small a change whole. Gross faults are left to convergence.
-    if levels[-1].floor + 4 * doubt < limit < 0.5:
-        message = f"its first rate is off by {limit:.2%} at h = 0; allowed {levels[-1].floor:.2%}"
-        extrapolated = refinement.extrapolate(levels)
-        excess, residual = multiple(level.signed if extrapolated is None else extrapolated, exact)
-        cause = explain_formula(solver) or (scaled(1 + excess) if residual < 0.1 else None)
-        return Outcome("fail", message, cause=cause, series=(series,))
     return Outcome("skipped", "short runs show no limit near Δ_p u0; convergence judges it")
 
 

@@ -44,8 +44,9 @@ def _judge_evolution(solver: Solver, case: Case) -> Outcome:
     seen = f"at the same h and on the same data it runs {factor:.4f} × as fast in a smaller box"
     # The pace goes like h^−p, with h off by one cell in n or taken from the unit box.
     small, large = (len(case["u"]) - 1 + 2 * margin for margin in case["margins"])
-    slips = (1 / small - 1 / large, math.log(large / small))
-    if any(0.8 < abs(math.log(abs(factor))) / (solver.p * slip) < 1.25 for slip in slips):
+    one_cell = solver.p * math.log((1 + 1 / small) / (1 + 1 / large))
+    change = abs(math.log(abs(factor)))
+    if abs(change / one_cell - 1) < 0.1 or change > 10 * one_cell:
         return _failure(f"{seen}; allowed 1 ± 0.005", seen)
     cause = Diagnosis(
         kind="final-time", message=f"the time reached depends on the node count: {seen}"
@@ -87,7 +88,7 @@ CHECK = Check(
     question="equation",
     doc=__doc__,
     methods=(
-        Method(entries=("evolve",), judge=_judge_evolution, cases=_rooms, ps="one_p"),
+        Method(entries=("evolve",), judge=_judge_evolution, cases=_rooms, ps="few_ps"),
         Method(entries=("steady",), judge=_judge_steady, cases=_refinements, ps="few_ps"),
     ),
 )

@@ -6,9 +6,10 @@ import numpy as np
 
 from plapverify.checks.base import TOO_FEW, Outcome
 from plapverify.checks.pictures import picture, place
-from plapverify.diagnosis.solves import explain_formula, explain_solve, near_boundary
+from plapverify.diagnosis.solves import explain_formula, explain_pace, explain_solve, near_boundary
 from plapverify.errors import SubjectFault
 from plapverify.measure import refinement
+from plapverify.measure.averages import local_means
 from plapverify.measure.errors import Errors, affordable, compare, march
 from plapverify.measure.known import Known
 from plapverify.measure.refinement import Fate, Level
@@ -84,11 +85,21 @@ class Study:
             return False
         fate, orders = self.fate(), self._orders()
         if fate == "persists":
-            return bool(explain_formula(self.model)) or (deep and self._is_past_doubt())
+            return (
+                self._is_gross()
+                or bool(explain_formula(self.model))
+                or (deep and self._is_past_doubt())
+            )
         slow = bool(orders) and orders[-1] < self._claimed() - refinement.ORDER_MARGIN
         if deep and refinement.misses_order(orders, self._claimed()) and np.ptp(orders) < 0.1:
             return True
         return fate == "vanishes" and self._has_looked_enough(deep) and not slow
+
+    def _is_gross(self) -> bool:
+        """A solver's plateau that neither time steps nor a coarse grid explain."""
+        limit, doubt = refinement.limit(self.levels)
+        resolved = isinstance(self.model, Solver) and self.model.dim < 3 and not self.noisy
+        return resolved and limit > _GROSS + 4 * doubt
 
     def _is_past_doubt(self) -> bool:
         repeated = self.noisy or refinement.fate(self.levels[:-1]) == "persists"
@@ -117,6 +128,8 @@ class Study:
         weak = refinement.judged(self.levels, self.noisy, self.model.p, self.model.dim)
         (limit, doubt), allowed = refinement.limit(self.levels), self.levels[-1].floor
         suspect = limit > allowed + 2 * doubt or (weak == "unclear" and len(self.levels) > 3)
+        if self._is_gross():
+            return "persists"
         if suspect and isinstance(self.model, Solver) and explain_formula(self.model):
             return "persists"  # a formula that fits another experiment is a second witness
         largest = [errors.largest for errors in self.errors]
@@ -174,7 +187,7 @@ class Study:
             fate == "unclear" and self.noisy and isinstance(self.model, Stepper)
         ):
             return Outcome("skipped", TOO_FEW)
-        cause = explain_solve(self.model, self.known, self.errors)
+        cause = explain_solve(self.model, self.known, self.errors) or self._pace()
         if fate == "unclear" or (
             self._is_early() and not explain_formula(self.model) and self.levels[-1].error < _GROSS
         ):
@@ -188,6 +201,15 @@ class Study:
         if limit > allowed:
             message += f"; at h = 0 the change is off by {limit:.2%}, allowed {allowed:.2%}"
         return self._failure(message, cause)
+
+    def _pace(self) -> Diagnosis | None:
+        known, last = self.known, self.errors[-1]
+        if self.model.entry != "evolve" or known.source or self.noisy:
+            return None
+        points = last.solution.points
+        later = known.exact(tuple(points.T), 1.01 * known.T)
+        response = local_means(points, (later - last.exact) / 0.01, known.setup.bounds)
+        return explain_pace(self.levels, response / last.effect)
 
     def cut_short(self, name: str, fault: SubjectFault) -> Outcome:
         """The outcome when a fine grid takes too long, which is slow rather than wrong."""

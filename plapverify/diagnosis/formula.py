@@ -156,10 +156,9 @@ def _one_axis(evidence: Evidence, q: float) -> Diagnosis | None:
 
 def _lost_sign(evidence: Evidence, q: float) -> Diagnosis | None:
     values, exact = evidence.finer.values, evidence.finer.jet.p_laplacian(evidence.p)
-    if (
-        not (values * exact < 0).any()
-        or abs(abs(values) - abs(exact)).max() > evidence.noise * abs(exact).max()
-    ):
+    size = abs(exact).max()
+    flipped = (values * exact < 0) & (abs(exact) > size / 4)
+    if not flipped.any() or abs(abs(values) - abs(exact)).max() > evidence.noise * size:
         return None
     return Diagnosis(
         kind="sign", message="has the size of Δ_p u but, on some slopes, the other sign"

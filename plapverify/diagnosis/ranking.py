@@ -9,7 +9,8 @@ _WITH_SOURCE = {"forced", "torsion", "manufactured", "plane"}
 _SMOOTH_WITHOUT_SOURCE = {"decay", "wave", "harmonic"}  # on which an order is judged too
 # These say what was seen rather than why, so any fitted cause goes before them.
 _SYMPTOMS = ("order",)
-_INFERRED = ("boundary", "unconverged")  # from where an error sits, or how it moves
+# In a convergence study these are read off the error, or may be the effect of another fault.
+_INFERRED = ("boundary", "unconverged", "exception", "non-finite", "timeout")
 
 Found = tuple[CheckResult, Diagnosis]
 
@@ -28,7 +29,7 @@ def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
     def rank(kind: str) -> tuple[bool, bool, bool, int]:
         found = [check for check, _ in by_kind[kind]]
         about_equation = any(check.question != "guarantees" for check in found)
-        inferred = kind in _INFERRED and all(_problem(check) for check in found)
+        inferred = kind in _INFERRED and all(check.check == "convergence" for check in found)
         cells = {_cell(check) for check in found}
         return not about_equation, kind in _SYMPTOMS, inferred, -len(cells)
 

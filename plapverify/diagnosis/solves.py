@@ -10,13 +10,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from plapverify.arrays import sup
+from plapverify.arrays import Array, sup
 from plapverify.diagnosis.formula import (
     Answers,
     Evidence,
     misfit,
     multiple,
     name_formula,
+    scaled,
 )
 from plapverify.diagnosis.operators import explain_long_step, explain_operator, regularised
 from plapverify.diagnosis.steady import explain_steady, steady_height
@@ -26,6 +27,7 @@ from plapverify.exact.symbolic import Jet
 from plapverify.measure.errors import Errors
 from plapverify.measure.fields import Constant
 from plapverify.measure.known import Known
+from plapverify.measure.refinement import Level, extrapolate
 from plapverify.measure.scales import DOUBLE, natural_step
 from plapverify.measure.solver import GRID_STEP, Solver
 from plapverify.measure.stepper import Stepper
@@ -58,6 +60,13 @@ def explain_solve(
         message = f"the error grows from {best:.1g} to {last:.1g} as h shrinks"
         return Diagnosis(kind="unconverged", message=f"{message}, as when an iteration stops early")
     return None
+
+
+def explain_pace(levels: Sequence[Level], response: Array) -> Diagnosis | None:
+    """A factor, if the error at h = 0 is a small multiple of the `response` to a faster pace."""
+    limit = extrapolate(levels)
+    excess, residual = multiple(levels[-1].signed if limit is None else limit, response)
+    return scaled(1 + excess) if residual < 0.12 and abs(excess) < 0.5 else None
 
 
 def _oscillates(errors: Errors) -> bool:

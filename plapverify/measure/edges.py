@@ -7,6 +7,7 @@ import numpy as np
 from plapverify.arrays import Array, sup, trim
 from plapverify.errors import SubjectFault
 from plapverify.measure.jobs import Setting
+from plapverify.measure.scales import fits
 from plapverify.subject.calls import Calls
 
 # The side of the largest array: room for an implicit step's tail, and for the widest stencil.
@@ -23,6 +24,7 @@ class Edges:
     reach: tuple[int, ...] | None  # per axis, how far one node is felt; None if everywhere
     spoiled: int | None  # the layer that changes when the array is cropped; None if all of it
     circulant: bool = False  # not local, but exact on a torus, as a spectral method is
+    misplaced: bool = False  # a change of one node shows up somewhere else
 
     @property
     def halo(self) -> int:
@@ -68,6 +70,8 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
     u = at.h * ((1 - 2.5 * grain) * offsets.sum(axis=0) + roughness + 0.3) / len(shape) ** 0.5
     centre = tuple(n // 2 for n in shape)
     base, eps = change(u)
+    if not fits(at.p, at.h, 1.0, eps):
+        return Edges(eps, ((0, 0),) * len(shape), (0,) * len(shape), 0)  # only the format shows
     core = trim(base, min(shape) // 3)
     if not np.isfinite(core).all():
         call = f"{at.entry}(u of shape {shape}, h={at.h:g}, p={at.p:g})"
@@ -77,10 +81,18 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
     scale = _Scale(max(rounding, 1e-9 * signal), max(1e-4, 10 * tolerance) * signal)
     idle = _idle_layers(base)
 
-    nudged = u.copy()
-    nudged[centre] += grain * at.h
-    response = np.nan_to_num(abs(change(nudged)[0] - base), nan=0.0, posinf=0.0)
-    room = min(shape) // 2 - max(map(max, idle))
+    def response_to(node: tuple[int, ...]) -> Array:
+        nudged = u.copy()
+        nudged[node] += grain * at.h
+        return np.nan_to_num(abs(change(nudged)[0] - base), nan=0.0, posinf=0.0)
+
+    response, room = response_to(centre), min(shape) // 2 - max(map(max, idle))
+    # A mirrored or transposed result leaves the centre in place.
+    aside = tuple(k + shift for k, shift in zip(centre, (3, -3, 3), strict=False))
+    if room > 4 and (felt := response_to(aside)).any():
+        peak = np.unravel_index(felt.argmax(), shape)
+        if abs(np.subtract(peak, aside)).max() > 4 and felt[aside] < felt.max() / 100:
+            return Edges(eps, idle, (0,) * len(shape), 0, misplaced=True)
     widths = [replace(scale, noise=0).width(response, abs(k), 1, room - 1) for k in offsets]
     if None in widths:
         rolled = np.roll(change(np.roll(u, 1, axis=0))[0], -1, axis=0)

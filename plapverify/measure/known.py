@@ -10,7 +10,8 @@ from plapverify.subject.declaration import Declaration
 from plapverify.subject.problem import Field, Problem
 
 _CELLS = {1: (24,), 2: (14, 12), 3: (8, 6, 6)}
-_SHORTEST_SIDE = {1: 6.6, 2: 6.6, 3: 5.1}
+# Lengths are binary fractions, so that h divides every side in floating point too.
+_SHORTEST_SIDE = {1: 6.75, 2: 6.75, 3: 5.25}
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Setup:
         cls, declaration: Declaration, entry: str, dim: int, p: float, widens: bool = False
     ) -> "Setup":
         # A stencil that widens is accurate only once h is small in absolute terms.
-        small = 0.08
+        small = 5 / 64
         if entry in ("operator", "step"):
             return cls(entry, dim, p, "none", "transient", scale=small)
         source, boundary = declaration.source, declaration.boundary
@@ -59,7 +60,7 @@ class Setup:
     @property
     def bounds(self) -> Bounds:
         cells = self.cells
-        corner = (self.scale * low for low in (-2.3, 0.7, -4.1))
+        corner = (self.scale * low for low in (-2.25, 0.75, -4.125))
         return tuple(
             (low, low + self.side * n / min(cells)) for low, n in zip(corner, cells, strict=False)
         )

@@ -40,7 +40,10 @@ def extrapolate(levels: Sequence[Level]) -> Array | None:
     if not later.any():
         return levels[-1].signed
     ratio = sup(later) / max(sup(earlier), 1e-300)
-    return levels[-1].signed + later * ratio / (1 - ratio) if ratio < _SLOWEST else None
+    # A turn means that two terms of the error compete, unless the step is next to nothing.
+    if ratio >= _SLOWEST or (later @ earlier < 0 and ratio > 0.1):
+        return None
+    return levels[-1].signed + later * ratio / (1 - ratio)
 
 
 def limit(levels: Sequence[Level]) -> tuple[float, float]:

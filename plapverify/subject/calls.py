@@ -42,7 +42,8 @@ class Calls:
 
         Nodes that the subject trimmed are NaN.
         """
-        arguments = (h, p) if entry == "operator" else (h, p, tau)
+        # Python floats, since a NumPy scalar would turn a subject's float32 into float64.
+        arguments = (float(h), float(p), float(tau))[: 2 if entry == "operator" else 3]
         given = u.copy()
         source = {}
         if entry == "step" and self._subject.source != "none":

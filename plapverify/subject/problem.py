@@ -27,6 +27,10 @@ class Problem:
     _source: Field | None = None
     _boundary: Field | None = None
 
+    def __post_init__(self) -> None:
+        # Python floats, since a NumPy scalar would turn a subject's float32 into float64.
+        object.__setattr__(self, "T", float(self.T))
+
     @property
     def dim(self) -> int:
         return len(self.bounds)

@@ -1,6 +1,7 @@
 """Each check fails a faulty subject, passes the sound one beside it, and replays both ways."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -21,10 +22,12 @@ def overstepping(factor):
     )
 
 
+STORED = Path(__file__).parents[1] / "fixtures" / "formats" / "cases-1"
 LINE = SOUND["three-point-trimmed"]
 CONTROLS = {
     "contract-operator-1d-p3": ("nan-on-flat-data", LINE),
     "consistency-operator-1d-p3": ("constant-0.1%-high", LINE),
+    "consistency-evolve-1d-p3": ("implicit-2%-slow", SOUND["backward-euler"]),
     "certificate-operator-2d-p3": ("ball-of-fixed-reach", SOUND["growing-ball"]),
     "convergence.barenblatt-operator-1d-p4": ("non-divergence", LINE),
     "convergence.barenblatt-evolve-1d-p3": ("implicit-2%-fast", SOUND["backward-euler"]),
@@ -69,6 +72,14 @@ def test_control(id, tmp_path):
     inputs = load_case(tmp_path / "case.json").inputs
     assert replay(bench(faulty), task, inputs).status == "fail"
     assert replay(bench(sound), task, inputs).status == "pass"
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.json")), ids=lambda path: path.stem)
+def test_a_case_stored_in_format_1_still_replays(path):
+    saved = load_case(path)
+    task, (faulty, sound) = Task.from_id(saved.id), CONTROLS[saved.id]
+    assert replay(bench(faulty), task, saved.inputs).status == "fail"
+    assert replay(bench(sound), task, saved.inputs).status == "pass"
 
 
 @pytest.mark.parametrize("a", [0.5, 1.0])

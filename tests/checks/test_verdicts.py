@@ -1,6 +1,8 @@
 """What a user reads off a report: diagnoses, figures, skips and warnings."""
 
 import math
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -166,3 +168,20 @@ def test_a_bad_declaration_quotes_the_value(bad):
     with pytest.raises(pv.InputError) as error:
         replace(LINE, **bad)
     assert f"{name}={value!r}" in str(error.value)
+
+
+def test_checking_a_foreign_subject_never_loads_the_compiler(tmp_path):
+    script = (
+        "import sys, plapverify as pv; from plapverify.cli.template import subject;"
+        "assert pv.verify(subject, ps=[3]).verdict == 'pass'; assert 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_a_p_that_the_number_format_cannot_hold_is_skipped_and_not_failed():
+    def single(u, h, p):
+        return np.diff(np.diff(u).astype(np.float32) ** (p - 1)) / h**p
+
+    report = pv.verify(pv.Subject(operator=single, dims=(1,), p_range=(100, 100)))
+    assert report.verdict == "inconclusive"
+    assert "number format" in report.checks[0].message

@@ -52,6 +52,9 @@ SOUND = {
     "reference-solve": Subject(evolve=cauchy, dims=(1,)),
 }
 FAULTY = {
+    "result-reversed": Fault(
+        Subject(operator=lambda u, h, p: three_point(u, h, p)[::-1], dims=(1,), claims=()), None
+    ),
     "heavier-odd-nodes": Fault(
         Subject(operator=heavier_odd_nodes, dims=(1,), claims=("symmetric",)), None
     ),

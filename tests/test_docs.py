@@ -1,0 +1,66 @@
+"""The code in the manual runs, and the manual names what exists."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from plapverify.checks import CHECKS
+from plapverify.checks.problems import PROBLEMS
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+
+
+def text(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
+
+
+def python(*arguments, folder):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=False)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        pytest.param(code, id=f"{page}-{number}")
+        for page in PAGES
+        for number, code in enumerate(blocks(page, "python"))
+    ],
+)
+def test_python_blocks_run(code, tmp_path):
+    (tmp_path / "solver").touch(mode=0o755)  # the program that languages.md names
+    (tmp_path / "block.py").write_text(code, encoding="utf-8")
+    result = python("block.py", folder=tmp_path)
+    assert result.returncode == 0, result.stderr
+
+
+def test_the_readme_shows_a_real_run(tmp_path):
+    (tmp_path / "my.py").write_text(blocks("README.md", "python")[0], encoding="utf-8")
+    command, *shown = blocks("README.md", "console")[0].splitlines()
+    result = python("-m", *command.split()[1:], folder=tmp_path)
+    assert result.returncode == 1
+    assert [line for line in shown if line != "…" and line not in result.stdout] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\(([^)]+)\)", text(page)):
+        file, _, anchor = link.partition("#")
+        target = PAGES[page].parent / file if file else PAGES[page]
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("name", [*(check.name for check in CHECKS), *PROBLEMS])
+def test_every_check_and_problem_is_in_the_manual(name):
+    assert f"`{name}`" in text("checks.md")
