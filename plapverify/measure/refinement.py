@@ -40,10 +40,7 @@ def extrapolate(levels: Sequence[Level]) -> Array | None:
     if not later.any():
         return levels[-1].signed
     ratio = sup(later) / max(sup(earlier), 1e-300)
-    # A turn means that two terms of the error compete, unless the step is next to nothing.
-    if ratio >= _SLOWEST or (later @ earlier < 0 and ratio > 0.1):
-        return None
-    return levels[-1].signed + later * ratio / (1 - ratio)
+    return levels[-1].signed + later * ratio / (1 - ratio) if ratio < _SLOWEST else None
 
 
 def limit(levels: Sequence[Level]) -> tuple[float, float]:
@@ -55,8 +52,13 @@ def limit(levels: Sequence[Level]) -> tuple[float, float]:
         move = max(sup(b.signed - a.signed) for a, b in pairwise(levels[-4:]))
         estimates.append((last.error, move * _SLOWEST / (1 - _SLOWEST) / 4))
     now, before = extrapolate(levels), extrapolate(levels[:-1])
-    if now is not None:
-        estimates.append((sup(now), sup(now - (last.signed if before is None else before))))
+    if now is not None and before is None:
+        estimates.append((sup(now), sup(now - last.signed)))
+    elif now is not None and before is not None:
+        # Steps that shrink ever faster are two terms of opposite sign, about to turn.
+        first, second, third = (sup(b.signed - a.signed) for a, b in pairwise(levels[-4:]))
+        turning = third * first < 0.9 * second**2
+        estimates.append((sup(now), sup(now - before) * (1.6 if turning else 1)))
     return min(estimates, key=lambda estimate: estimate[1])
 
 
@@ -78,7 +80,7 @@ def fate(levels: Sequence[Level]) -> Fate:
     if len(levels) < 4:
         return "vanishes" if len(levels) == 3 and falls([lv.error for lv in levels]) else "unclear"
     size, doubt = limit(levels)
-    # A mixture of two orders moves the estimate by at least a quarter of itself per level.
+    # No mixture of two orders from 1/2 up keeps the estimate this still.
     if size > last.floor + 4 * doubt:
         return "persists"
     errors = [level.error for level in levels]

@@ -19,7 +19,7 @@ def test_a_mixture_of_two_orders_is_never_taken_for_a_plateau(orders):
     # Whatever the level at which the two terms cancel.
     for weight in np.geomspace(0.01, 1000, 200):
         errors = 0.05 * (GRIDS ** orders[0] - weight * GRIDS ** orders[1])
-        assert fate(levels(errors)) != "persists", weight
+        assert "persists" not in {fate(levels(errors[:n])) for n in (4, 5, 6)}, weight
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -10,7 +10,7 @@ import pytest
 from scipy.linalg import solveh_banded
 
 from plapverify.cli import main
-from plapverify.offline.manifest import Manifest
+from plapverify.offline.manifest import Manifest, fingerprint
 
 EXPORT = ["export", "job", "--dim", "1", "--p", "3"]
 
@@ -130,7 +130,8 @@ def test_half_steps_add_the_points_between_the_nodes():
 def test_a_manifest_of_schema_1_is_still_read():
     manifest = Manifest.load(Path(__file__).with_name("export-1"))
     assert (manifest.entry, manifest.dims, manifest.ps) == ("evolve", [1], [3.0])
-    assert manifest.names[0].endswith("-001")
+    posed = {fingerprint(problem) for group in manifest.work().values() for problem in group}
+    assert posed == manifest.problems.keys(), "an old export could no longer be judged"
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
