@@ -42,6 +42,6 @@ def run(figure):
         h = 1 / np.array(LEVELS)
         guide = h ** (p / (p - 1))
         guide *= 2 * np.exp(np.mean(np.log(list(series.errors.values()) / guide)))
-        axes.loglog(h, guide, "k--", label=f"slope p/(p−1) = {p / (p - 1):.2f}")
+        axes.plot(h, guide, "k--", label=f"slope p/(p−1) = {p / (p - 1):.2f}")
         axes.legend()
         yield from judge(p, series)

@@ -55,9 +55,9 @@ def limit(levels: Sequence[Level]) -> tuple[float, float]:
     if now is not None and before is None:
         estimates.append((sup(now), sup(now - last.signed)))
     elif now is not None and before is not None:
-        # Steps that shrink ever faster are two terms of opposite sign, about to turn.
-        first, second, third = (sup(b.signed - a.signed) for a, b in pairwise(levels[-4:]))
-        turning = third * first < 0.9 * second**2
+        # Steps that shrink ever faster, or reverse, are two terms of opposite sign at their turn.
+        first, second, third = (b.signed - a.signed for a, b in pairwise(levels[-4:]))
+        turning = sup(third) * sup(first) < 0.9 * sup(second) ** 2 or third @ second < 0
         estimates.append((sup(now), sup(now - before) * (1.6 if turning else 1)))
     return min(estimates, key=lambda estimate: estimate[1])
 
