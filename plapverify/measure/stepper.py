@@ -152,7 +152,7 @@ class Stepper:
             # The time error, O(τ) = O(h²), would hide the claimed order in space.
             halves = self.host.run(jobs.rates, self.setting(h, tau / 2), arrays, f)
             return [
-                np.asarray(2 * half - whole, dtype=float)
+                np.asarray(2 * half - whole, dtype=np.float64)
                 for half, whole in zip(halves, rates, strict=True)
             ]
         return rates
