@@ -151,10 +151,7 @@ class Stepper:
         if self.entry == "step" and (self.declaration.order or 0) > 1:
             # The time error, O(τ) = O(h²), would hide the claimed order in space.
             halves = self.host.run(jobs.rates, self.setting(h, tau / 2), arrays, f)
-            return [
-                np.asarray(2 * half - whole, dtype=np.float64)
-                for half, whole in zip(halves, rates, strict=True)
-            ]
+            return [2 * half - whole for half, whole in zip(halves, rates, strict=True)]
         return rates
 
     def setting(self, h: float, tau: float, stepping: bool = False) -> jobs.Setting:
@@ -163,7 +160,7 @@ class Stepper:
     def patch(self, h: float, judged: Sequence[int]) -> tuple[Array, ...]:
         """Coordinates of a grid about the origin that keeps `judged` nodes inside the halo."""
         sides = [n + 2 * self.halo(h) for n in judged]
-        return mesh([h * (np.arange(n) - n // 2) for n in sides])
+        return mesh([h * (np.arange(n, dtype=np.float64) - n // 2) for n in sides])
 
     def stiffness(self, h: float, a: float, L: float) -> float:
         """The fastest decay rate on extremal data: the inverse of forward Euler's limit."""
