@@ -9,7 +9,7 @@ class SubjectFault(Exception):
     """A call to the subject went wrong. It becomes a finding and never ends the run.
 
     `kind` is the kind of the diagnosis: "exception", "crash", "timeout", "output", "shape",
-    "mutation" or "non-finite".
+    "mutation", "non-finite" or "time-step".
     """
 
     def __init__(self, kind: str, message: str, traceback: str = "") -> None:

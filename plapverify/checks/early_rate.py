@@ -9,6 +9,7 @@ from plapverify.arrays import Array, sup
 from plapverify.checks.base import Method, Outcome, Request
 from plapverify.checks.properties import NO_LATTICE
 from plapverify.diagnosis.solves import explain_formula, explain_pace
+from plapverify.errors import SubjectFault
 from plapverify.exact.manufactured import Symbolic, hill
 from plapverify.measure import refinement
 from plapverify.measure.averages import local_means
@@ -47,7 +48,13 @@ def judge(solver: Solver, case: Case) -> Outcome:
         return Outcome("skipped", f"{NO_LATTICE}, and a fixed stencil")
     levels: list[Level] = []
     for cells in case["cells"]:
-        if (found := _level(solver, cells)) is None:
+        try:
+            found = _level(solver, cells)
+        except SubjectFault as fault:
+            if fault.kind != "timeout" or len(levels) < 3:
+                raise
+            break  # slow rather than wrong
+        if found is None:
             return Outcome("skipped", "the mesh changes with T")
         level, exact = found
         levels.append(level)

@@ -83,7 +83,7 @@ def _method(
         try:
             for what, excess, u in measure(solver, case["f"], case["g"]):
                 # An iteration stops on its residual, and the error is larger than that.
-                if excess.max() > (slack := 10 * solver.noise(u) * sup(u.values)):
+                if excess.max() > (slack := max(1e-5, 3 * solver.noise(u)) * sup(u.values)):
                     return _failure(what, excess, slack, u, kind)
         except NotApplicable as reason:
             return Outcome("skipped", str(reason))

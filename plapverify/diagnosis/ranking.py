@@ -41,11 +41,9 @@ def _cell(check: CheckResult) -> tuple[str, int, float]:
 
 
 def _problem(check: CheckResult) -> str:
-    return (
-        check.id.removeprefix("convergence.").partition("-")[0]
-        if check.check == "convergence"
-        else ""
-    )
+    """The name of a convergence check's problem; empty for any other check."""
+    name, _, problem = check.id.partition(f"-{check.entry}-")[0].partition(".")
+    return problem if name == "convergence" else ""
 
 
 def _cause(check: CheckResult, checks: Sequence[CheckResult]) -> Diagnosis | None:
@@ -74,13 +72,14 @@ def _cause(check: CheckResult, checks: Sequence[CheckResult]) -> Diagnosis | Non
 
 def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
     """The commonest wording, with the values of p and the dimensions that it holds for."""
-    votes = Counter(message for _, message in {(_cell(c), cause.message): 0 for c, cause in found})
+    by_cell = {_cell(check): cause.message for check, cause in reversed(found)}
+    votes = Counter(reversed(by_cell.values()))
     message = max(votes, key=lambda text: votes[text])
     first, cause = next((c, cause) for c, cause in found if cause.message == message)
     ps, dims = {c.p for c, _ in found}, {c.dim for c, _ in found}
     peers = [c for c in checks if (c.check, c.entry) == (first.check, first.entry)]
     right = [c for c in peers if c.status == "pass" and _problem(c) == _problem(first)]
-    if votes[message] < len({_cell(c) for c, _ in found}) / 2 and f"p={first.p:g}" not in message:
+    if votes[message] <= len(by_cell) / 2 and f"p={first.p:g}" not in message:
         message = f"at p = {first.p:g} {message}"
     if spared := {c.p for c in right if c.dim in dims} - ps:
         message += _scope(ps, spared)

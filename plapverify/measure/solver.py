@@ -40,7 +40,7 @@ class Solver:
 
     def noise(self, solution: Solution) -> float:
         """The relative error that many steps or iterations may leave, whatever the grid."""
-        return max(1e-6, 200 * solution.eps, 3 * self.declaration.tolerance)
+        return max(1e-6, 200 * solution.eps, 10 * self.declaration.tolerance)
 
     def total_weight(self, h: float) -> float:
         """The paper's M for the nearest-neighbour stencil, since a solve shows none of its own."""

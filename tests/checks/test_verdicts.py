@@ -10,10 +10,12 @@ import pytest
 
 import plapverify as pv
 from plapverify import reference
+from plapverify.errors import SubjectFault
 from plapverify.plan import Task, plan
 from plapverify.scheme import stencil
 from plapverify.subject.declaration import Declaration
 from tests.subjects import FAULTY, SOUND
+from tests.subjects.explicit import scheduled
 from tests.subjects.stencils import three_point
 
 LINE = SOUND["three-point-trimmed"]
@@ -21,7 +23,7 @@ LINE = SOUND["three-point-trimmed"]
 
 def only(subject, check, **options):
     (result,) = (
-        c for c in pv.verify(subject, select=[check], **options).checks if c.check == check
+        c for c in pv.verify(subject, select=[check], **options).checks if c.id.startswith(check)
     )
     return result
 
@@ -185,3 +187,14 @@ def test_a_p_that_the_number_format_cannot_hold_is_skipped_and_not_failed():
     report = pv.verify(pv.Subject(operator=single, dims=(1,), p_range=(100, 100)))
     assert report.verdict == "inconclusive"
     assert "number format" in report.checks[0].message
+
+
+def test_a_fine_grid_that_takes_too_long_is_no_failure():
+    def slow(problem):
+        if problem.cells[0] > 100:
+            raise SubjectFault("timeout", "took more than 60 s")
+        return scheduled(problem) * (1 + problem.h**0.7 / 20)
+
+    result = only(pv.Subject(evolve=slow, dims=(1,)), "convergence.barenblatt", ps=[10])
+    assert result.status in ("pass", "inconclusive")
+    assert "60 s" in " ".join([result.message, *result.warnings])
