@@ -72,7 +72,8 @@ def march(
         limit = stepper.step_limit(h, 1.0, margin * slope) / caution
     else:
         start = np.asarray(exact(mesh(_padded(problem, stepper.halo(h))), 0.0))
-        limit = 0.8 / stepper.spectral_radius(start, h, slope) / caution
+        stable = 0.8 / stepper.spectral_radius(start, h, slope)
+        limit = min(stable, stepper.accepted_step(h, slope)) / caution
     steps = max(math.ceil(problem.T / limit), min(problem.cells) // 4)
     if steps > _MOST_STEPS:
         raise SubjectFault("time-step", f"at its CFL limit, {problem} takes {steps:.3g} steps")

@@ -1,5 +1,6 @@
 """Loops over an operator or a step. They run beside the subject, so they import little."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from plapverify.arrays import Array, mesh, trim
 from plapverify.errors import SubjectFault
+from plapverify.measure.scales import natural_step
 from plapverify.subject.calls import Calls
 from plapverify.subject.problem import Field
 
@@ -64,6 +66,25 @@ def march_pinned(
         if edge_moves:
             u[edge] = exact(x_edge, j * at.tau)
     return trim(u, at.halo)
+
+
+def accepted_steps(calls: Calls, at: Setting, dim: int) -> float:
+    """The share of a natural step that is not refused; infinite if none is, or all are."""
+    # Slope 1 along every axis, unless a large p would make that far stiffer than slope 1.
+    slope = min(1.0, 81 ** (1 / max(at.p - 2, 1)) / dim**0.5)
+    ramp = slope * at.h * np.indices((4 * at.halo + 13,) * dim, dtype=float).sum(axis=0)
+    for halvings in range(12):
+        share = 2.0**-halvings
+        try:
+            calls.on_array(at.entry, ramp, at.h, at.p, share * natural_step(at.h, at.p, dim))
+        except SubjectFault as fault:
+            if fault.kind == "shape":
+                break  # the array may be too small for it
+            if fault.kind != "exception":
+                raise
+        else:
+            return share / 2 if halvings else math.inf
+    return math.inf
 
 
 def _advance(calls: Calls, at: Setting, u: Array, f: Array) -> Array:

@@ -125,7 +125,20 @@ class Stepper:
     def probing_step(self, h: float, slope: float) -> float:
         """A step short enough that it shows the operator behind it."""
         tau = _PROBING_STEP * natural_step(h, self.p, self.dim, slope)
-        return min(tau, self.declared_step(h, 1.0, slope)) if self.entry == "step" else tau
+        if self.entry == "operator":
+            return tau
+        return min(tau, self.declared_step(h, 1.0, slope), self.accepted_step(h, slope))
+
+    def accepted_step(self, h: float, slope: float) -> float:
+        """The longest step that the subject does not refuse, if it declares no limit."""
+        return self._accepted * natural_step(h, self.p, self.dim, slope)
+
+    @cached_property
+    def _accepted(self) -> float:
+        if self.entry == "operator" or self.declares_step:
+            return math.inf
+        at = jobs.Setting(self.entry, COARSEST, self.p, 0.0, self.declared_halo(COARSEST) or 0)
+        return self.host.run(jobs.accepted_steps, at, self.dim)
 
     def declared_step(self, h: float, a: float, L: float) -> float:
         if not self.declares_step:
@@ -203,7 +216,7 @@ class Stepper:
         explicit = 1 / self.stiffness(h, a, L)
         if self.declares_step:
             return min(self.declared_step(h, a, L), LONGEST_STEP * explicit)
-        return explicit / 2
+        return min(explicit / 2, self.accepted_step(h, L * h ** (a - 1)))
 
     def flows(
         self, data: Sequence[tuple[Array, Array]], h: float, tau: float, steps: int

@@ -40,6 +40,12 @@ def steps_tied_to_one_axis(problem):
     )
 
 
+def wary(u, h, p, tau):
+    if tau > stable_step(u, h, p) / 6:
+        raise ValueError("the step is too long")
+    return euler(u, h, p, tau, operator=face_averaged)
+
+
 def cauchy(problem):
     return solve(problem.u0, p=problem.p, T=problem.T, h=problem.h, bounds=problem.bounds).u
 
@@ -49,6 +55,7 @@ SOUND = {
     "steps-tied-to-one-axis": Subject(
         evolve=steps_tied_to_one_axis, dims=(2,), p_range=(3, 3), claims=("symmetric",)
     ),
+    "wary-step": Subject(step=wary, p_range=(2, 4), claims=("conservative", "symmetric")),
     "reference-solve": Subject(evolve=cauchy, dims=(1,)),
 }
 FAULTY = {
