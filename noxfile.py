@@ -1,5 +1,6 @@
 """The project's sessions. `python dev.py NAME` runs one with nothing but Python installed."""
 
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -9,6 +10,9 @@ import nox
 nox.options.default_venv_backend = "uv|venv"
 nox.options.reuse_venv = "yes"
 nox.options.sessions = ["lint", "types", "tests"]
+
+# uv installs no bytecode, so without a cache every process would compile sympy anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 PROJECT = nox.project.load_toml("pyproject.toml")
 BASELINE = "reports/baseline.json"

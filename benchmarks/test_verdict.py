@@ -1,9 +1,7 @@
 """The time and memory that a user waits for: whole processes, from start to exit status."""
 
-import os
 import subprocess
 import sys
-import time
 
 import pytest
 
@@ -34,18 +32,21 @@ RUNS = {
 }
 
 
+# A small launcher, since a child starts with the peak memory of the process that forked it.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
+print(time.perf_counter() - start, status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def cost(arguments, folder):
     """The exit status, the least wall time of three runs, and the largest process in MB."""
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        times.append(time.perf_counter() - start)
-    return process.returncode, min(times), usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", LAUNCHER, sys.executable, *arguments]
+    runs = [subprocess.check_output(command, cwd=folder).split() for _ in range(3)]
+    seconds, status, kilobytes = min(tuple(map(float, run)) for run in runs)
+    return status, seconds, kilobytes / 1024
 
 
 @pytest.mark.parametrize("name", RUNS)

@@ -23,6 +23,7 @@ from plapverify.scheme.stencil import Stencil
 from plapverify.scheme.sweep import march, sweep
 
 TERMS_PER_THREAD = 2_000_000  # the least work between two meetings that repays a thread
+_FRACTIONAL_COST = 5  # of a term, against one with a whole power
 _THREADS: int = vars(config)["NUMBA_NUM_THREADS"]
 _INTERPRETED: bool = vars(config)["DISABLE_JIT"]  # as for coverage; lanes exist only compiled
 _EMPTY = np.empty(0)
@@ -66,9 +67,12 @@ def advance(
     if tau == 0:
         return u.copy()
     # A slab goes wrong from its cut edges by `reach` rows a step, so it needs that overlap.
-    burst = max(1, min(steps, len(u) // (64 * reach), 1024))
+    # This many steps between meetings balance their cost against that of the overlap.
+    terms = u.size * len(stencil.weights) * (1 if stencil.p.is_integer() else _FRACTIONAL_COST)
+    balanced = math.isqrt(TERMS_PER_THREAD * len(u) // (reach * terms))
+    burst = max(1, min(steps, balanced, len(u) // (16 * reach)))
     overlap = burst * reach
-    cuts = _cuts(len(u), u.size * len(stencil.weights) * burst, threads, least=2 * overlap)
+    cuts = _cuts(len(u), terms * burst, threads, least=2 * overlap)
     if len(cuts) == 2:
         slab = _Slab(u, f, stencil, pad=reach)
         slab.advance(tau, steps)

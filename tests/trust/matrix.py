@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import plapverify as pv
 from plapverify.checks import CHECKS
+from plapverify.subject.declaration import Declaration
 from tests.subjects import FAULTY, SOUND
 
 RIGHT_DIAGNOSES = 0.8
-# The seed reaches no other check, so further seeds need only these.
-SEEDED = [c.name for c in CHECKS if any(method.sample for method in c.methods)]
 
 
 class Row(NamedTuple):
@@ -31,10 +30,17 @@ class Row(NamedTuple):
 
 def run(name, seed):
     subject = SOUND[name] if name in SOUND else FAULTY[name].subject
-    only_steady = subject.operator is subject.step is subject.evolve is None
-    if seed and (only_steady or not subject.claims):
+    # The seed reaches only the checks that generate data, so further seeds need only those.
+    declaration = Declaration.of(subject)
+    seeded = [
+        check.name
+        for check in CHECKS
+        if set(check.claims) <= set(declaration.claims)
+        and any(m.sample and set(m.entries) & set(declaration.entries) for m in check.methods)
+    ]
+    if seed and not seeded:
         return None
-    report = pv.verify(subject, seed=seed, select=SEEDED if seed else None)
+    report = pv.verify(subject, seed=seed, select=seeded if seed else None)
     failed, passed = (
         frozenset(check.check for check in report.checks if check.status == status)
         for status in ("fail", "pass")
