@@ -69,7 +69,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
     # A stopping rule can swallow so small a change whole. Gross faults are left to convergence.
     if convicted and limit < 0.5:
         message = f"its first rate is off by {limit:.2%} at h = 0; allowed {level.floor:.2%}"
-        cause = explain_formula(solver) or explain_pace(levels, exact)
+        cause = explain_formula(solver) or explain_pace(solver, levels, exact)
         return Outcome("fail", message, cause=cause, series=(series,))
     if refinement.fate(levels) == "vanishes":
         return Outcome("pass", "over a short time it moves at the rate Δ_p u0", series=(series,))

@@ -204,12 +204,14 @@ class Study:
 
     def _pace(self) -> Diagnosis | None:
         known, last = self.known, self.errors[-1]
-        if self.model.entry != "evolve" or known.source or self.noisy:
+        if not isinstance(self.model, Solver) or self.model.entry == "steady":
+            return None
+        if known.source or self.noisy:
             return None
         points = last.solution.points
         later = known.exact(tuple(points.T), 1.01 * known.T)
         response = local_means(points, (later - last.exact) / 0.01, known.setup.bounds)
-        return explain_pace(self.levels, response / last.effect)
+        return explain_pace(self.model, self.levels, response / last.effect)
 
     def cut_short(self, name: str, fault: SubjectFault) -> Outcome:
         """The outcome when a fine grid takes too long, which is slow rather than wrong."""

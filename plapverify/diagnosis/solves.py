@@ -62,11 +62,19 @@ def explain_solve(
     return None
 
 
-def explain_pace(levels: Sequence[Level], response: Array) -> Diagnosis | None:
-    """A factor, if the error at h = 0 is a small multiple of the `response` to a faster pace."""
+def explain_pace(solver: Solver, levels: Sequence[Level], response: Array) -> Diagnosis | None:
+    """The cause of a limit error that is a small multiple of the `response` to a faster pace."""
     limit = extrapolate(levels)
     excess, residual = multiple(levels[-1].signed if limit is None else limit, response)
-    return scaled(1 + excess) if residual < 0.12 and abs(excess) < 0.5 else None
+    if residual >= 0.12 or not 0 < abs(excess) < 0.5:
+        return None
+    # A wrong constant shows from the first moment on; an error of the time steps builds up.
+    coarse, fine = (_strength(solver, _SLOPE, k * _CELLS[solver.dim]) for k in (1, 2))
+    share = ((4 * fine - coarse) / 3 - 1) / excess
+    if abs(share) < 0.2:
+        message = f"starts at the right pace, but its time steps leave it {abs(excess):.1%} off"
+        return Diagnosis(kind="time-step", message=message)
+    return scaled(1 + excess) if 0.5 < share < 2 else None
 
 
 def _oscillates(errors: Errors) -> bool:
