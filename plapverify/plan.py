@@ -77,17 +77,15 @@ def plan(
 def _tasks(
     declaration: Declaration, profile: str, entry: str, dim: int, ps: list[float]
 ) -> Iterator[Task]:
+    few_ps = ps or _within(profile_named(profile).few_ps, *declaration.p_range)
     for check in CHECKS:
         method = check.method_for(entry)
         if method is None or check.name == "contract":
             continue
         wanted = getattr(profile_named(profile), method.ps)
         for p in ps or _within(wanted, *declaration.p_range):
-            secondary = bool(ps) or p in _within(
-                profile_named(profile).few_ps, *declaration.p_range
-            )
             variants = method.variants(declaration, entry, dim, p)
-            for variant in variants if secondary else variants[:1]:
+            for variant in variants if p in few_ps else variants[:1]:
                 yield Task(check.name, entry, dim, float(p), variant)
 
 

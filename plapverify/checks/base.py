@@ -15,6 +15,10 @@ Model = TypeVar("Model")
 
 ON_ARRAYS = ("operator", "step")
 TOO_FEW = "too few grids fit the number format and the budget"
+# Advice that more than one check gives.
+SETTLE_IT = "Run the full profile, or declare a tolerance if an error floor is meant."
+LOWER_ORDER = "Lower the declared `order`, or leave it out."
+LOWER_STEP = "Lower max_step, or leave it out to have the limit measured."
 
 
 @dataclass(frozen=True)

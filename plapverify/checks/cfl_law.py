@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
+from plapverify.checks.base import LOWER_STEP, ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
 from plapverify.errors import SubjectFault
 from plapverify.measure.refinement import fitted_order
 from plapverify.measure.stepper import COARSEST, LONGEST_STEP, Stepper
@@ -84,7 +84,7 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
         used=share,
         figures=figures,
         cause=Diagnosis(kind="time-step", message=excess),
-        advice="Lower max_step, or leave it out to have the limit measured.",
+        advice=LOWER_STEP,
     )
 
 

@@ -14,7 +14,16 @@ import numpy as np
 
 from plapverify.arrays import sup
 from plapverify.checks import early_rate
-from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
+from plapverify.checks.base import (
+    LOWER_ORDER,
+    ON_ARRAYS,
+    SETTLE_IT,
+    TOO_FEW,
+    Check,
+    Method,
+    Outcome,
+    Request,
+)
 from plapverify.checks.pictures import picture
 from plapverify.diagnosis.operators import explain_operator
 from plapverify.exact.functions import CRITICAL, Probe
@@ -120,16 +129,15 @@ def _verdict(stepper: Stepper, case: Case, taken: Sequence[Sample]) -> Outcome:
     if fate == "unresolved" or (fate == "unclear" and stepper.widens and case["coarse"]):
         return Outcome("skipped", TOO_FEW)
     if fate == "unclear":
-        advice = "Run the full profile, or declare a tolerance if an error floor is meant."
         return Outcome(
-            "inconclusive", f"{seen}, with no clear trend", advice=advice, series=(series,)
+            "inconclusive", f"{seen}, with no clear trend", advice=SETTLE_IT, series=(series,)
         )
     orders = refinement.last_orders(series.h, series.error, series.floor)
     if smooth and claimed and not stepper.widens and refinement.misses_order(orders, claimed):
         message = f"the order is {orders[-1]:.2f}, but {claimed:g} is claimed"
         cause = Diagnosis(kind="order", message=message)
         failure = _failure(f"on {series.label} {message}", cause, taken[-1], series)
-        return replace(failure, advice="Lower the declared `order`, or leave it out.")
+        return replace(failure, advice=LOWER_ORDER)
     if case["function"] != "convex" or case["angle"] != 0.4:
         return Outcome("pass", seen)
     trend = f"falls like h^{series.order:.2f}" if series.order else "is at round-off"

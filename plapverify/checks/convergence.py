@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 
 from plapverify.checks import consistency
 from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.checks.holder_cases import Model
 from plapverify.checks.problems import PROBLEMS, names
-from plapverify.checks.study import Model, Study
+from plapverify.checks.study import Study
 from plapverify.diagnosis.solves import blame_blow_up
 from plapverify.errors import SubjectFault
 from plapverify.measure.known import Setup

@@ -9,7 +9,7 @@ import numpy as np
 
 from plapverify.arrays import Array, sup
 from plapverify.checks import holder_cases
-from plapverify.checks.base import ON_ARRAYS, Method, Outcome, Request, Sample
+from plapverify.checks.base import LOWER_STEP, ON_ARRAYS, Method, Outcome, Request, Sample
 from plapverify.checks.holder_cases import Model
 from plapverify.checks.pictures import picture, place
 from plapverify.errors import SubjectFault
@@ -192,8 +192,7 @@ def _judge(measure: Callable[[Run], Outcome], run: Run, kind: str) -> Outcome:
         ratio = model.declared_step(h, a, L) * model.stiffness(h, a, L)
         if cautious.status != "fail" or ratio > _CAUTION:
             message = f"max_step is too large: {ratio:.3g} × the monotone limit of forward Euler"
-            advice = "Lower max_step, or leave it out to have the limit measured."
-            return replace(_blamed(outcome, "time-step", message), advice=advice)
+            return replace(_blamed(outcome, "time-step", message), advice=LOWER_STEP)
     return _blamed(cautious, kind, claim + ", even at short time steps" * (kind == "non-monotone"))
 
 

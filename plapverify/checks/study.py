@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from plapverify.checks.base import TOO_FEW, Outcome
+from plapverify.checks.base import LOWER_ORDER, SETTLE_IT, TOO_FEW, Outcome
+from plapverify.checks.holder_cases import Model
 from plapverify.checks.pictures import picture, place
 from plapverify.diagnosis.solves import explain_formula, explain_pace, explain_solve, near_boundary
 from plapverify.errors import SubjectFault
@@ -17,8 +18,6 @@ from plapverify.measure.solver import Solver
 from plapverify.measure.stepper import Stepper
 from plapverify.report.model import Diagnosis, Series
 from plapverify.subject.problem import Problem
-
-Model = Stepper | Solver
 
 # The least error that is held against a subject, as a share of what the equation does. Operators
 # and steps have their sharp test in `consistency`.
@@ -178,7 +177,7 @@ class Study:
             message = f"the order is {orders[-1]:.2f}, but {self._claimed():g} is claimed"
             blamed = near_boundary(self.known, last) or Diagnosis(kind="order", message=message)
             failure = self._failure(f"on the {name} problem {message}", blamed)
-            return replace(failure, advice="Lower the declared `order`, or leave it out.")
+            return replace(failure, advice=LOWER_ORDER)
         if fate == "vanishes":
             inexact = self.known.affine and not self._at_round_off()
             warnings = ("it solves affine data only in the limit: look at its boundary and source",)
@@ -191,9 +190,8 @@ class Study:
         if fate == "unclear" or (
             self._is_early() and not explain_formula(self.model) and self.levels[-1].error < _GROSS
         ):
-            advice = "Run the full profile, or declare a tolerance if an error floor is meant."
             return Outcome(
-                "inconclusive", f"{seen}, with no clear trend", advice=advice, series=series
+                "inconclusive", f"{seen}, with no clear trend", advice=SETTLE_IT, series=series
             )
         where = place(last.solution.points[abs(last.solution.values - last.exact).argmax()])
         limit, allowed = refinement.limit(self.levels)[0], self.levels[-1].floor

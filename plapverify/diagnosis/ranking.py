@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from plapverify.report.model import CheckResult, Diagnosis
+from plapverify.report.model import CheckResult, Diagnosis, full_name
 
 _WITH_SOURCE = {"forced", "torsion", "manufactured", "plane"}
 _SMOOTH_WITHOUT_SOURCE = {"decay", "wave", "harmonic"}  # on which an order is judged too
@@ -42,7 +42,7 @@ def _cell(check: CheckResult) -> tuple[str, int, float]:
 
 def _problem(check: CheckResult) -> str:
     """The name of a convergence check's problem; empty for any other check."""
-    name, _, problem = check.id.partition(f"-{check.entry}-")[0].partition(".")
+    name, _, problem = full_name(check.id, check.entry).partition(".")
     return problem if name == "convergence" else ""
 
 

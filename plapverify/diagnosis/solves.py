@@ -165,6 +165,7 @@ def _survives_flat_data(solver: Solver) -> bool:
     return True
 
 
+@lru_cache(maxsize=8)  # several experiments ask for the same two solves
 def _early_answers(solver: Solver, slope: float, cells: int) -> Answers:
     """The subject's u_t on the flanks of a smooth bump."""
     steps = 0.03 if solver.eps <= DOUBLE else 2.0  # long enough to stand out of round-off

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from plapverify.arrays import Bounds
 from plapverify.measure.fields import OnBoundary
-from plapverify.subject.declaration import Declaration
+from plapverify.subject.declaration import CLOSED, Declaration
 from plapverify.subject.problem import Field, Problem
 
 _CELLS = {1: (24,), 2: (14, 12), 3: (8, 6, 6)}
@@ -46,7 +46,7 @@ class Setup:
 
     @property
     def closed(self) -> bool:
-        return self.boundary in ("neumann", "periodic")
+        return self.boundary in CLOSED
 
     @property
     def cells(self) -> tuple[int, ...]:

@@ -114,6 +114,11 @@ class Report:
         return Counter(check.status for check in self.checks)
 
 
+def full_name(id: str, entry: str) -> str:
+    """The check's name in `id`, with its variant if it has one: convergence.barenblatt."""
+    return id.rpartition(f"-{entry}-")[0]
+
+
 def _judged(checks: Iterable[CheckResult]) -> bool:
     return any(check.status != "skipped" for check in checks)
 

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from plapverify.report import plots, text
-from plapverify.report.model import CheckResult, Picture, Report
+from plapverify.report.model import CheckResult, Picture, Report, full_name
 from plapverify.subject.declaration import Declaration
 
 _MARKS = {"pass": "✓", "fail": "✕", "inconclusive": "?", "xfail": "×", "skipped": "–"}
@@ -45,7 +45,7 @@ def render(report: Report) -> str:
 
 def _name(check: CheckResult) -> str:
     """The check with its variant, such as "convergence.barenblatt"."""
-    return check.id.rpartition(f"-{check.entry}-")[0] or check.check
+    return full_name(check.id, check.entry) or check.check
 
 
 def _title(check: CheckResult) -> tuple[str, str]:

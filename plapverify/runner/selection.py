@@ -7,13 +7,13 @@ from fnmatch import fnmatchcase
 
 from plapverify.errors import InputError
 from plapverify.plan import Task
-from plapverify.report.model import CheckResult
+from plapverify.report.model import CheckResult, full_name
 
 
 def matches(pattern: str, item: Task | CheckResult) -> bool:
     """Whether `pattern` is the name of the check or its id, with shell wildcards."""
-    variant = item.id.partition(f"-{item.entry}-")[0]  # such as convergence.barenblatt
-    return any(fnmatchcase(name, pattern) for name in (item.check, variant, item.id))
+    names = item.check, full_name(item.id, item.entry), item.id
+    return any(fnmatchcase(name, pattern) for name in names)
 
 
 def selected(tasks: Sequence[Task], patterns: Collection[str]) -> tuple[Task, ...]:

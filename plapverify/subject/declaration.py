@@ -11,7 +11,8 @@ from plapverify.errors import InputError
 ENTRIES = ("operator", "step", "evolve", "steady")
 CLAIMS = ("monotone", "conservative", "symmetric", "homogeneous")
 SOURCES = ("none", "steady", "transient")
-BOUNDARIES = ("zero", "steady", "transient", "neumann", "periodic")
+CLOSED = ("neumann", "periodic")
+BOUNDARIES = ("zero", "steady", "transient", *CLOSED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +88,7 @@ class Declaration:
     @property
     def closed(self) -> bool:
         """Whether nothing passes the boundary."""
-        return self.boundary in ("neumann", "periodic")
+        return self.boundary in CLOSED
 
     @classmethod
     def of(cls, subject: Subject) -> "Declaration":
