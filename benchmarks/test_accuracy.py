@@ -8,7 +8,7 @@ import pytest
 import plapverify as pv
 from examples import fem_p1
 from plapverify.arrays import mesh, sup
-from plapverify.exact.solutions import barenblatt
+from plapverify.equation.solutions import barenblatt
 
 TARGETS = (1e-2, 3e-3, 1e-3)  # max-norm error over the initial height
 CELLS = (10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320)

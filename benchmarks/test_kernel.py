@@ -9,9 +9,10 @@ import pytest
 
 from benchmarks.devito_scheme import DevitoScheme
 from plapverify.arrays import sup, trim
-from plapverify.scheme import kernel, oracle
-from plapverify.scheme.cfl import monotone_limit
-from plapverify.scheme.stencil import ball, calibrated, line
+from plapverify.reference import scheme as oracle
+from plapverify.reference.cfl import monotone_limit
+from plapverify.reference.fast import kernel
+from plapverify.reference.stencil import ball, calibrated, line
 
 H = 1 / 128
 CASES = {

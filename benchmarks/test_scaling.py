@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import plapverify as pv
-from plapverify.scheme import kernel
-from plapverify.scheme.stencil import ball, line
+from plapverify.reference.fast import kernel
+from plapverify.reference.stencil import ball, line
 
 USUAL = {"side": 512, "radius": 4, "steps": 10}
 TENFOLD = {"nodes": {"side": 1619}, "neighbours": {"radius": 12}, "steps": {"steps": 100}}

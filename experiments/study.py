@@ -6,7 +6,7 @@ import numpy as np
 
 import plapverify as pv
 from plapverify.arrays import mesh, sup
-from plapverify.exact.solutions import barenblatt
+from plapverify.equation.solutions import barenblatt
 
 
 @dataclass(frozen=True)

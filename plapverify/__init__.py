@@ -4,28 +4,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from plapverify.engine.pytest_items import pytest_checks as pytest_checks
+    from plapverify.engine.verify import verify as verify
+    from plapverify.equation.problem import Problem as Problem
     from plapverify.errors import InputError as InputError
+    from plapverify.reference.audit import audit as audit
+    from plapverify.reference.solver import solve as solve
+    from plapverify.reference.stencil import Stencil as Stencil
     from plapverify.report.model import Report as Report
-    from plapverify.runner.pytest_items import pytest_checks as pytest_checks
-    from plapverify.runner.verify import verify as verify
-    from plapverify.scheme.audit import audit as audit
-    from plapverify.scheme.solver import solve as solve
-    from plapverify.scheme.stencil import Stencil as Stencil
     from plapverify.subject.command import command as command
     from plapverify.subject.declaration import Subject as Subject
-    from plapverify.subject.problem import Problem as Problem
 
 # Loaded on first use, so that `--help` and worker processes pay for none of it.
 _HOMES = {
     "InputError": "errors",
-    "Problem": "subject.problem",
+    "Problem": "equation.problem",
     "Report": "report.model",
-    "Stencil": "scheme.stencil",
+    "Stencil": "reference.stencil",
     "Subject": "subject.declaration",
-    "pytest_checks": "runner.pytest_items",
-    "solve": "scheme.solver",
-    "verify": "runner.verify",
-    "audit": "scheme.audit",
+    "pytest_checks": "engine.pytest_items",
+    "solve": "reference.solver",
+    "verify": "engine.verify",
+    "audit": "reference.audit",
     "command": "subject.command",
 }
 __all__ = list(_HOMES)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from plapverify.checks import CHECKS
-from plapverify.checks.problems import PROBLEMS
+from plapverify.equation.catalogue import PROBLEMS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}

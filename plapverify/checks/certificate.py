@@ -12,16 +12,16 @@ from functools import partial
 
 import numpy as np
 
+from plapverify.adapters.stepper import COARSEST, Stepper
 from plapverify.arrays import Array
-from plapverify.checks.base import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
+from plapverify.check import ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
 from plapverify.diagnosis.operators import explain_operator
-from plapverify.measure import refinement
-from plapverify.measure.refinement import Level
-from plapverify.measure.stepper import COARSEST, Stepper
-from plapverify.measure.weights import misfit, recover
+from plapverify.evidence import refinement
+from plapverify.evidence.refinement import Level
+from plapverify.evidence.weights import misfit, recover
+from plapverify.reference.audit import audit
+from plapverify.reference.stencil import ball
 from plapverify.report.model import Case, Diagnosis
-from plapverify.scheme.audit import audit
-from plapverify.scheme.stencil import ball
 
 
 def cases(stepper: Stepper, request: Request) -> Iterator[Case]:

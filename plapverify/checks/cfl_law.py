@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plapverify.checks.base import LOWER_STEP, ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
+from plapverify.adapters.stepper import COARSEST, LONGEST_STEP, Stepper
+from plapverify.check import LOWER_STEP, ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
 from plapverify.errors import SubjectFault
-from plapverify.measure.refinement import fitted_order
-from plapverify.measure.stepper import COARSEST, LONGEST_STEP, Stepper
+from plapverify.evidence.refinement import fitted_order
+from plapverify.reference.cfl import exponent
 from plapverify.report.model import Case, Diagnosis
-from plapverify.scheme.cfl import exponent
 
 _RESOLUTION = 1.004
 

@@ -4,9 +4,9 @@ An `evolve` may choose other time steps for the second datum, so it is allowed a
 change that the two solutions undergo.
 """
 
-from plapverify.checks import steady_claims
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import Run, methods, within
+from plapverify.check import Check, Outcome
+from plapverify.claims import steady_claims
+from plapverify.claims.evolution import Run, methods, within
 
 
 def measure(run: Run) -> Outcome:

@@ -12,9 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from plapverify.adapters.stepper import COARSEST, Stepper
 from plapverify.arrays import sup
-from plapverify.checks import early_rate
-from plapverify.checks.base import (
+from plapverify.check import (
     LOWER_ORDER,
     ON_ARRAYS,
     SETTLE_IT,
@@ -24,16 +24,15 @@ from plapverify.checks.base import (
     Outcome,
     Request,
 )
-from plapverify.checks.pictures import picture
 from plapverify.diagnosis.operators import explain_operator
-from plapverify.exact.functions import CRITICAL, Probe
-from plapverify.measure import refinement
-from plapverify.measure.refinement import Level
-from plapverify.measure.scales import fitting_slope, natural_step
-from plapverify.measure.stepper import COARSEST, Stepper
-from plapverify.measure.truncation import Sample, curvature, samples
+from plapverify.equation.functions import CRITICAL, Probe
+from plapverify.equation.scales import fitting_slope, natural_step
+from plapverify.evidence import early_rate, refinement
+from plapverify.evidence.refinement import Level
+from plapverify.evidence.truncation import Sample, curvature, samples
 from plapverify.profiles import PROFILES
 from plapverify.report.model import Case, Diagnosis, Series
+from plapverify.report.pictures import picture
 
 # The least error held against a subject. A step may hide an iteration that stops at some point.
 _RESOLUTION = {"operator": 1e-6, "step": 3e-5}

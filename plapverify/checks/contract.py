@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from plapverify.adapters.solver import GRID_STEP, Solver
+from plapverify.adapters.stepper import COARSEST, Stepper
 from plapverify.arrays import Array, sup
-from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
-from plapverify.measure.fields import Constant
-from plapverify.measure.scales import natural_step
-from plapverify.measure.solver import GRID_STEP, Solver
-from plapverify.measure.stepper import COARSEST, Stepper
+from plapverify.check import ON_ARRAYS, Check, Method, Outcome, Request
+from plapverify.equation.fields import Constant
+from plapverify.equation.scales import natural_step
 from plapverify.report.model import Case, Diagnosis
 
 

@@ -4,8 +4,8 @@ By Crandall and Tartar's lemma it holds for schemes that are both monotone and c
 needs both claims.
 """
 
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import NO_LATTICE, NotApplicable, Run, methods, within
+from plapverify.check import Check, Outcome
+from plapverify.claims.evolution import NO_LATTICE, NotApplicable, Run, methods, within
 
 
 def measure(run: Run) -> Outcome:

@@ -8,20 +8,20 @@ marched by the harness, since consistent does not mean convergent.
 
 from collections.abc import Iterator, Sequence
 
+from plapverify.adapters.solver import Solver
+from plapverify.adapters.stepper import Stepper
+from plapverify.check import ON_ARRAYS, Check, Method, Outcome, Request
 from plapverify.checks import consistency
-from plapverify.checks.base import ON_ARRAYS, Check, Method, Outcome, Request
-from plapverify.checks.holder_cases import Model
-from plapverify.checks.problems import PROBLEMS, names
-from plapverify.checks.study import Study
+from plapverify.claims.holder_cases import Model
 from plapverify.diagnosis.solves import blame_blow_up
+from plapverify.equation.catalogue import PROBLEMS, names
+from plapverify.equation.known import Setup
+from plapverify.equation.problem import Problem
 from plapverify.errors import SubjectFault
-from plapverify.measure.known import Setup
-from plapverify.measure.solver import Solver
-from plapverify.measure.stepper import Stepper
+from plapverify.evidence.study import Study
 from plapverify.profiles import profile_named
 from plapverify.report.model import Case
 from plapverify.subject.declaration import Declaration
-from plapverify.subject.problem import Problem
 
 # Per dimension: the halvings of h that any subject may be asked for, and those that a suspect is.
 _HALVINGS = {1: (4, 6), 2: (3, 4), 3: (2, 3)}

@@ -1,8 +1,8 @@
 """Continuous dependence on the data: ‖U(t) − V(t)‖∞ ≤ ‖u0 − v0‖∞ + t‖f − g‖∞."""
 
 from plapverify.arrays import sup
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import Run, methods, within
+from plapverify.check import Check, Outcome
+from plapverify.claims.evolution import Run, methods, within
 
 
 def measure(run: Run) -> Outcome:

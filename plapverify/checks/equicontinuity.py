@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from plapverify.adapters.flow import Flow
 from plapverify.arrays import Array, sup
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import Run, methods, within
-from plapverify.measure.flow import Flow
-from plapverify.scheme.cfl import exponent, log_k_tilde
+from plapverify.check import Check, Outcome
+from plapverify.claims.evolution import Run, methods, within
+from plapverify.reference.cfl import exponent, log_k_tilde
 
 
 def time_modulus(run: Run, flow: Flow, s: Array) -> Array:

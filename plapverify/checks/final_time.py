@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from plapverify.adapters.solver import Solver
 from plapverify.arrays import sup
-from plapverify.checks.base import Check, Method, Outcome, Request
-from plapverify.measure.solver import Solver
+from plapverify.check import Check, Method, Outcome, Request
 from plapverify.report.model import Case, Diagnosis
 
 _CELLS = {1: 48, 2: 24, 3: 12}

@@ -1,10 +1,10 @@
 """Homogeneity of degree p − 1: data multiplied by λ evolve alike, λ^(p−2) times as fast."""
 
+from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import sup
-from plapverify.checks import steady_claims
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import Run, agree, methods
-from plapverify.measure.stepper import Stepper
+from plapverify.check import Check, Outcome
+from plapverify.claims import steady_claims
+from plapverify.claims.evolution import Run, agree, methods
 
 
 def measure(run: Run) -> Outcome:

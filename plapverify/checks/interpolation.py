@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from plapverify.arrays import sup
-from plapverify.checks.base import Check, Outcome
+from plapverify.check import Check, Outcome
 from plapverify.checks.equicontinuity import time_modulus
-from plapverify.checks.properties import Run, methods, within
+from plapverify.claims.evolution import Run, methods, within
 
 _THETA = 0.37
 

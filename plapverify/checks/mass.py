@@ -1,7 +1,7 @@
 """Mass balance: ΣU(t) = Σu0 + t Σf, on a torus or before anything reaches the boundary."""
 
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import NO_LATTICE, NotApplicable, Run, methods, within
+from plapverify.check import Check, Outcome
+from plapverify.claims.evolution import NO_LATTICE, NotApplicable, Run, methods, within
 
 
 def measure(run: Run) -> Outcome:

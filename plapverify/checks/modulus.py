@@ -3,9 +3,9 @@
 All pairs of nodes are compared at every step, against the least constants that the data have.
 """
 
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import NO_LATTICE, NotApplicable, Run, methods, within
-from plapverify.measure.flow import holder_constant
+from plapverify.adapters.flow import holder_constant
+from plapverify.check import Check, Outcome
+from plapverify.claims.evolution import NO_LATTICE, NotApplicable, Run, methods, within
 
 
 def measure(run: Run) -> Outcome:

@@ -7,8 +7,8 @@ limit. The limit is sharp at the tip of the cone −L|x|^a, which is always trie
 
 from dataclasses import replace
 
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import Run, methods, within
+from plapverify.check import Check, Outcome
+from plapverify.claims.evolution import Run, methods, within
 
 
 def measure(run: Run) -> Outcome:

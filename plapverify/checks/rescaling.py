@@ -11,16 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from plapverify.adapters.solver import STEP_DRIFT, Solver
 from plapverify.arrays import Array, mesh, sup
-from plapverify.checks.base import Check, Method, Outcome, Request
-from plapverify.checks.pictures import picture
+from plapverify.check import Check, Method, Outcome, Request
 from plapverify.diagnosis.solves import explain_rescaled, improves_with_h
-from plapverify.measure.averages import local_means
-from plapverify.measure.fields import Table
-from plapverify.measure.scales import fitting_slope
-from plapverify.measure.solver import STEP_DRIFT, Solver
+from plapverify.equation.fields import Table
+from plapverify.equation.problem import Problem
+from plapverify.equation.scales import fitting_slope
+from plapverify.evidence.averages import local_means
 from plapverify.report.model import Case
-from plapverify.subject.problem import Problem
+from plapverify.report.pictures import picture
 
 _CELLS = {1: 48, 2: 24, 3: 12}
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from plapverify.adapters.stepper import COARSEST
 from plapverify.arrays import sup
-from plapverify.checks.base import Check, Outcome, Request
-from plapverify.checks.holder_cases import Model
-from plapverify.checks.properties import Run, methods, within
-from plapverify.measure.stepper import COARSEST
+from plapverify.check import Check, Outcome, Request
+from plapverify.claims.evolution import Run, methods, within
+from plapverify.claims.holder_cases import Model
 from plapverify.report.model import Case
 
 

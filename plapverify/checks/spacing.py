@@ -10,14 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from plapverify.adapters.flow import matching
+from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.arrays import mesh
-from plapverify.checks.base import Check, Method, Outcome, Request
-from plapverify.checks.problems import forced
+from plapverify.check import Check, Method, Outcome, Request
 from plapverify.diagnosis.formula import multiple
-from plapverify.measure.flow import matching
-from plapverify.measure.known import Setup
-from plapverify.measure.scales import natural_step
-from plapverify.measure.solver import GRID_STEP, Solver
+from plapverify.equation.catalogue import forced
+from plapverify.equation.known import Setup
+from plapverify.equation.scales import natural_step
 from plapverify.report.model import Case, Diagnosis
 
 _CELLS = {1: 20, 2: 12, 3: 8}

@@ -4,9 +4,9 @@ It implies the paper's ‖U(t)‖∞ ≤ ‖u0‖∞ + t‖f‖∞. A steady sol
 under its boundary data, nor rise above them when f = 0.
 """
 
-from plapverify.checks import steady_claims
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import Run, methods, within
+from plapverify.check import Check, Outcome
+from plapverify.claims import steady_claims
+from plapverify.claims.evolution import Run, methods, within
 
 
 def measure(run: Run) -> Outcome:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from plapverify.checks import steady_claims
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import NotApplicable, Run, agree, methods
-from plapverify.measure.flow import matching
-from plapverify.measure.motions import motions
+from plapverify.adapters.flow import matching
+from plapverify.check import Check, Outcome
+from plapverify.claims import steady_claims
+from plapverify.claims.evolution import NotApplicable, Run, agree, methods
+from plapverify.equation.motions import motions
 
 
 def measure(run: Run) -> Outcome:

@@ -5,10 +5,10 @@ An operator or step is shifted by one node on its torus. A solve has its whole b
 
 import numpy as np
 
-from plapverify.checks.base import Check, Outcome
-from plapverify.checks.properties import NotApplicable, Run, agree, methods
-from plapverify.measure.flow import matching
-from plapverify.measure.solver import Solver
+from plapverify.adapters.flow import matching
+from plapverify.adapters.solver import Solver
+from plapverify.check import Check, Outcome
+from plapverify.claims.evolution import NotApplicable, Run, agree, methods
 
 
 def measure(run: Run) -> Outcome:

@@ -6,8 +6,8 @@ from rich.table import Table
 
 from plapverify.checks import CHECKS
 from plapverify.cli.outcome import console
+from plapverify.engine.plan import Task
 from plapverify.errors import InputError
-from plapverify.plan import Task
 
 
 def run_list(arguments: Namespace) -> int:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from plapverify.cli.outcome import DEFAULT_OUT, STATUS, guard, publish, say
+from plapverify.engine.config import options_in, read_config
 from plapverify.errors import InputError
-from plapverify.runner.config import options_in, read_config
 from plapverify.subject.isolated import IsolatedHost
 
 
@@ -24,8 +24,8 @@ def run_check(arguments: Namespace) -> int:
     with IsolatedHost(arguments.target, timeout=options.timeout) as host:
         # The target is loading meanwhile.
         from plapverify.cli.progress import progress
+        from plapverify.engine.run import Run
         from plapverify.report.store import load
-        from plapverify.runner.run import Run
 
         baseline = load(settings["baseline"]) if "baseline" in settings else None
         run = Run(arguments.target, host, options)
@@ -45,7 +45,7 @@ def run_check(arguments: Namespace) -> int:
 
 
 def _executor(settings: dict[str, Any], timeout: float) -> AbstractContextManager[Executor | None]:
-    from plapverify.runner.pools import dask_pool, process_pool
+    from plapverify.engine.pools import dask_pool, process_pool
 
     if "scheduler" in settings:
         return dask_pool(settings["scheduler"])

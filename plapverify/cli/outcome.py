@@ -19,7 +19,7 @@ DEFAULT_OUT = Path("plapverify-report")
 
 def publish(report: Report, out: Path) -> int:
     """Write `report` into the folder `out`, show it, and return the exit status."""
-    from plapverify.report.files import write_report
+    from plapverify.report.folder import write_report
     from plapverify.report.terminal import show
 
     report = write_report(report, out)

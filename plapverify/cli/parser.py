@@ -5,10 +5,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from plapverify.cli.offline import add_commands
 from plapverify.cli.outcome import DEFAULT_OUT
-from plapverify.offline.commands import add_commands
+from plapverify.engine.options import TIMEOUT
 from plapverify.profiles import PROFILES
-from plapverify.runner.options import TIMEOUT
 
 _TARGET = "file.py:name, package.module:name or reference; a Subject, or an operator(u, h, p)"
 _STATUSES = (

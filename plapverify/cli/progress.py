@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from plapverify.plan import Task
+from plapverify.engine.plan import Task
 
 REDRAW_SECONDS = 0.5  # a terminal has one line, drawn again and again
 LOG_SECONDS = 15.0  # a log gets a new line each time

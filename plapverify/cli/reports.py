@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from plapverify.cli.outcome import console, guard, say
-from plapverify.report.files import write_views
+from plapverify.report.folder import write_views
 from plapverify.report.store import load
 from plapverify.report.terminal import show
 

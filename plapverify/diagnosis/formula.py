@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plapverify.arrays import Array
-from plapverify.exact.symbolic import Jet
+from plapverify.equation.symbolic import Jet
 from plapverify.report.model import Diagnosis
 
 NORMALISED = Diagnosis(

@@ -7,14 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from plapverify.adapters.stepper import COARSEST, Stepper
 from plapverify.arrays import Array, sup
 from plapverify.diagnosis.formula import Answers, Evidence, misfit, multiple, name_formula
+from plapverify.equation.functions import Probe
+from plapverify.equation.scales import DOUBLE, fitting_slope
+from plapverify.equation.symbolic import Jet
 from plapverify.errors import SubjectFault
-from plapverify.exact.functions import Probe
-from plapverify.exact.symbolic import Jet
-from plapverify.measure.scales import DOUBLE, fitting_slope
-from plapverify.measure.stepper import COARSEST, Stepper
-from plapverify.measure.truncation import JUDGED, curvature, stiffening
+from plapverify.evidence.truncation import JUDGED, curvature, stiffening
 from plapverify.report.model import Case, Diagnosis
 
 _SLOPE = 0.8

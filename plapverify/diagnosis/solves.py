@@ -10,6 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from plapverify.adapters.solver import GRID_STEP, Solver
+from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
 from plapverify.diagnosis.formula import (
     Answers,
@@ -21,16 +23,14 @@ from plapverify.diagnosis.formula import (
 )
 from plapverify.diagnosis.operators import explain_long_step, explain_operator, regularised
 from plapverify.diagnosis.steady import explain_steady, steady_height
+from plapverify.equation.fields import Constant
+from plapverify.equation.known import Known
+from plapverify.equation.manufactured import Symbolic, hill
+from plapverify.equation.scales import DOUBLE, natural_step
+from plapverify.equation.symbolic import Jet
 from plapverify.errors import SubjectFault
-from plapverify.exact.manufactured import Symbolic, hill
-from plapverify.exact.symbolic import Jet
-from plapverify.measure.errors import Errors
-from plapverify.measure.fields import Constant
-from plapverify.measure.known import Known
-from plapverify.measure.refinement import Level, extrapolate
-from plapverify.measure.scales import DOUBLE, natural_step
-from plapverify.measure.solver import GRID_STEP, Solver
-from plapverify.measure.stepper import Stepper
+from plapverify.evidence.norms import Errors
+from plapverify.evidence.refinement import Level, extrapolate
 from plapverify.report.model import Diagnosis
 
 _CELLS = {1: 96, 2: 32, 3: 12}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array
 from plapverify.diagnosis.formula import (
     NORMALISED,
@@ -15,10 +16,9 @@ from plapverify.diagnosis.formula import (
     power_name,
     scaled,
 )
-from plapverify.exact.manufactured import Manufactured, Symbolic, dome
-from plapverify.exact.symbolic import Jet
-from plapverify.measure.fields import Affine
-from plapverify.measure.solver import Solver
+from plapverify.equation.fields import Affine
+from plapverify.equation.manufactured import Manufactured, Symbolic, dome
+from plapverify.equation.symbolic import Jet
 from plapverify.report.model import Diagnosis
 
 _CELLS = {1: 64, 2: 24, 3: 8}

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import mesh
+from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
 from plapverify.offline.manifest import Manifest, fingerprint
 from plapverify.report.disk import write_atomically
 from plapverify.subject.command import line, statement
-from plapverify.subject.problem import Problem
 
 
 def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manifest:

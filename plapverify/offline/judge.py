@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from plapverify.diagnosis import diagnose
+from plapverify.engine.run import Run
+from plapverify.engine.trials import Bench, not_run, run_task
 from plapverify.errors import InputError
+from plapverify.files.results import digits, read_result
 from plapverify.offline.manifest import Manifest, fingerprint
-from plapverify.offline.results import digits, read_result
 from plapverify.report.model import Report
-from plapverify.runner.run import Run
 from plapverify.subject.calls import LocalHost
-from plapverify.trials import Bench, not_run, run_task
 
 
 def judge(folder: Path) -> Report:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from plapverify.checks import convergence
+from plapverify.engine.options import Options
+from plapverify.engine.plan import Task, plan
+from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
-from plapverify.plan import Task, plan
 from plapverify.report import disk
-from plapverify.runner.options import Options
 from plapverify.subject.declaration import Declaration, Subject
-from plapverify.subject.problem import Problem
 
 SCHEMA = 1
 FILE = "manifest.json"

@@ -10,9 +10,9 @@ from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 import numpy as np
 
 from plapverify.arrays import Array, mesh
+from plapverify.equation.problem import Problem
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.declaration import Declaration, Subject
-from plapverify.subject.problem import Problem
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import Array
+from plapverify.equation.problem import Problem
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.child import Child
 from plapverify.subject.declaration import ENTRIES, Subject
-from plapverify.subject.problem import Problem
 
 VERSION = "pv1"
 # Fortran writes 1.0D-05, and drops the letter when the exponent has three digits: 1.0-100.

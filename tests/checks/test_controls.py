@@ -7,10 +7,10 @@ import pytest
 
 import plapverify as pv
 from plapverify.checks import CHECKS
-from plapverify.plan import Task
+from plapverify.engine.plan import Task
+from plapverify.engine.trials import Bench, replay, run_task
 from plapverify.report.cases import load_case, save_case
 from plapverify.subject.calls import LocalHost
-from plapverify.trials import Bench, replay, run_task
 from tests.subjects import FAULTY, SOUND
 from tests.subjects.explicit import monotone_limit
 from tests.subjects.stencils import three_point

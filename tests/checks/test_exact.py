@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import sympy
 
-from plapverify.checks.problems import PROBLEMS
-from plapverify.exact import solutions
-from plapverify.exact.functions import FORMULAS, Probe
-from plapverify.exact.manufactured import dome, hill, ramp
-from plapverify.exact.solutions import Barenblatt, Harmonic, Plane, Torsion, Wave
-from plapverify.exact.symbolic import compiled
-from plapverify.measure.known import Setup
+from plapverify.equation import solutions
+from plapverify.equation.catalogue import PROBLEMS
+from plapverify.equation.functions import FORMULAS, Probe
+from plapverify.equation.known import Setup
+from plapverify.equation.manufactured import dome, hill, ramp
+from plapverify.equation.solutions import Barenblatt, Harmonic, Plane, Torsion, Wave
+from plapverify.equation.symbolic import compiled
 
 PS = [1.5, 2, 2.5, 3, 10]
 

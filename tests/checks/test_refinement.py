@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plapverify.measure.refinement import Level, fate, last_orders, misses_order, noisy_fate
+from plapverify.evidence.refinement import Level, fate, last_orders, misses_order, noisy_fate
 
 GRIDS = 0.5 ** np.arange(6)
 

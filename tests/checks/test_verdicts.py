@@ -10,9 +10,10 @@ import pytest
 
 import plapverify as pv
 from plapverify import reference
+from plapverify.engine.plan import Task, plan
 from plapverify.errors import SubjectFault
-from plapverify.plan import Task, plan
-from plapverify.scheme import stencil
+from plapverify.reference import stencil
+from plapverify.reference.fast.kernel import apply
 from plapverify.subject.declaration import Declaration
 from tests.subjects import FAULTY, SOUND
 from tests.subjects.explicit import scheduled
@@ -107,7 +108,7 @@ def test_the_certificate_tells_other_forms_from_negative_weights():
 
 def test_a_fixed_ball_fails_with_its_defect():
     def operator(u, h, p):
-        return reference.apply(u, stencil.ball(2, h, p, r=4 * h))
+        return apply(u, stencil.ball(2, h, p, r=4 * h))
 
     result = only(pv.Subject(operator=operator, dims=(2,)), "certificate", ps=[3])
     assert result.status == "fail"
@@ -117,7 +118,7 @@ def test_a_fixed_ball_fails_with_its_defect():
 
 def test_a_ball_whose_constant_hides_in_lattice_noise_fails():
     def operator(u, h, p):
-        return 1.04 * reference.apply(u, stencil.ball(2, h, p))
+        return 1.04 * apply(u, stencil.ball(2, h, p))
 
     result = only(pv.Subject(operator=operator, dims=(2,)), "certificate", ps=[4])
     assert result.status == "fail"

@@ -10,8 +10,8 @@ import pytest
 from scipy.io import savemat
 
 import plapverify as pv
-from plapverify.offline.binary import MAX_BYTES
-from plapverify.offline.results import read_result
+from plapverify.files.binary import MAX_BYTES
+from plapverify.files.results import read_result
 
 PROBLEM = pv.Problem(p=3.0, bounds=((0.0, 1.0), (-1.0, 1.0)), cells=(3, 6), T=1.0)
 X, Y = np.meshgrid(*PROBLEM.axes, indexing="ij")

@@ -7,7 +7,7 @@ import pytest
 from plapverify.errors import InputError
 from plapverify.report import disk, store
 from plapverify.report.cases import load_case, load_cases
-from plapverify.report.files import write_report, write_views
+from plapverify.report.folder import write_report, write_views
 from tests.report import samples
 
 

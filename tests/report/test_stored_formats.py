@@ -8,7 +8,7 @@ import numpy as np
 from plapverify.report import store
 from plapverify.report.cases import load_case
 from plapverify.report.compare import Comparison, compare
-from plapverify.report.files import write_views
+from plapverify.report.folder import write_views
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "formats"
 

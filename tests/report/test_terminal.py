@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
-from plapverify.report.files import write_report
+from plapverify.report.folder import write_report
 from plapverify.report.terminal import HEIGHT, show
 from tests.report import samples
 

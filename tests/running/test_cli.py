@@ -10,7 +10,7 @@ from unittest.mock import Mock
 import pytest
 
 from plapverify.checks import CHECKS
-from plapverify.runner import run, spreading
+from plapverify.engine import run, spreading
 
 FEW = "--dim", 1, "--p", 3, "--select", "consistency"
 

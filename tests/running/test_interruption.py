@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from plapverify.cli import progress
-from plapverify.plan import Task
+from plapverify.engine.plan import Task
 
 HANGS_AT_P4 = """
 def mine(u, h, p):

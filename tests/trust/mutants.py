@@ -11,9 +11,9 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 from plapverify import Subject
-from plapverify.plan import plan
+from plapverify.engine.plan import plan
+from plapverify.engine.trials import Bench, run_task
 from plapverify.subject.calls import LocalHost
-from plapverify.trials import Bench, run_task
 from tests.trust import parents
 from tests.trust.survivors import EXPLAINED
 

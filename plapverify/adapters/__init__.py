@@ -1,0 +1,1 @@
+"""One adapter per entry point. Each offers what the checks may ask of a subject."""

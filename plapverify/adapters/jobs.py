@@ -1,0 +1,109 @@
+"""Loops over an operator or a step. They run beside the subject, so they import little."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from plapverify.arrays import Array, mesh, trim
+from plapverify.equation.problem import Field
+from plapverify.equation.scales import natural_step
+from plapverify.errors import SubjectFault
+from plapverify.subject.calls import Calls
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The arguments that a series of calls shares. `halo` edge nodes are thrown away."""
+
+    entry: str
+    h: float
+    p: float
+    tau: float
+    halo: int
+    takes_source: bool = False
+
+
+def rates(
+    calls: Calls, at: Setting, arrays: Sequence[Array], f: Array | None = None
+) -> list[Array]:
+    """The subject's u_t for each array, inside the halo."""
+    results = []
+    for u in arrays:
+        out, _ = calls.on_array(at.entry, u, at.h, at.p, at.tau, f)
+        inner = _finite(trim(out, at.halo), at, u)
+        results.append(inner if at.entry == "operator" else (inner - trim(u, at.halo)) / at.tau)
+    return results
+
+
+def march_periodic(
+    calls: Calls, at: Setting, data: Sequence[tuple[Array, Array]], steps: int
+) -> list[Array]:
+    """The states 0 to `steps` of each pair (u0, f), extended periodically to all of space."""
+    runs = []
+    for u0, f in data:
+        wrap = np.ix_(*(np.arange(-at.halo, n + at.halo) % n for n in u0.shape))
+        states, source = [u0], f[wrap]
+        for _ in range(steps):
+            states.append(_advance(calls, at, states[-1][wrap], source))
+        runs.append(np.array(states))
+    return runs
+
+
+def march_pinned(
+    calls: Calls, at: Setting, axes: Sequence[Array], exact: Field, steps: int
+) -> Array:
+    """The state after `steps` steps from `exact`, which also supplies the halo at every step."""
+    x = mesh(axes)
+    u, no_source = np.array(exact(x, 0.0)), np.zeros_like(x[0])
+    edge = np.ones(u.shape, dtype=bool)
+    trim(edge, at.halo)[...] = False
+    x_edge = tuple(xk[edge] for xk in x)
+    edge_moves = bool(np.any(exact(x_edge, steps * at.tau) != u[edge]))
+    for j in range(1, steps + 1):
+        trim(u, at.halo)[...] = _advance(calls, at, u, no_source)
+        if edge_moves:
+            u[edge] = exact(x_edge, j * at.tau)
+    return trim(u, at.halo)
+
+
+def accepted_steps(calls: Calls, at: Setting, dim: int) -> float:
+    """The share of a natural step that is not refused; infinite if none is, or all are."""
+    # Slope 1 along every axis, unless a large p would make that far stiffer than slope 1.
+    slope = min(1.0, 81 ** (1 / max(at.p - 2, 1)) / dim**0.5)
+    ramp = slope * at.h * np.indices((4 * at.halo + 13,) * dim, dtype=float).sum(axis=0)
+    for halvings in range(12):
+        share = 2.0**-halvings
+        try:
+            calls.on_array(at.entry, ramp, at.h, at.p, share * natural_step(at.h, at.p, dim))
+        except SubjectFault as fault:
+            if fault.kind == "shape":
+                break  # the array may be too small for it
+            if fault.kind != "exception":
+                raise
+        else:
+            return share / 2 if halvings else math.inf
+    return math.inf
+
+
+def _advance(calls: Calls, at: Setting, u: Array, f: Array) -> Array:
+    out, _ = calls.on_array(at.entry, u, at.h, at.p, at.tau, f)
+    inner = _finite(trim(out, at.halo), at, u)
+    if at.entry == "operator":
+        inner = trim(u, at.halo) + at.tau * inner
+    return inner if at.takes_source else inner + at.tau * trim(f, at.halo)
+
+
+def _finite(inner: Array, at: Setting, u: Array) -> Array:
+    if np.isfinite(inner).all():
+        return inner
+    node = tuple(int(k) for k in np.argwhere(~np.isfinite(inner))[0])
+    centre = tuple(k + at.halo for k in node)
+    around = u[tuple(slice(max(k - 1, 0), k + 2) for k in centre)]
+    data = "flat" if np.ptp(around) == 0 else f"between {around.min():.3g} and {around.max():.3g}"
+    raise SubjectFault(
+        "non-finite",
+        f"{at.entry}(u of shape {u.shape}, h={at.h:g}, p={at.p:g}) returned {inner[node]} "
+        f"at node {list(centre)}, around which u is {data}",
+    )

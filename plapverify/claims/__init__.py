@@ -1,0 +1,1 @@
+"""What the checks of claimed guarantees share: their data, and holding a result to a bound."""

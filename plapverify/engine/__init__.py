@@ -1,0 +1,1 @@
+"""Plans the checks, runs their trials, and spreads them over executors."""

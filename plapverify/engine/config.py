@@ -1,0 +1,43 @@
+"""Options from `[tool.plapverify]` in the nearest pyproject.toml."""
+
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from plapverify.engine.options import Options
+from plapverify.errors import InputError
+
+RUN_KEYS = tuple(field.name for field in fields(Options))
+COMMAND_KEYS = ("out", "baseline", "jobs", "scheduler")
+
+
+def read_config() -> dict[str, Any]:
+    """The table, with its paths taken from the folder of the file."""
+    folders = Path.cwd(), *Path.cwd().parents
+    path = next(filter(Path.is_file, (folder / "pyproject.toml" for folder in folders)), None)
+    if path is None:
+        return {}
+    try:
+        table = tomllib.loads(path.read_text("utf-8-sig")).get("tool", {}).get("plapverify", {})
+        table = {key.replace("-", "_"): value for key, value in table.items()}
+        _validate(table)
+    except (OSError, ValueError, AttributeError) as error:
+        raise InputError(f"cannot use [tool.plapverify] in {path}: {error}") from None
+    for key in table.keys() & {"out", "baseline", "cases"}:
+        table[key] = path.parent / table[key]
+    return table
+
+
+def options_in(settings: dict[str, Any]) -> Options:
+    """The settings that concern the run itself."""
+    return Options(**{key: settings[key] for key in RUN_KEYS if key in settings})
+
+
+def _validate(table: dict[str, Any]) -> None:
+    for key, value in table.items():
+        if key not in RUN_KEYS + COMMAND_KEYS:
+            raise InputError(f"unknown key {key!r}; known: {', '.join(RUN_KEYS + COMMAND_KEYS)}")
+        if key in COMMAND_KEYS and type(value) is not (int if key == "jobs" else str):
+            raise InputError(f"{key}={value!r}: must be a {'count' if key == 'jobs' else 'string'}")
+    options_in(table)

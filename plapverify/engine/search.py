@@ -1,0 +1,103 @@
+"""Looks for a failing case with Hypothesis, on a fixed budget and alike on every machine."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from random import Random
+
+import numpy as np
+from hypothesis import HealthCheck, Phase, Verbosity, find, settings
+from hypothesis.errors import Flaky, NoSuchExample
+from hypothesis.strategies import SearchStrategy
+
+from plapverify.check import Outcome, Sample
+from plapverify.report.model import Case
+
+_SHRINKING_TRIALS = 30
+
+
+@dataclass(frozen=True)
+class Trial:
+    case: Case
+    outcome: Outcome
+
+    @property
+    def failed(self) -> bool:
+        return self.outcome.status == "fail"
+
+    @property
+    def size(self) -> int:
+        return sum(np.size(value) for value in self.case.values())
+
+
+class _BudgetSpent(BaseException):
+    """Not an `Exception`, so that Hypothesis lets it through."""
+
+
+def search(sample: Sample, run: Callable[[Case], Trial], effort: int, seed: int) -> list[Trial]:
+    """The trials of the sampled cases and, from the first that fails, those of shrinking it."""
+    drawn, tried = effort * sample.drawn, effort * sample.tried
+    cases, trials = _generated(sample.strategy, drawn, seed), []
+    # From the end, since Hypothesis begins with the plainest cases.
+    for case in cases[:: -max(len(cases) // tried, 1)][:tried]:
+        trials.append(trial := run(case))
+        if trial.failed:
+            # A crash or a hang is too dear to repeat.
+            shrinks = trial.outcome.worst is not None
+            return trials + (_shrunk(sample.strategy, run, drawn, seed) if shrinks else [])
+    return trials
+
+
+@lru_cache(maxsize=4)
+def _generated(strategy: SearchStrategy[Case], count: int, seed: int) -> list[Case]:
+    """Drawing costs more than judging, so the checks of one dimension and p share their cases."""
+    cases: list[Case] = []
+
+    def keep(case: Case) -> bool:
+        cases.append(case)
+        return False
+
+    _find(strategy, keep, count, seed)
+    return cases
+
+
+def _shrunk(
+    strategy: SearchStrategy[Case], run: Callable[[Case], Trial], count: int, seed: int
+) -> list[Trial]:
+    """Draw the same cases again, now with Hypothesis seeing which of them fail."""
+    trials: list[Trial] = []
+    allowed = np.inf
+
+    def fails(case: Case) -> bool:
+        nonlocal allowed
+        trials.append(trial := run(case))
+        if trial.failed:
+            more = 0 if trial.outcome.worst is None else _SHRINKING_TRIALS
+            allowed = min(allowed, len(trials) + more)
+        if len(trials) >= allowed:
+            raise _BudgetSpent
+        return trial.failed
+
+    _find(strategy, fails, count, seed)
+    return trials
+
+
+def _find(
+    strategy: SearchStrategy[Case], fails: Callable[[Case], bool], count: int, seed: int
+) -> None:
+    # Everything is set, because Hypothesis changes its defaults under CI.
+    options = settings(
+        max_examples=count,
+        derandomize=False,
+        database=None,
+        deadline=None,
+        verbosity=Verbosity.quiet,
+        phases=(Phase.generate, Phase.shrink),
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        print_blob=False,
+        backend="hypothesis",
+    )
+    with suppress(NoSuchExample, Flaky, _BudgetSpent):
+        find(strategy, fails, settings=options, random=Random(seed))

@@ -1,0 +1,63 @@
+"""Patterns that name checks: to select them, or to expect them to fail."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+
+from plapverify.engine.plan import Task
+from plapverify.errors import InputError
+from plapverify.report.model import CheckResult, full_name
+
+
+def matches(pattern: str, item: Task | CheckResult) -> bool:
+    """Whether `pattern` is the name of the check or its id, with shell wildcards."""
+    names = item.check, full_name(item.id, item.entry), item.id
+    return any(fnmatchcase(name, pattern) for name in names)
+
+
+def selected(tasks: Sequence[Task], patterns: Collection[str]) -> tuple[Task, ...]:
+    """The tasks that match, with the contract tasks that they wait for."""
+    for pattern in patterns:
+        if not any(matches(pattern, task) for task in tasks):
+            names = sorted({task.check for task in tasks})
+            close = get_close_matches(pattern, names + [task.id for task in tasks], n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(names)}"
+            raise InputError(f"{pattern!r} selects no check of this run; {hint}")
+    chosen = [task for task in tasks if any(matches(pattern, task) for pattern in patterns)]
+    needed = {task.id for task in chosen} | {task.after for task in chosen}
+    return tuple(task for task in tasks if task.id in needed)
+
+
+def evidence(
+    results: tuple[CheckResult, ...], patterns: Collection[str]
+) -> tuple[CheckResult, ...]:
+    """If all that was selected was skipped, the contract checks must not make a pass of it."""
+    chosen = [result for result in results if any(matches(each, result) for each in patterns)]
+    if all(result.status == "skipped" for result in chosen):
+        return tuple(result for result in results if result.status != "pass")
+    return results
+
+
+def excuse(item: Task | CheckResult, expected: Mapping[str, str] | None) -> str | None:
+    """The reason why this check is expected to fail, if it is."""
+    return next((why for pattern, why in (expected or {}).items() if matches(pattern, item)), None)
+
+
+def excused(result: CheckResult, expected: Mapping[str, str] | None) -> CheckResult:
+    reason = excuse(result, expected)
+    if reason and result.status == "fail":
+        return replace(result, status="xfail", message=f"expected ({reason}): {result.message}")
+    return result
+
+
+def stale_excuses(results: Sequence[CheckResult], expected: Mapping[str, str] | None) -> list[str]:
+    """A note for each expected failure that passes, or that names nothing."""
+    notes = []
+    for pattern, reason in (expected or {}).items():
+        named = [result for result in results if matches(pattern, result)]
+        if not named:
+            notes.append(f"The expected failure {pattern!r} names no check of this run.")
+        elif passed := [result.id for result in named if result.status == "pass"]:
+            notes.append(f"Expected to fail ({reason}), but passed: {', '.join(passed)}.")
+    return notes

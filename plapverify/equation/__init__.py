@@ -1,0 +1,1 @@
+"""The equation as data: problems, boundary conditions and exact solutions."""

@@ -1,0 +1,81 @@
+"""Small picklable fields from which problems are put together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plapverify.arrays import Array, Bounds
+from plapverify.equation.problem import Field
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Values on the vertices of `bounds`, interpolated multilinearly."""
+
+    values: Array
+    bounds: Bounds
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array:
+        from scipy.ndimage import map_coordinates
+
+        axes = zip(x, self.bounds, self.values.shape, strict=True)
+        nodes = [np.ravel(xk - low) / ((high - low) / (n - 1)) for xk, (low, high), n in axes]
+        values = map_coordinates(self.values, nodes, order=1, mode="nearest")
+        return np.reshape(values, np.shape(x[0]))
+
+
+@dataclass(frozen=True)
+class Affine:
+    """scale · field + shift."""
+
+    field: Field
+    scale: float = 1.0
+    shift: float = 0.0
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
+        return self.scale * self.field(x, t) + self.shift
+
+
+@dataclass(frozen=True)
+class Above:
+    """The part of `field` above `level`."""
+
+    field: Field
+    level: float
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array:
+        return np.asarray(np.maximum(self.field(x, t) - self.level, 0))
+
+
+@dataclass(frozen=True)
+class OnBoundary:
+    """Agrees with `field` on and outside the boundary only, so that g gives no answer away."""
+
+    field: Field
+    bounds: Bounds
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array:
+        decoy: Array | float = 0.05 * min(high - low for low, high in self.bounds)
+        for xk, (low, high) in zip(x, self.bounds, strict=True):
+            s = np.clip((xk - low) / (high - low), 0, 1)
+            decoy = decoy * (4 * s * (1 - s)) ** 4
+        return np.asarray(self.field(x, t) + decoy)
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> float:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """`field` with its origin moved to `origin`."""
+
+    field: Field
+    origin: tuple[float, ...]
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
+        return self.field(tuple(xk - ok for xk, ok in zip(x, self.origin, strict=True)), t)

@@ -1,0 +1,171 @@
+"""Solutions made to order: u = amplitude(t) · U(x) + drift · t, with the source that this needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+import sympy
+
+from plapverify.arrays import Array, Bounds
+from plapverify.equation.solutions import Point, deformed_exp
+from plapverify.equation.symbolic import Formula, Jet, compiled
+
+
+class Shape(Protocol):
+    def __hash__(self) -> int: ...
+
+    def sample(self, x: Point) -> tuple[Array, Array]:
+        """U and Δ_p U."""
+
+
+def ramp(s: Sequence[Any], q: Any) -> Any:
+    """Smooth, with a slope near 1 on the unit box. It bends less as p grows and q nears 1."""
+    tilt = sum(sk * (-1) ** k * (4 - k) for k, sk in enumerate(s))
+    ripple = sympy.sin(sum(sk * (3 + k) for k, sk in enumerate(s)) - 1)
+    norm = sympy.sqrt(sum((4 - k) ** 2 for k in range(len(s))))
+    return tilt / norm + (q - 1) / q * ripple / (3 + 3 * len(s))
+
+
+def dome(s: Sequence[Any], q: Any) -> Any:
+    """Zero on the unit box's faces, with an apex like −|x|^q, at which Δ_p stays of size 1."""
+    sines = sympy.prod(sympy.sin(sympy.pi * sk) for sk in s)
+    return (1 - (1 - sines) ** (q / 2)) / 2
+
+
+def hill(s: Sequence[Any], _: Any) -> Any:
+    """Smooth, lopsided, and flat on the unit box's faces."""
+    return (
+        sympy.prod(sympy.sin(sympy.pi * sk) ** 4 for sk in s)
+        * (5 - sympy.cos(sympy.pi * s[0]))
+        / 22
+    )
+
+
+@dataclass(frozen=True)
+class Symbolic:
+    """A formula on the unit box, stretched over `bounds` with its slopes kept."""
+
+    formula: Formula
+    p: float
+    bounds: Bounds
+
+    def value(self, x: Point) -> Array:
+        unit = compiled(self.formula, len(x)).value(self._unit(x), self.p / (self.p - 1))
+        return unit * float(self._sides.min())
+
+    def jet(self, x: Point) -> Jet:
+        # Off the apex by a hair, where a derivative would be 0/0.
+        s = [np.where(abs(sk - 0.5) < 1e-5, 0.5 + 1e-5, sk) for sk in self._unit(x)]
+        unit = compiled(self.formula, len(x)).jet(s, self.p / (self.p - 1))
+        per_axis = 1 / self._sides.reshape(-1, *(1,) * x[0].ndim)
+        size = self._sides.min()
+        return Jet(
+            size * unit.gradient * per_axis, size * unit.hessian * per_axis * per_axis[:, None]
+        )
+
+    def sample(self, x: Point) -> tuple[Array, Array]:
+        jet = self.jet(x)
+        # For p < 2 the dome's Δ_p has integrable poles where faces meet.
+        singular = (jet.slope < 1e-9) & (self.p < 2)
+        return self.value(x), np.where(singular, 0.0, jet.p_laplacian(self.p))
+
+    @property
+    def _sides(self) -> Array:
+        return np.array([high - low for low, high in self.bounds])
+
+    def _unit(self, x: Point) -> list[Array]:
+        return [(xk - low) / (high - low) for xk, (low, high) in zip(x, self.bounds, strict=True)]
+
+
+@dataclass(frozen=True)
+class Sine:
+    """The odd periodic solution of −Δ_p U = rate · U along the last axis, with largest slope 1.
+
+    It vanishes at `origin` and peaks a `quarter` further on. The first integral
+    |U'|^p = 1 − (U / peak)² makes it an inverse incomplete beta function.
+    """
+
+    p: float
+    origin: float
+    quarter: float
+
+    @property
+    def peak(self) -> float:
+        b = 1 - 1 / self.p
+        return 2 * self.quarter * math.gamma(b + 0.5) / (math.gamma(0.5) * math.gamma(b))
+
+    @property
+    def rate(self) -> float:
+        return 2 * (self.p - 1) / (self.p * self.peak**2)
+
+    def sample(self, x: Point) -> tuple[Array, Array]:
+        from scipy.special import betaincinv
+
+        triangle = 1 - abs((x[-1] - self.origin) / self.quarter % 4 - 1)
+        triangle = np.maximum(triangle, -2 - triangle)
+        u = self.peak * np.sign(triangle) * np.sqrt(betaincinv(0.5, 1 - 1 / self.p, abs(triangle)))
+        return u, -self.rate * u
+
+
+@dataclass(frozen=True)
+class Eigenmode:
+    """The product of sines that vanishes on the box's faces, for p = 2."""
+
+    bounds: Bounds
+
+    @property
+    def rate(self) -> float:
+        return sum((math.pi / (high - low)) ** 2 for low, high in self.bounds)
+
+    def sample(self, x: Point) -> tuple[Array, Array]:
+        pairs = zip(x, self.bounds, strict=True)
+        u = np.prod([np.sin(np.pi * (xk - a) / (b - a)) for xk, (a, b) in pairs], axis=0)
+        return u, -self.rate * u
+
+
+@dataclass(frozen=True)
+class Decay:
+    """The separable solution a(t) · U(x) with no source: a' = −rate · a^(p−1)."""
+
+    shape: Sine | Eigenmode
+    p: float
+
+    def __call__(self, x: Point, t: float) -> Any:
+        return deformed_exp(-self.shape.rate * t, 2 - self.p) * _sampled(self.shape, x)[0]
+
+
+@dataclass(frozen=True)
+class Manufactured:
+    """u = (1 + swell · sin(frequency · t)) · U + drift · t."""
+
+    shape: Shape
+    p: float
+    swell: float = 0.0
+    frequency: float = 0.0
+    drift: float = 0.0
+
+    def __call__(self, x: Point, t: float) -> Array:
+        return self._amplitude(t) * _sampled(self.shape, x)[0] + self.drift * t
+
+    def source(self, x: Point, t: float) -> Array:
+        u, diffusion = _sampled(self.shape, x)
+        growth = self.swell * self.frequency * math.cos(self.frequency * t)
+        return np.asarray(growth * u + self.drift - self._amplitude(t) ** (self.p - 1) * diffusion)
+
+    def _amplitude(self, t: float) -> float:
+        return 1 + self.swell * math.sin(self.frequency * t)
+
+
+def _sampled(shape: Shape, x: Point) -> tuple[Array, Array]:
+    # A time loop asks for the same points at every step.
+    return _sampled_once(shape, np.shape(x[0]), tuple(np.asarray(xk).tobytes() for xk in x))
+
+
+@lru_cache(maxsize=8)
+def _sampled_once(
+    shape: Shape, layout: tuple[int, ...], raw: tuple[bytes, ...]
+) -> tuple[Array, Array]:
+    return shape.sample(tuple(np.frombuffer(xk).reshape(layout) for xk in raw))

@@ -1,1 +1,0 @@
-"""Test functions and exact solutions. They never call the scheme."""

@@ -1,1 +1,0 @@
-"""Measurements of a subject. Nothing here passes a verdict."""

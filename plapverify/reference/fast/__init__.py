@@ -1,0 +1,1 @@
+"""The compiled kernel. It computes what `scheme` does, faster."""

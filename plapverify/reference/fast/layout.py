@@ -1,0 +1,57 @@
+"""A stencil and an array's shape, turned into what the compiled loop needs."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from plapverify.arrays import Array
+from plapverify.reference.calibration import Offsets
+from plapverify.reference.stencil import Stencil
+
+
+class Plan(NamedTuple):
+    """On the flat array, D_p^h u[i] = Σ ω J_p(δ) = Σ J_p(scale·δ), δ = u[i ± shift] − u[i]."""
+
+    shape: Offsets
+    reach: int
+    start: int  # the first node with all its neighbours
+    stop: int
+    shifts: Offsets  # one of each pair ±β, grouped by weight
+    ends: Offsets  # where each group ends
+    omegas: Array  # one for each group; they overflow at large p
+    scales: Array  # ω^(1/(p−1)), which does not
+    n: int  # p − 2 = n + q with 0 ≤ q < 1
+    q: float
+    mantissa_series: tuple[float, ...]  # (3/2 + x)^q for |x| ≤ 1/2
+    exp2_series: tuple[float, ...]  # 2^x there
+
+
+@lru_cache(maxsize=64)
+def plan_for(stencil: Stencil, shape: tuple[int, ...]) -> Plan:
+    h, p, size = stencil.h, stencil.p, math.prod(shape)
+    strides = np.array([math.prod(shape[k + 1 :]) for k in range(len(shape))])
+    start = stencil.reach * int(strides.sum())
+    half = slice(len(stencil.weights) // 2, None)
+    shifts = (stencil.offsets[half] @ strides)[np.argsort(stencil.weights[half], kind="stable")]
+    weights, counts = np.unique(stencil.weights[half], return_counts=True)
+    with np.errstate(over="ignore", under="ignore"):
+        omegas = weights * np.float64(h) ** -p
+    scales = (weights / h) ** (1 / (p - 1)) / h
+    n, q = divmod(p - 2, 1)
+    layout = np.array(shape), stencil.reach, start, size - start
+    return Plan(*layout, shifts, counts.cumsum(), omegas, scales, int(n), q, *_series(q))
+
+
+@lru_cache(maxsize=256)
+def _series(q: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    return _polynomial(lambda x: (1.5 + x) ** q, 15), _polynomial(np.exp2, 9)
+
+
+def _polynomial(function: Callable[[Array], Array], degree: int) -> tuple[float, ...]:
+    """The Chebyshev interpolant, good to 1e-13 here, with the highest power first."""
+    series = Chebyshev.interpolate(function, degree, domain=[-0.5, 0.5]).convert(kind=Polynomial)
+    return tuple(np.pad(series.coef, (0, degree + 1 - len(series.coef)))[::-1].tolist())

@@ -1,1 +1,0 @@
-"""The scheme of del Teso and Lindgren. It knows nothing of the harness."""
