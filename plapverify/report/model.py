@@ -62,6 +62,8 @@ class CheckResult:
     traceback: str = ""
     trials: int = 0
     used: float | None = None  # the largest share of the bound that any trial used
+    resolution: float | None = None  # the least error in a factor on Δ_p that would have failed
+    revision: int = 1  # the revision of the harness in which this check last changed
     figures: Mapping[str, float] = field(default_factory=dict)
     series: tuple[Series, ...] = ()
     picture: Picture | None = None

@@ -1,0 +1,98 @@
+"""Simplicial meshes, on which a solution's values are read as a piecewise linear function."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plapverify.arrays import Array
+
+Indices = NDArray[np.intp]
+
+# A Delaunay triangulation of points in one plane or line has simplices with no volume. They are
+# told by a volume under this share of the mean.
+_FLAT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """`points` of shape (n, d), and the corners of each simplex, of shape (m, d + 1)."""
+
+    points: Array
+    simplices: Indices
+
+    @property
+    def dim(self) -> int:
+        return int(self.points.shape[1])
+
+    @cached_property
+    def volumes(self) -> Array:
+        return np.asarray(abs(np.linalg.det(self._edges)) / math.factorial(self.dim))
+
+    @cached_property
+    def mass(self) -> Array:
+        """Each point's share of the volume: the lumped mass matrix."""
+        return self._summed(np.repeat(self.volumes / (self.dim + 1), self.dim + 1))
+
+    def gradient(self, values: Array) -> Array:
+        """The gradient on each simplex, of shape (m, d)."""
+        rises = values[self.simplices[:, 1:]] - values[self.simplices[:, :1]]
+        return np.asarray(np.einsum("mij,mj->mi", self._inverses, rises))
+
+    def against_hats(self, flux: Array) -> Array:
+        """∫ flux · ∇φ for the hat function φ of each point, with `flux` given on each simplex."""
+        shares = np.einsum("mij,mi->mj", self._inverses, flux * self.volumes[:, None])
+        return self._summed(np.column_stack([-shares.sum(axis=1), shares]).ravel())
+
+    def at_points(self, values: Array) -> Array:
+        """At each point, the mean of `values` over the simplices around it."""
+        shares = np.repeat(values * self.volumes / (self.dim + 1), self.dim + 1)
+        return np.asarray(self._summed(shares) / np.where(self.mass > 0, self.mass, 1))
+
+    @property
+    def _edges(self) -> Array:
+        return self.points[self.simplices[:, 1:]] - self.points[self.simplices[:, :1]]
+
+    @cached_property
+    def _inverses(self) -> Array:
+        return np.asarray(np.linalg.inv(self._edges), dtype=np.float64)
+
+    def _summed(self, per_corner: Array) -> Array:
+        sums = np.bincount(self.simplices.ravel(), per_corner, len(self.points))
+        return np.asarray(sums, dtype=np.float64)
+
+
+def triangulate(points: Array) -> Mesh:
+    """A mesh of the convex hull of `points`. Of a point that is repeated, one copy is used."""
+    simplices = _of_grid(points)
+    if simplices is None:
+        from scipy.spatial import Delaunay
+
+        centred = points - points.mean(axis=0)
+        simplices = Delaunay(centred / abs(centred).max()).simplices.astype(np.intp)
+    volumes = Mesh(points, simplices).volumes
+    return Mesh(points, simplices[volumes > _FLAT * volumes.mean()])
+
+
+def _of_grid(points: Array) -> Indices | None:
+    """Kuhn's triangulation, if the points form a tensor grid. Delaunay's is slow on those."""
+    ranks = [np.unique(x, return_inverse=True)[1] for x in points.T]
+    shape = [int(rank.max()) + 1 for rank in ranks]
+    if math.prod(shape) > len(points):
+        return None
+    index = np.full(shape, -1, dtype=np.intp)
+    index[tuple(ranks)] = np.arange(len(points))
+    if (index < 0).any():
+        return None
+
+    def corner(moved: tuple[int, ...]) -> Indices:
+        cut = (slice(1, None) if axis in moved else slice(-1) for axis in range(len(shape)))
+        return index[tuple(cut)].ravel()
+
+    paths = permutations(range(len(shape)))
+    return np.vstack(
+        [np.column_stack([corner(path[:k]) for k in range(len(shape) + 1)]) for path in paths]
+    )

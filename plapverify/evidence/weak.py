@@ -1,0 +1,128 @@
+"""The weak residual: how far values are from solving an equation, with no exact solution at hand.
+
+A solution satisfies, for every test function φ that vanishes near the boundary,
+
+    ∫ (u(t₂) − u(t₁)) φ  +  ∫∫ flux(∇u) · ∇φ  =  ∫∫ f φ,
+
+and a steady one does so without the time terms. Both u and φ are taken piecewise linear. The
+method follows Messenger and Bortz, "Weak SINDy for partial differential equations".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from plapverify.arrays import Array, Bounds, sup
+from plapverify.equation.flux import Flux, power_law
+from plapverify.evidence.mesh import Mesh
+
+# Per dimension, the bumps along each side of a box, and their radius as a share of the shortest
+# side. They overlap, and are wide enough to span a few cells of the coarsest grid.
+_BUMPS_PER_SIDE = {1: 11, 2: 6, 3: 4}
+_BUMP_RADIUS = {1: 0.14, 2: 0.24, 3: 0.3}
+_WALL_GAP = 0.07  # of the shortest side: room for a mesh whose points stop short of the walls
+
+
+@dataclass(frozen=True, eq=False)
+class Bumps:
+    """The test functions (1 − |x − centre|² / radius²)₊³."""
+
+    centres: Array
+    radii: Array
+
+    @classmethod
+    def in_box(cls, bounds: Bounds) -> "Bumps":
+        """A lattice of bumps that depends on the box alone, so that meshes can be compared."""
+        dim, side = len(bounds), min(high - low for low, high in bounds)
+        radius = _BUMP_RADIUS[dim] * side
+        margin = radius + _WALL_GAP * side
+        axes = (np.linspace(a + margin, b - margin, _BUMPS_PER_SIDE[dim]) for a, b in bounds)
+        centres = np.array(list(product(*axes)))
+        return cls(centres, np.full(len(centres), radius))
+
+    def at(self, points: Array) -> sparse.csr_array:
+        """The values, with a row for each bump and a column for each point."""
+        inside, values = [], []
+        for centre, radius in zip(self.centres, self.radii, strict=True):
+            height = 1 - ((points - centre) ** 2).sum(axis=1) / radius**2
+            inside.append(np.flatnonzero(height > 0))
+            values.append(height[inside[-1]] ** 3)
+        starts = np.cumsum([0, *map(len, inside)])
+        entries = np.concatenate(values), np.concatenate(inside), starts
+        return sparse.csr_array(entries, shape=(len(self.centres), len(points)))
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """The terms of the weak form on one run, with one entry for each test function.
+
+    `states[j]` and `sources[j]` hold u and f at the mesh's points at `times[j]`. A steady run has
+    one time. The terms are means over time, so that runs of different lengths can be compared.
+    """
+
+    mesh: Mesh
+    tests: sparse.csr_array
+    times: Array
+    states: Array
+    sources: Array
+
+    @cached_property
+    def rate(self) -> Array:
+        """The mean of u_t at each point."""
+        duration = self.times[-1] - self.times[0]
+        return np.asarray((self.states[-1] - self.states[0]) / (duration or 1.0))
+
+    @cached_property
+    def storage(self) -> Array:
+        """∫ u_t φ."""
+        return self.integral(self.rate)
+
+    @cached_property
+    def supply(self) -> Array:
+        """∫ f φ."""
+        return self.integral(self.weights @ self.sources)
+
+    def diffusion(self, flux: Flux) -> Array:
+        """∫ flux(∇u) · ∇φ, which is −∫ φ Δ_p u for the flux of Δ_p."""
+        return np.asarray(self.tests @ self.mesh.against_hats(self.mean(flux)))
+
+    def residual(self, p: float) -> Array:
+        return self.storage + self.diffusion(power_law(p)) - self.supply
+
+    def size(self, p: float) -> float:
+        """The largest term of the equation, to which residuals are relative.
+
+        With no source, the terms of a steady equation are all zero. The size is then that of the
+        flux's divergence along each single axis, since these have to cancel.
+        """
+        flux = self.mean(power_law(p))
+        parts = (self.tests @ self.mesh.against_hats(flux * e) for e in np.eye(self.mesh.dim))
+        whole = self.diffusion(power_law(p))
+        forced = len(self.times) > 1 or self.sources.any()
+        return sup(whole) if forced else max(map(sup, parts))
+
+    def integral(self, values: Array) -> Array:
+        """∫ v φ for the function v with these values at the points."""
+        return np.asarray(self.tests @ (self.mesh.mass * values))
+
+    def mean(self, function: Callable[[Array], Array]) -> Array:
+        """The mean over time of a function of the gradient."""
+        terms = (w * function(g) for w, g in zip(self.weights, self.gradients, strict=True))
+        return np.asarray(sum(terms))
+
+    @cached_property
+    def gradients(self) -> list[Array]:
+        return [self.mesh.gradient(state) for state in self.states]
+
+    @cached_property
+    def weights(self) -> Array:
+        """Those of a mean over time: by Simpson's rule, or the trapezoidal one for two times."""
+        if len(self.times) <= 2:
+            return np.full(len(self.times), 1 / len(self.times))
+        from scipy.integrate import simpson
+
+        return np.asarray(simpson(np.eye(len(self.times)), x=self.times) / np.ptp(self.times))
