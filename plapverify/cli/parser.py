@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from plapverify.cli.inspect import add_command
 from plapverify.cli.offline import add_commands
 from plapverify.cli.outcome import DEFAULT_OUT
 from plapverify.engine.options import TIMEOUT
@@ -58,6 +59,7 @@ def build_parser() -> ArgumentParser:
 
     init = command("init", "init", "write a commented adapter to start from")
     init.add_argument("file", metavar="FILE", type=Path, nargs="?", default=Path("plap_subject.py"))
+    add_command(commands)
     add_commands(commands)
     return parser
 
