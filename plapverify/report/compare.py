@@ -1,37 +1,15 @@
 """The regression guard: what got worse, and what better, between two reports."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from rich.console import Console
 from rich.text import Text
 
 from plapverify.report import changes, text
-from plapverify.report.model import Report
+from plapverify.report.model import Change, Comparison, Report
 from plapverify.report.screen import Screen
 
 _MOST_SHOWN = 8
-
-
-@dataclass(frozen=True)
-class Change:
-    """What changed in a check, named by its id, or in "declaration"."""
-
-    where: str
-    message: str
-
-    def __str__(self) -> str:
-        return f"{self.where}: {self.message}"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Comparison:
-    """With any reason in `incomparable`, nothing was compared and the rest is empty."""
-
-    regressions: tuple[Change, ...] = ()
-    improvements: tuple[Change, ...] = ()
-    notes: tuple[Change, ...] = ()  # changes that are neither, or that cannot be ranked
-    incomparable: tuple[str, ...] = ()
 
 
 def compare(old: Report, new: Report) -> Comparison:

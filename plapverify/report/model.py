@@ -1,7 +1,8 @@
 """The result of a run. Every output is a view of it."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -13,6 +14,13 @@ Question = Literal["contract", "equation", "guarantees"]
 
 # The concrete input of one trial: numbers, strings, lists of them and float arrays, by name.
 Case = Mapping[str, Any]
+Place = tuple[str, int, float]  # an entry point, a dimension and p
+
+# Raise this when a check or its problems change, so that a baseline can tell the two apart.
+REVISION = 2
+# The common mistakes in a constant are factors such as 2, 1/2 and 2/3. A comparison with the
+# equation that would accept an error of more than a quarter could miss them.
+COARSEST_RESOLUTION = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +77,67 @@ class CheckResult:
     picture: Picture | None = None
     case: str | None = None  # the saved counterexample, relative to the report's folder
     replay: str | None = None
+    # A field that is not compared is not written to report.json either.
     counterexample: Case | None = field(default=None, compare=False, repr=False)
+    seconds: float = field(default=0.0, compare=False, repr=False)
+
+    @property
+    def place(self) -> Place:
+        return self.entry, self.dim, self.p
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How sharply one entry point was compared with the equation, in one dimension, at one p."""
+
+    entry: str
+    dim: int
+    p: float
+    resolution: float | None  # None if nothing was compared with the equation
+    advice: str = ""  # what to declare or run if the resolution is not sufficient
+
+    @property
+    def place(self) -> Place:
+        return self.entry, self.dim, self.p
+
+    @property
+    def sufficient(self) -> bool:
+        return self.resolution is not None and self.resolution <= COARSEST_RESOLUTION
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """The exponent that fits a user's results best, and the best c in c·Δ_p at the stated p."""
+
+    p: float | None = None
+    p_error: float | None = None
+    factor: float | None = None
+    factor_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Change:
+    """A difference from the baseline. `where` is a check's id or a part of the report."""
+
+    where: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.message}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """A report against its baseline. With any reason in `incomparable`, the rest is empty."""
+
+    regressions: tuple[Change, ...] = ()
+    improvements: tuple[Change, ...] = ()
+    notes: tuple[Change, ...] = ()  # changes that are neither, or that cannot be ranked
+    incomparable: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        return "inconclusive" if self.incomparable else "fail" if self.regressions else "pass"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,30 +153,80 @@ class Report:
     diagnoses: tuple[Diagnosis, ...] = ()
     notes: tuple[str, ...] = ()
     complete: bool = True
+    revision: int = 1  # of the harness that wrote it
+    advice: tuple[str, ...] = ()  # paragraphs; an indented line is a command or code to copy
+    fit: Fit | None = None
+    comparison: Comparison | None = None  # with the baseline, if one was given
+    coverage: tuple[Coverage, ...] | None = None  # None in a report of schema 1
 
     @property
     def verdict(self) -> Verdict:
-        found = _verdict(self.checks)
-        if found == "pass" and (not self.complete or self.answers["equation"] == "inconclusive"):
-            return "inconclusive"
-        return found
+        """The outcome of the whole run, which the exit status follows."""
+        verdicts = {self.own_verdict, self.comparison.verdict if self.comparison else "pass"}
+        return _worst(verdicts)
+
+    @property
+    def own_verdict(self) -> Verdict:
+        """The verdict without the comparison with a baseline."""
+        judged = [check for check in self.checks if check.status != "skipped"]
+        if self.coverage is not None:
+            enough = any(check.question != "contract" for check in judged) and not self.gaps
+        else:
+            enough = bool(judged) and self._equation_in_schema_1() != "inconclusive"
+        statuses: set[str] = {check.status for check in judged}
+        return _worst(statuses if enough and self.complete else {*statuses, "inconclusive"})
 
     @property
     def answers(self) -> dict[str, Verdict | None]:
-        """Does it solve the right equation, and keep its guarantees? None where not asked."""
+        """Does it solve the right equation, and keep its guarantees? None where not judged.
+
+        An excused failure leaves the verdict a pass, but the answer to its question is "fail".
+        """
+        equation = self._equation_in_schema_1() if self.coverage is None else self._equation()
+        guarantees = self.statuses("guarantees")
+        answers = {"equation": equation, "guarantees": _worst(guarantees) if guarantees else None}
+        return {
+            question: "fail" if answer in ("pass", None) and self.excused(question) else answer
+            for question, answer in answers.items()
+        }
+
+    @property
+    def gaps(self) -> tuple[Coverage, ...]:
+        """The places that have neither a sufficient resolution nor a failure of the equation."""
+        failed = {
+            check.place
+            for check in self.checks
+            if check.question == "equation" and check.status in ("fail", "xfail")
+        }
+        return tuple(c for c in self.coverage or () if not c.sufficient and c.place not in failed)
+
+    def statuses(self, question: str) -> set[Status]:
+        """The statuses of the judged checks. A broken contract counts against the equation."""
+        asked = ("contract", "equation") if question == "equation" else (question,)
+        return {check.status for check in self.checks if check.question in asked} - {"skipped"}
+
+    def excused(self, question: str) -> bool:
+        """Whether checks of this question failed, and all of those failures were expected."""
+        return self.statuses(question) & {"fail", "xfail"} == {"xfail"}
+
+    def _equation(self) -> Verdict | None:
+        found = _worst(self.statuses("equation"))
+        if found == "fail":
+            return found
+        if not self.coverage:
+            return None
+        return "inconclusive" if self.gaps else found
+
+    def _equation_in_schema_1(self) -> Verdict | None:
+        """Without coverage, one judged check for each entry point and dimension was enough."""
         broken = [c for c in self.checks if c.question == "contract" and c.status != "pass"]
         equation = [c for c in self.checks if c.question == "equation"]
-        guarantees = [c for c in self.checks if c.question == "guarantees"]
-        # Each entry point needs its own evidence in each dimension.
-        places = {(c.entry, c.dim) for c in equation}
-        proven = places == {(c.entry, c.dim) for c in equation if c.status in ("pass", "xfail")}
-        answers = {
-            "equation": _verdict(equation + broken) if equation or broken else None,
-            "guarantees": _verdict(guarantees) if _judged(guarantees) else None,
-        }
-        if answers["equation"] == "pass" and not proven:
-            answers["equation"] = "inconclusive"
-        return answers
+        if not equation and not broken:
+            return None
+        statuses = {check.status for check in equation + broken} - {"skipped"}
+        proven = {(c.entry, c.dim) for c in equation if c.status in ("pass", "xfail")}
+        enough = statuses and proven == {(c.entry, c.dim) for c in equation}
+        return _worst(statuses if enough else {*statuses, "inconclusive"})
 
     @property
     def counts(self) -> Counter[Status]:
@@ -121,12 +239,16 @@ def full_name(id: str, entry: str) -> str:
     return id.rpartition(f"-{entry}-")[0]
 
 
-def _judged(checks: Iterable[CheckResult]) -> bool:
-    return any(check.status != "skipped" for check in checks)
+def coverage_of(checks: Iterable[CheckResult], places: Iterable[Place]) -> tuple[Coverage, ...]:
+    """Each of the `places` once, with the best resolution of its passing checks."""
+    best: dict[Place, float] = {}
+    for check in checks:
+        if check.status == "pass" and check.resolution is not None and check.resolution < math.inf:
+            best[check.place] = min(check.resolution, best.get(check.place, math.inf))
+    return tuple(Coverage(*place, best.get(place)) for place in dict.fromkeys(places))
 
 
-def _verdict(checks: Iterable[CheckResult]) -> Verdict:
-    statuses = {check.status for check in checks} - {"skipped"}
+def _worst(statuses: Collection[str]) -> Verdict:
     if "fail" in statuses:
         return "fail"
-    return "inconclusive" if "inconclusive" in statuses or not statuses else "pass"
+    return "inconclusive" if "inconclusive" in statuses else "pass"

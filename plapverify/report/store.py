@@ -12,9 +12,10 @@ import numpy as np
 from plapverify.errors import InputError
 from plapverify.report import disk
 from plapverify.report.disk import Damaged, StrPath
-from plapverify.report.model import Report
+from plapverify.report.model import Comparison, Fit, Report
 
-SCHEMA = 1
+SCHEMA = 2
+_WRITTEN_WHOLE = (Comparison, Fit)  # the other classes leave out a field that has its default
 _NOUNS = {str: "a string", int: "an integer", bool: "true or false"}
 
 
@@ -25,7 +26,8 @@ def save(report: Report, path: StrPath) -> None:
     document = {"verdict": report.verdict, "answers": report.answers, **body, "checks": checks}
     document["complete"] = report.complete
     document.setdefault("diagnoses", [])
-    disk.write_document(path, disk.document_bytes("report", SCHEMA, document), durable=True)
+    schema = 1 if report.coverage is None and report.comparison is None else SCHEMA
+    disk.write_document(path, disk.document_bytes("report", schema, document), durable=True)
 
 
 def load(path: StrPath) -> Report:
@@ -68,7 +70,7 @@ def _stored(model: type) -> list[tuple[str, Any, Any]]:
     return [
         (f.name, hints[f.name], f.default if f.default_factory is MISSING else f.default_factory())
         for f in fields(model)
-        if f.name != "counterexample"
+        if f.compare
     ]
 
 
@@ -84,7 +86,8 @@ def _encode(value: Any) -> Any:
     if is_dataclass(value):
         model: type = type(value)
         found = ((name, getattr(value, name), default) for name, _, default in _stored(model))
-        return {name: _encode(item) for name, item, default in found if item != default}
+        whole = model in _WRITTEN_WHOLE
+        return {name: _encode(item) for name, item, default in found if whole or item != default}
     return value
 
 
@@ -106,7 +109,8 @@ def _decode(hint: Any, value: Any, where: str) -> Any:
         _require(isinstance(value, list), where, value, "a list")
         any_length = arguments[-1] is Ellipsis
         _require(any_length or len(value) == len(arguments), where, value, "of the right length")
-        return tuple(_decode(arguments[0], item, f"{where}[{i}]") for i, item in enumerate(value))
+        kinds = arguments[:1] * len(value) if any_length else arguments
+        return tuple(_decode(kind, value[i], f"{where}[{i}]") for i, kind in enumerate(kinds))
     _require(isinstance(value, dict), where, value, "an object")
     if origin is Mapping:
         return {key: _decode(arguments[1], v, f"{where}[{key!r}]") for key, v in value.items()}
