@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from plapverify.cli.outcome import DEFAULT_OUT, STATUS, guard, publish, say
+from plapverify.cli.outcome import DEFAULT_OUT, publish
 from plapverify.engine.config import options_in, read_config
 from plapverify.errors import InputError
 from plapverify.subject.isolated import IsolatedHost
@@ -36,12 +36,7 @@ def run_check(arguments: Namespace) -> int:
                 if pool:
                     host.close()
                 run.execute(pool, announce)
-    report = run.report()
-    statuses = {publish(report, out)}
-    if baseline:
-        say("")
-        statuses.add(guard(baseline, report))
-    return STATUS["fail"] if STATUS["fail"] in statuses else max(statuses)
+    return publish(run.report(), out, baseline)
 
 
 def _executor(settings: dict[str, Any], timeout: float) -> AbstractContextManager[Executor | None]:

@@ -17,37 +17,43 @@ WRONG_CALL = 2
 DEFAULT_OUT = Path("plapverify-report")
 
 
-def publish(report: Report, out: Path) -> int:
-    """Write `report` into the folder `out`, show it, and return the exit status."""
+def publish(report: Report, out: Path, baseline: Report | None = None) -> int:
+    """Compare `report` with any `baseline`, write it into `out`, show it, and return the status."""
+    from dataclasses import replace
+
+    from plapverify.report.compare import compare
     from plapverify.report.folder import write_report
     from plapverify.report.terminal import show
 
-    report = write_report(report, out)
-    show(report, console())
+    if baseline is not None:
+        report = replace(report, comparison=compare(baseline, report))
+    try:
+        report = write_report(report, out)
+    finally:  # the verdict is shown even if it cannot be written
+        show(report, console())
     say(f"Report: {out / 'report.html'}")
     return STATUS[report.verdict]
 
 
 def guard(old: Report, new: Report) -> int:
     """Show how `new` differs from the baseline `old`, and return the exit status."""
-    from plapverify.report.compare import compare, show_comparison
+    from plapverify.report.compare import compare
+    from plapverify.report.terminal import show_comparison
 
     comparison = compare(old, new)
     show_comparison(comparison, console())
-    if comparison.incomparable:
-        return STATUS["inconclusive"]
-    return STATUS["fail" if comparison.regressions else "pass"]
+    return STATUS[comparison.verdict]
 
 
 def console() -> Console:
     from rich.console import Console
 
-    class Patient(Console):
+    class PipeTolerantConsole(Console):
         def on_broken_pipe(self) -> None:
             """A reader such as `head` has left, which must not change the exit status."""
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
-    return Patient(markup=False, highlight=False, emoji=False)
+    return PipeTolerantConsole(markup=False, highlight=False, emoji=False)
 
 
 def say(text: str) -> None:

@@ -65,7 +65,7 @@ def load_cases(folder: StrPath) -> list[SavedCase]:
         return []
     except OSError as error:
         raise InputError(f"cannot list cases in {os.fspath(folder)!r}: {error.strerror}") from error
-    # Hidden files are the litter of editors and of macOS.
+    # Editors and macOS leave hidden files, which are not cases.
     return [load_case(Path(folder, n)) for n in names if n.endswith(".json") and n[0] != "."]
 
 

@@ -1,20 +1,25 @@
-"""The rules that rank a check, or a declaration, against its baseline."""
+"""The rules that rank a check, a resolution or a declaration against its baseline."""
 
 import math
 from collections.abc import Iterator
 from typing import Literal
 
-from plapverify.report.model import CheckResult, Series
+from plapverify.report import text
+from plapverify.report.model import CheckResult, Coverage, Series
 from plapverify.subject.declaration import SOURCES, Declaration
 
 ERROR_GROWTH = 1.5  # well under 2, so that round-off cannot hide a doubling
-ORDER_FALL = 0.25
-STEP_FALL = 1e-6
+ORDER_FALL = 0.25  # a fitted order moves by less when only the constant in the error changes
+STEP_FALL = 1e-6  # far above the round-off in a formula for the step limit
+# Errors are compared at the finest h at which one exceeds this multiple of the floor. Noise can
+# mask a change just above the floor, so they are compared again well above it.
+FLOOR_MULTIPLES = (2, 10)
 
 Trend = Literal["worse", "better", "other"]
 Changes = Iterator[tuple[Trend, str]]
 
-_DIRICHLET = ("zero", "steady", "transient")
+# In each of these, a kind of boundary condition includes those before it.
+_BOUNDARIES = ("zero", "steady", "transient"), ("neumann", "flux")
 
 
 def in_declaration(old: Declaration, new: Declaration) -> Changes:
@@ -32,8 +37,8 @@ def in_declaration(old: Declaration, new: Declaration) -> Changes:
         "tolerance": new.tolerance > old.tolerance,
         "halo": int(new.halo) > int(old.halo) if counts_nodes else None,
         "max_step": None,
-        "source": not _covers(SOURCES, new.source, old.source),
-        "boundary": not _covers(_DIRICHLET, new.boundary, old.boundary),
+        "source": not _includes(SOURCES, new.source, old.source),
+        "boundary": not any(_includes(kinds, new.boundary, old.boundary) for kinds in _BOUNDARIES),
         "unequal_spacing": old.unequal_spacing,
     }
     for name, worse in weaker.items():
@@ -43,32 +48,41 @@ def in_declaration(old: Declaration, new: Declaration) -> Changes:
             yield trend, f"{name} was {was}, now {now}"
 
 
-def _covers(ladder: tuple[str, ...], new: str, old: str) -> bool:
-    return old in ladder and new in ladder[ladder.index(old) :]
+def _includes(kinds: tuple[str, ...], new: str, old: str) -> bool:
+    return old in kinds and new in kinds[kinds.index(old) :]
 
 
-def in_check(old: CheckResult | None, new: CheckResult | None) -> Changes:
+def in_coverage(old: Coverage, new: Coverage) -> Changes:
+    was, now = (
+        "none" if place.resolution is None else text.percent(place.resolution)
+        for place in (old, new)
+    )
+    before, after = ((place.sufficient, place.resolution is not None) for place in (old, new))
+    if before != after:
+        yield "worse" if after < before else "better", f"the resolution was {was}, now {now}"
+
+
+def in_status(old: CheckResult | None, new: CheckResult | None) -> Changes:
     """`None` stands for a check that the report does not have."""
     was, now = (check.status if check else "absent" for check in (old, new))
-    if was != now:
-        if {was, now} != {"absent", "skipped"}:
-            yield _status_trend(was, now), f"was {was}, now {now}"
-    elif old and new:
-        yield from _step_limits(old.figures.get("step_limit"), new.figures.get("step_limit"))
-        yield from _halos(old.figures.get("halo"), new.figures.get("halo"))
-        after = {series.label: series for series in new.series}
-        for series in old.series:
-            if series.label in after:
-                yield from _errors(series, after[series.label])
-                yield from _orders(series, after[series.label])
-            else:
-                yield "other", f"{series.label}: no longer measured"
+    if was == now or {was, now} == {"absent", "skipped"}:
+        return
+    worse = was == "pass" or now == "fail" or (now == "inconclusive" and was != "fail")
+    yield "worse" if worse else "better" if now == "pass" else "other", f"was {was}, now {now}"
 
 
-def _status_trend(was: str, now: str) -> Trend:
-    if was == "pass" or now == "fail" or (now == "inconclusive" and was != "fail"):
-        return "worse"
-    return "better" if now == "pass" else "other"
+def in_figures(old: CheckResult, new: CheckResult, *, orders: bool) -> Changes:
+    """The step limit, the halo, the errors and, if `orders`, the fitted orders."""
+    yield from _step_limits(old.figures.get("step_limit"), new.figures.get("step_limit"))
+    yield from _halos(old.figures.get("halo"), new.figures.get("halo"))
+    after = {series.label: series for series in new.series}
+    for series in old.series:
+        if series.label not in after:
+            yield "other", f"{series.label}: no longer measured"
+            continue
+        yield from _errors(series, after[series.label])
+        if orders:
+            yield from _orders(series, after[series.label])
 
 
 def _step_limits(was: float | None, now: float | None) -> Changes:
@@ -95,17 +109,15 @@ def _errors(old: Series, new: Series) -> Changes:
     ]
     if not levels and old.h:
         yield "other", f"{old.label}: no h in common, so the errors were not compared"
-    # The finest level that is above the floor; and, as noise can mask a change there,
-    # the finest that is far above it.
-    for margin in (2, 10):
-        if clear := [level for level in levels if max(level[1:3]) > margin * level[3]]:
+    for multiple in FLOOR_MULTIPLES:
+        if clear := [level for level in levels if max(level[1:3]) > multiple * level[3]]:
             h, was, now, floor = min(clear)
             if max(was, now) > max(ERROR_GROWTH * min(was, now), min(was, now) + floor):
                 moved = f"from {was:.3g} to {now:.3g} at h = {h:.3g}"
                 if now > was:
-                    yield "worse", f"the error grew {moved} ({old.label})"
+                    yield "worse", f"the relative error grew {moved} ({old.label})"
                 else:
-                    yield "better", f"the error fell {moved} ({old.label})"
+                    yield "better", f"the relative error fell {moved} ({old.label})"
                 return
 
 
@@ -114,7 +126,7 @@ def _size(error: float) -> float:
 
 
 def _orders(old: Series, new: Series) -> Changes:
-    """Orders fitted to different levels differ for that reason alone, and are not compared."""
+    """Orders fitted on different grids differ for that reason alone, and are not compared."""
     was, now = _above_floor(old), _above_floor(new)
     same_levels = len(was) == len(now) > 1 and all(map(math.isclose, was, now))
     if same_levels and old.order is not None and new.order is not None:

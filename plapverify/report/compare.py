@@ -2,32 +2,19 @@
 
 from collections.abc import Iterator
 
-from rich.console import Console
-from rich.text import Text
-
 from plapverify.report import changes, text
-from plapverify.report.model import Change, Comparison, Report
-from plapverify.report.screen import Screen
-
-_MOST_SHOWN = 8
+from plapverify.report.changes import Changes, Trend
+from plapverify.report.model import Change, CheckResult, Comparison, Report
 
 
 def compare(old: Report, new: Report) -> Comparison:
     """Judge `new` against the baseline `old`."""
     if reasons := tuple(_obstacles(old, new)):
         return Comparison(incomparable=reasons)
-    found: dict[changes.Trend, list[Change]] = {"worse": [], "better": [], "other": []}
-    for trend, message in changes.in_declaration(old.declaration, new.declaration):
-        found[trend].append(Change("declaration", message))
-    before, after = ({check.id: check for check in report.checks} for report in (old, new))
-    for name in before | after:
-        for trend, message in changes.in_check(before.get(name), after.get(name)):
-            found[trend].append(Change(name, message))
-    if old.seed != new.seed:
-        found["other"].append(Change("seed", f"was {old.seed}, now {new.seed}"))
-    was, now = old.versions.get("plapverify"), new.versions.get("plapverify")
-    if was != now:
-        found["other"].append(Change("plapverify", f"was {was}, now {now}"))
+    found: dict[Trend, list[Change]] = {"worse": [], "better": [], "other": []}
+    for where, differences in _parts(old, new):
+        for trend, message in differences:
+            found[trend].append(Change(where, message))
     worse, better, other = map(tuple, found.values())
     return Comparison(regressions=worse, improvements=better, notes=other)
 
@@ -42,40 +29,68 @@ def _obstacles(old: Report, new: Report) -> Iterator[str]:
         yield f"the baseline has the profile {old.profile!r} and the new report {new.profile!r}"
 
 
-def show_comparison(comparison: Comparison, console: Console) -> None:
-    """Print the outcome, then the changes, those with the same message together."""
-    screen = Screen(console)
-    if comparison.incomparable:
-        label, reasons = "CANNOT COMPARE  ", "; ".join(comparison.incomparable)
-        screen.print(screen.paragraph(reasons, label=label, style="bold yellow", most=6))
-        return
-    worse, better = comparison.regressions, comparison.improvements
-    label, style = ("REGRESSION  ", "bold red") if worse else ("NO REGRESSION  ", "bold green")
-    counts = f"{text.counted(len(worse), 'regression')}, {text.counted(len(better), 'improvement')}"
-    lines = screen.paragraph(f"{counts} against the baseline", label=label, style=style)
-    # No file lists the regressions, so none is left out.
-    lines += _section("Regressions", "red", worse, screen, most=len(worse))
-    lines += _section("Improvements", "green", better, screen, most=_MOST_SHOWN)
-    lines += _section("Other changes", "bold", comparison.notes, screen, most=_MOST_SHOWN)
-    screen.print(lines)
+def _parts(old: Report, new: Report) -> Iterator[tuple[str, Changes]]:
+    yield "declaration", changes.in_declaration(old.declaration, new.declaration)
+    settings = {
+        "revision of the checks": (old.revision, new.revision),
+        "seed": (old.seed, new.seed),
+        "plapverify": (old.versions.get("plapverify"), new.versions.get("plapverify")),
+    }
+    if old.revision != new.revision:
+        settings["verdict"] = old.own_verdict, new.own_verdict
+    for name, (was, now) in settings.items():
+        if was != now:
+            yield name, iter([("other", f"was {was}, now {now}")])
 
-
-def _section(
-    title: str, style: str, found: tuple[Change, ...], screen: Screen, *, most: int
-) -> list[Text]:
-    lines = [Text(), Text(title, style)] if found else []
-    groups = list(text.grouped(found, lambda change: change.message).items())
-    for message, alike in groups[:most]:
-        if len(alike) == 1:
-            lines += screen.paragraph(message, label=f"{alike[0].where}: ", style="bold", indent=2)
+    before, after = ({check.id: check for check in report.checks} for report in (old, new))
+    failed_before = {check.id for check in old.checks if check.status in ("fail", "xfail")}
+    # A run skips the later checks of an entry point that has failed.
+    stopped_before = {before[name].entry for name in failed_before}
+    stopped_now = {c.entry for c in new.checks if c.status == "fail" and c.id not in failed_before}
+    for name in before | after:
+        first, second = before.get(name), after.get(name)
+        if old.revision != new.revision and _revised(first, second, old, new):
+            yield name, _in_revised_check(first, second)
+        elif first and second and first.status == second.status:
+            yield name, changes.in_figures(first, second, orders=True)
+        elif _skipped(first, stopped_before):
+            yield name, _excused(changes.in_status(first, second), "the baseline had failed before")
+        elif _skipped(second, stopped_now):
+            yield name, _excused(changes.in_status(first, second), "an earlier check failed")
         else:
-            lines += screen.paragraph(
-                message, label=f"{len(alike)} checks: ", style="bold", indent=2
-            )
-            ids = [change.where.rpartition("-p") for change in alike]
-            for stem, parts in text.grouped(ids, lambda parts: parts[0]).items():
-                ps = ", ".join(p for _, _, p in parts)
-                lines += screen.paragraph(f"{stem} at p = {ps}", style="dim", indent=4)
-    if left := sum(len(alike) for _, alike in groups[most:]):
-        lines += screen.paragraph(f"and {left} more", style="dim", indent=2)
-    return lines
+            yield name, changes.in_status(first, second)
+
+    if old.revision == new.revision:
+        earlier = {place.place: place for place in old.coverage or ()}
+        for place in new.coverage or ():
+            if place.place in earlier and place.entry not in stopped_now:
+                yield text.places([place]), changes.in_coverage(earlier[place.place], place)
+
+
+def _skipped(check: CheckResult | None, entries: set[str]) -> bool:
+    return check is not None and check.status == "skipped" and check.entry in entries
+
+
+def _revised(
+    first: CheckResult | None, second: CheckResult | None, old: Report, new: Report
+) -> bool:
+    """Whether the harness, and not the subject, may be why this check differs."""
+    if first is None or second is None or second.status == "skipped":
+        return True
+    return max(first.revision, second.revision) > min(old.revision, new.revision)
+
+
+def _in_revised_check(first: CheckResult | None, second: CheckResult | None) -> Changes:
+    """A change of status counts only if something that both revisions measured got worse."""
+    measured: list[tuple[Trend, str]] = []
+    if first and second and "skipped" not in (first.status, second.status):
+        measured += changes.in_figures(first, second, orders=False)
+    grew = any(trend == "worse" for trend, _ in measured)
+    for trend, message in changes.in_status(first, second):
+        yield (trend, message) if grew else ("other", f"{message} (the checks were revised)")
+    yield from measured
+
+
+def _excused(differences: Changes, reason: str) -> Changes:
+    for trend, message in differences:
+        yield ("other", f"{message} ({reason})") if trend == "worse" else (trend, message)

@@ -1,4 +1,4 @@
-"""Versioned JSON files: read as editors re-save them, and written whole or not at all."""
+"""Versioned JSON files: read in any Unicode encoding, and written whole or not at all."""
 
 import json
 import math
@@ -102,6 +102,16 @@ def write_atomically(path: StrPath, data: bytes, *, durable: bool = False) -> No
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def remove(path: StrPath) -> None:
+    """Delete the file that `write_atomically` would replace, if there is one."""
+    try:
+        if os.path.isfile(path):
+            os.unlink(os.path.realpath(path))
+    except OSError as error:
+        problem = f"cannot replace {os.fspath(path)!r}, which is from an earlier run"
+        raise InputError(f"{problem}: {error.strerror}") from error
 
 
 def _require_size(data: bytes, path: StrPath) -> None:

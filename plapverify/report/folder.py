@@ -2,18 +2,20 @@
 
 import hashlib
 import os
-import shlex
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
 from plapverify.errors import InputError
-from plapverify.report import cases, disk, junit, markdown, page, store
+from plapverify.report import cases, disk, junit, markdown, page, store, text
 from plapverify.report.disk import StrPath
 from plapverify.report.model import Case, CheckResult, Report
 
-_VIEWS = {"report.html": page, "junit.xml": junit, "summary.md": markdown}
+_VIEWS = {"report.html": page.render, "junit.xml": junit.render, "summary.md": markdown.render}
+_Writers = dict[Path, Callable[[Path], None]]
 
 
 def write_report(report: Report, folder: StrPath) -> Report:
@@ -23,15 +25,35 @@ def write_report(report: Report, folder: StrPath) -> Report:
     """
     checks = tuple(_with_case(check, Path(folder), report.target) for check in report.checks)
     report = replace(report, checks=checks)
-    store.save(report, Path(folder, "report.json"))
-    write_views(report, folder)
+    _replace({Path(folder, "report.json"): partial(store.save, report)}, _views(report, folder))
     return report
 
 
 def write_views(report: Report, folder: StrPath) -> None:
     """Write report.html, junit.xml and summary.md."""
-    for name, view in _VIEWS.items():
-        disk.write_atomically(Path(folder, name), view.render(report).encode())
+    _replace({}, _views(report, folder))
+
+
+def _views(report: Report, folder: StrPath) -> _Writers:
+    return {
+        Path(folder, name): partial(disk.write_atomically, data=render(report).encode())
+        for name, render in _VIEWS.items()
+    }
+
+
+def _replace(data: _Writers, views: _Writers) -> None:
+    """Write every file that can be written, and never leave files of two runs side by side."""
+    for path in views:
+        disk.remove(path)
+    errors = []
+    for path, write in (data | views).items():
+        try:
+            write(path)
+        except InputError as error:
+            errors.append(error)
+            disk.remove(path)
+    if errors:
+        raise errors[0]
 
 
 def _with_case(check: CheckResult, folder: Path, target: str | None) -> CheckResult:
@@ -45,7 +67,7 @@ def _with_case(check: CheckResult, folder: Path, target: str | None) -> CheckRes
     except (InputError, OSError) as error:  # the verdict matters more than one of its cases
         return replace(check, warnings=(*check.warnings, f"The case was not saved: {error}"))
     words = [_not_an_option(word) for word in (str(path), target or "TARGET")]
-    return replace(check, case=case, replay=shlex.join(["plapverify", "replay", *words]))
+    return replace(check, case=case, replay=text.command_line(["plapverify", "replay", *words]))
 
 
 def _keep_earlier(path: Path, inputs: Case) -> None:

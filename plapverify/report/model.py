@@ -16,7 +16,7 @@ Question = Literal["contract", "equation", "guarantees"]
 Case = Mapping[str, Any]
 Place = tuple[str, int, float]  # an entry point, a dimension and p
 
-# Raise this when a check or its problems change, so that a baseline can tell the two apart.
+# Raise this when a check or a problem changes, so that a baseline does not blame the subject.
 REVISION = 2
 # The common mistakes in a constant are factors such as 2, 1/2 and 2/3. A comparison with the
 # equation that would accept an error of more than a quarter could miss them.
@@ -154,7 +154,7 @@ class Report:
     notes: tuple[str, ...] = ()
     complete: bool = True
     revision: int = 1  # of the harness that wrote it
-    advice: tuple[str, ...] = ()  # paragraphs; an indented line is a command or code to copy
+    advice: tuple[str, ...] = ()  # paragraphs; `text.passages` finds the lines to copy
     fit: Fit | None = None
     comparison: Comparison | None = None  # with the baseline, if one was given
     coverage: tuple[Coverage, ...] | None = None  # None in a report of schema 1
@@ -227,6 +227,11 @@ class Report:
         proven = {(c.entry, c.dim) for c in equation if c.status in ("pass", "xfail")}
         enough = statuses and proven == {(c.entry, c.dim) for c in equation}
         return _worst(statuses if enough else {*statuses, "inconclusive"})
+
+    @property
+    def inspected(self) -> bool:
+        """Whether it is about a user's own result files, with no subject to call."""
+        return self.profile == "inspect"
 
     @property
     def counts(self) -> Counter[Status]:

@@ -1,45 +1,51 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.resources import files
 from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
-from plapverify.report import plots, text
-from plapverify.report.model import CheckResult, Picture, Report, full_name
-from plapverify.subject.declaration import Declaration
+from plapverify.report import plots, summary, text
+from plapverify.report.model import CheckResult, Diagnosis, Picture, Report, full_name
 
 _MARKS = {"pass": "✓", "fail": "✕", "inconclusive": "?", "xfail": "×", "skipped": "–"}
 _SECTIONS = {"contract": "Contract", "equation": "Equation", "guarantees": "Guarantees"}
+_MOST_COLUMNS = 8  # values of p that fit across a phone
+_OF_RESULT_FILES = ("dims", "p_range", "tolerance", "source", "boundary")
 
 
 @dataclass(frozen=True)
 class _Grid:
-    """The checks of one entry point: by question, then name, then column."""
+    """The checks of one entry point in one dimension: by question, then name, then p."""
 
-    columns: list[tuple[int, float]]
-    rows: dict[str, dict[str, dict[tuple[int, float], list[CheckResult]]]]
+    entry: str
+    dim: int
+    ps: list[float]
+    rows: dict[str, dict[str, dict[float, list[CheckResult]]]]
 
 
 def render(report: Report) -> str:
     checks = sorted(report.checks, key=lambda check: text.QUESTION_ORDER.index(check.question))
-    by_entry = text.grouped(checks, lambda check: check.entry)
+    findings = text.findings(report, "fail", "inconclusive", "xfail")
     skipped = [check for check in checks if check.status == "skipped"]
     bounded = [check for check in checks if check.used is not None and not math.isnan(check.used)]
     return _template().render(
         report=report,
         anchors={check.id: f"check-{index}" for index, check in enumerate(checks)},
-        grids={entry: _grid(found) for entry, found in by_entry.items()},
-        findings=text.findings(report, "fail", "inconclusive", "xfail"),
+        grids=list(_grids(checks)),
+        findings=findings,
+        diagnoses=list({diagnosis.message: diagnosis for diagnosis in report.diagnoses}.values()),
+        causes=_new_causes(report, findings),
         refined=text.grouped((check for check in checks if check.series), _title),
         bounded=text.grouped(bounded, _title),
         skipped=text.grouped(skipped, lambda check: check.message),
         passed=text.grouped((check for check in checks if check.status == "pass"), _title),
-        declared=_declared(report.declaration),
+        declared=_declared(report),
     )
 
 
@@ -52,32 +58,56 @@ def _title(check: CheckResult) -> tuple[str, str]:
     return _name(check), check.entry
 
 
-def _grid(checks: list[CheckResult]) -> _Grid:
-    rows = {
-        _SECTIONS[question]: {
-            name: text.grouped(row, lambda check: (check.dim, check.p))
-            for name, row in text.grouped(asked, _name).items()
-        }
-        for question, asked in text.grouped(checks, lambda check: check.question).items()
+def _grids(checks: list[CheckResult]) -> Iterator[_Grid]:
+    for (entry, dim), found in text.grouped(checks, lambda c: (c.entry, c.dim)).items():
+        every_p = sorted({check.p for check in found})
+        for start in range(0, len(every_p), _MOST_COLUMNS):
+            ps = every_p[start : start + _MOST_COLUMNS]
+            by_question = text.grouped((c for c in found if c.p in ps), lambda c: c.question)
+            rows = {
+                _SECTIONS[question]: {
+                    name: text.grouped(row, lambda check: check.p)
+                    for name, row in text.grouped(asked, _name).items()
+                }
+                for question, asked in by_question.items()
+            }
+            yield _Grid(entry, dim, ps, rows)
+
+
+def _new_causes(report: Report, findings: list[list[CheckResult]]) -> dict[str, Diagnosis]:
+    """By id, the first finding with each kind of cause that the diagnoses do not name."""
+    causes, named = {}, {diagnosis.kind for diagnosis in report.diagnoses}
+    for check in (check for group in findings for check in group):
+        if check.cause and check.cause.kind not in named:
+            causes[check.id] = check.cause
+            named.add(check.cause.kind)
+    return causes
+
+
+def _declared(report: Report) -> dict[str, str]:
+    declaration = report.declaration
+    shown = {
+        name: "none" if value is None else value for name, value in asdict(declaration).items()
     }
-    return _Grid(sorted({(check.dim, check.p) for check in checks}), rows)
-
-
-def _declared(declaration: Declaration) -> dict[str, str]:
-    shown = asdict(declaration)
     shown["p_range"] = "{:g} to {:g}".format(*declaration.p_range)
-    shown["order"] = declaration.order or "none"
     shown["tolerance"] = declaration.tolerance or "round-off"
     return {
         name: (", ".join(map(str, value)) or "none") if isinstance(value, tuple) else str(value)
         for name, value in shown.items()
+        if name in _OF_RESULT_FILES or not report.inspected
     }
 
 
-def _percent(share: float) -> str:
-    if share > 1.0005:
+def _share(share: float) -> str:
+    if round(share, 3) > 1:
         return f"{share:.4g} ×"
-    return f"{100 * share:.0f} %" if share >= 0.01 else f"{100 * share:z.2g} %"
+    return f"{100 * share:.0f} %" if share >= 0.01 else text.percent(share)
+
+
+def _prose(words: str) -> Markup:
+    """`words` as text, with what stands between backticks set as code."""
+    spans = text.code_spans(text.plain(words))
+    return Markup().join(Markup("<code>%s</code>") % s if code else escape(s) for code, s in spans)
 
 
 def _only_noise(check: CheckResult) -> bool:
@@ -106,12 +136,13 @@ def _template() -> Template:
     )
     environment.filters.update(
         number=lambda value: f"{value:z.4g}",
-        percent=_percent,
+        share=_share,
+        prose=_prose,
         extent=_extent,
         width=lambda share: f"{100 * min(max(share, 0), 1):.1f}%",
         link=lambda path: "./" + quote(path, errors="replace"),
     )
     environment.tests["only_noise"] = _only_noise
     style = Markup((files("plapverify.report") / "templates" / "report.css").read_text("utf-8"))
-    shared = {"text": text, "plots": plots, "marks": _MARKS, "style": style}
+    shared = {"text": text, "summary": summary, "plots": plots, "marks": _MARKS, "style": style}
     return environment.get_template("report.html", globals=shared)

@@ -1,4 +1,4 @@
-"""Inline SVG. Only numbers go into it: labels are the page's, which escapes them."""
+"""Inline SVG. Only numbers go into it. The page adds the labels, and escapes them."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -12,6 +12,7 @@ from plapverify.report.model import Picture, Series
 COLOURS = 8  # the classes c0 … c7 of the style sheet
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 308, 10, 170
 _SIDE = 200
+_LABEL_WIDTH = 58
 _SHADES = 24
 _RAMP = np.array([(28, 44, 92), (38, 116, 150), (112, 188, 170), (246, 240, 190)])
 
@@ -29,7 +30,7 @@ class Field:
 
 
 def convergence(series: Sequence[Series]) -> Markup:
-    """Error against h in logarithms. Noise is hollow, and each expected slope dashed."""
+    """Error against h on logarithmic axes. Points at or under the floor are hollow."""
     curves = [_logarithms(one) for one in series]
     points = [point for curve in curves for point in curve]
     if not points:
@@ -41,7 +42,7 @@ def convergence(series: Sequence[Series]) -> Markup:
     levels = sorted({point[0] for point in points}, reverse=True)
     decades = range(y_high, y_low - 1, -math.ceil((y_high - y_low) / 5))
     parts = _axes(
-        [(x(level), f"{10**level:.2g}") for level in _spread(levels, x)],
+        [(x(level), f"{10**level:.3g}") for level in _spread(levels, x)],
         [(y(decade), f"1e{decade}") for decade in decades],
         "h",
     )
@@ -62,7 +63,7 @@ def convergence(series: Sequence[Series]) -> Markup:
 
 
 def panels(picture: Picture) -> list[Picture]:
-    """`picture`, with values set apart that would look flat beside the others."""
+    """`picture`, with a panel of their own for values that would look flat beside the others."""
     low, high = _span(value for values in picture.values.values() for value in values)
     swings = {name: _span(values)[1] - _span(values)[0] for name, values in picture.values.items()}
     large: dict[str, tuple[float, ...]] = {}
@@ -109,11 +110,12 @@ def fields(picture: Picture) -> list[Field]:
         f'<circle class="ring" cx="{x:.1f}" cy="{_SIDE - y:.1f}" r="{max(cell / 3, 3):.1f}"/>'
         for x, y in points[list(picture.marked)].tolist()
     )
+    # One colour scale for all, or values that differ by a factor would look alike.
+    low, high = _span(value for values in picture.values.values() for value in values)
     drawn = []
     for name, given in picture.values.items():
         values = np.array(given, dtype=float)
         finite = np.isfinite(values)
-        low, high = (values[finite].min(), values[finite].max()) if finite.any() else (0.0, 0.0)
         share = (values[finite] / 2 - low / 2) / ((high / 2 - low / 2) or 1)
         shades = np.rint(share * _SHADES).astype(int)
         squares = "".join(
@@ -158,7 +160,7 @@ def _spread(values: list[float], scale: _Scale) -> list[float]:
     """Those of the values whose labels do not touch."""
     kept = values[:1]
     for value in values:
-        if abs(scale(value) - scale(kept[-1])) > 52:
+        if abs(scale(value) - scale(kept[-1])) > _LABEL_WIDTH:
             kept.append(value)
     return kept
 

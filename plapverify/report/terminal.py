@@ -1,15 +1,22 @@
-"""The summary of a run, on one screen."""
+"""The summary of a run on one screen, and its comparison with a baseline."""
 
 from rich.console import Console
 from rich.text import Text
 
-from plapverify.report import text
-from plapverify.report.model import CheckResult, Report
+from plapverify.report import summary, text
+from plapverify.report.model import Change, CheckResult, Comparison, Report
 from plapverify.report.screen import Screen
 
-HEIGHT = 30
-STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow", None: "dim"}
+HEIGHT = 30  # lines; only the advice and the comparison with a baseline can exceed it
+STYLES: dict[str | None, str] = {
+    "pass": "bold green",
+    "fail": "bold red",
+    "inconclusive": "bold yellow",
+    None: "dim",
+}
 _BLANK = [Text()]
+_BASELINE = {"pass": "NO REGRESSION", "fail": "REGRESSION", "inconclusive": "CANNOT COMPARE"}
+_MOST_CHANGES = 8  # of the kinds that fail nothing
 
 
 def show(report: Report, console: Console) -> None:
@@ -18,21 +25,58 @@ def show(report: Report, console: Console) -> None:
     groups = text.findings(report, "fail", "inconclusive")
     if not groups and report.counts["skipped"] == len(report.checks):
         groups = text.findings(report, "skipped")
-    head = _answers(report, screen) + _diagnoses(report, screen)
+    head = _verdict(report, screen) + _diagnoses(report, screen)
     foot = _remarks(report, screen, room=5 if groups else 16)
     foot += _BLANK + screen.paragraph(text.tally(report))
     screen.print(head + _findings(groups, screen, HEIGHT - screen.height(head + foot)) + foot)
+    if report.comparison:
+        screen.print(_BLANK)
+        show_comparison(report.comparison, console)
 
 
-def _answers(report: Report, screen: Screen) -> list[Text]:
+def show_comparison(comparison: Comparison, console: Console) -> None:
+    """Print the outcome, then the changes, those with the same message together."""
+    screen, worse = Screen(console), comparison.regressions
+    label, style = f"{_BASELINE[comparison.verdict]}  ", STYLES[comparison.verdict]
+    lines = screen.paragraph(summary.against_baseline(comparison), label=label, style=style, most=6)
+    lines += _changes("Regressions", "red", worse, screen, most=len(worse))
+    lines += _changes("Improvements", "green", comparison.improvements, screen, most=_MOST_CHANGES)
+    lines += _changes("Other changes", "bold", comparison.notes, screen, most=_MOST_CHANGES)
+    screen.print(lines)
+
+
+def _changes(
+    title: str, style: str, found: tuple[Change, ...], screen: Screen, *, most: int
+) -> list[Text]:
+    lines = [Text(), Text(title, style)] if found else []
+    groups = list(text.grouped(found, lambda change: change.message).items())
+    for message, alike in groups[:most]:
+        label = alike[0].where if len(alike) == 1 else f"{len(alike)} checks"
+        lines += screen.paragraph(message, label=f"{label}: ", style="bold", indent=2)
+        for where in text.abridged(change.where for change in alike) if len(alike) > 1 else ():
+            lines += screen.paragraph(where, style="dim", indent=4)
+    if left := sum(len(alike) for _, alike in groups[most:]):
+        lines += screen.paragraph(f"and {left} more", style="dim", indent=2)
+    return lines
+
+
+def _verdict(report: Report, screen: Screen) -> list[Text]:
     name = text.one_line(report.declaration.name)[:60]
     verdict, style = f"{report.verdict.upper()}  ", STYLES[report.verdict]
-    lines = screen.paragraph(f"{name} ({text.settings(report)})", label=verdict, style=style)
-    for question, answer in report.answers.items():
-        asked = f"  {text.QUESTIONS[question]:<40}"
-        lines.append(Text.assemble(asked, (text.ANSWERS[answer], STYLES[answer])))
-    if caveat := text.caveat(report):
-        lines += screen.paragraph(caveat, style="yellow", indent=2)
+    lines = screen.paragraph(f"{name} ({summary.settings(report)})", label=verdict, style=style)
+    for paragraph in report.advice:
+        lines += _BLANK + screen.in_full([paragraph])
+    lines += _BLANK if report.advice else []
+    for question, answer, words in summary.answers(report):
+        lines.append(Text.assemble(f"  {question:<40}", (words, STYLES[answer])))
+    if (comparison := report.comparison) and comparison.verdict != "pass":
+        outcome = summary.against_baseline(comparison)
+        lines += screen.paragraph(outcome, style=STYLES[comparison.verdict], indent=2)
+    lines += screen.in_full(summary.caveats(report), style="yellow", indent=2)
+    evidence = summary.evidence(report)
+    lines += _BLANK if evidence else []
+    for label, fact in evidence.items():
+        lines += screen.paragraph(fact, label=f"{label}: ", style="bold", most=HEIGHT)
     return lines
 
 
@@ -78,7 +122,7 @@ def _tail(traceback: str) -> list[str]:
     if not frames:
         return lines[-3:]
     place, *rest = lines[frames[-1] :]
-    # The end of a long path tells more than its start.
+    # Of a long path, keep the end, which names the file.
     return [place if len(place) <= 76 else f'File "...{place[-67:]}', *rest[:2]]
 
 
@@ -94,7 +138,7 @@ def _names(groups: list[list[CheckResult]], screen: Screen) -> list[Text]:
 def _remarks(report: Report, screen: Screen, room: int) -> list[Text]:
     remarks = [("Warning: ", "yellow", warning) for warning in text.warnings(report)]
     notes = [("Note: ", "bold", note) for note in report.notes]
-    remarks[1:1] = notes  # so that a flood of warnings cannot push the notes out
+    remarks[1:1] = notes  # so that many warnings cannot push the notes out
     lines: list[Text] = []
     for index, (label, style, remark) in enumerate(remarks):
         more = screen.paragraph(remark, label=label, style=style)

@@ -1,19 +1,19 @@
 """Wording that the views share."""
 
+import os
+import re
+import shlex
+import textwrap
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from itertools import groupby
 from typing import TypeVar
 
-from plapverify.report.model import CheckResult, Report, Status
+from plapverify.report.model import CheckResult, Coverage, Report, Status
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
-QUESTIONS = {
-    "equation": "Does it solve the right equation?",
-    "guarantees": "Does it keep the guarantees it claims?",
-}
-ANSWERS = {"pass": "yes", "fail": "no", "inconclusive": "not settled", None: "not judged"}
 OUTCOMES: dict[Status, str] = {
     "pass": "passed",
     "fail": "failed",
@@ -41,6 +41,46 @@ def one_line(text: str) -> str:
     return " ".join(plain(text).split())
 
 
+def command_line(words: Iterable[str], *, windows: bool = os.name == "nt") -> str:
+    """The command with these arguments, quoted for this system's shell."""
+    return " ".join(map(_quoted_for_windows if windows else shlex.quote, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """Double quotes are the only kind that both cmd.exe and PowerShell accept."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # Backslashes are literal, except before a quote.
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', r"\"")
+    return f'"{escaped}"'
+
+
+def passages(paragraphs: Iterable[str]) -> Iterator[tuple[bool, str]]:
+    """Each run of lines, and whether it is a command or code to copy, which is never wrapped.
+
+    A line is prose if it is not indented and ends as a sentence does.
+    """
+
+    def to_copy(line: str) -> bool:
+        return line.startswith((" ", "\t", "plapverify ")) or not line.endswith(tuple(".:?!"))
+
+    for paragraph in paragraphs:
+        lines = [line.rstrip() for line in plain(paragraph).splitlines() if line.strip()]
+        for copied, run in groupby(lines, to_copy):
+            yield copied, textwrap.dedent("\n".join(run))
+
+
+def code_spans(text: str) -> list[tuple[bool, str]]:
+    """The parts of `text`, and for each whether it stood between single backticks."""
+    parts = re.split(r"(?<!`)`([^`\n]+)`(?!`)", text)
+    return [(index % 2 == 1, part) for index, part in enumerate(parts)]
+
+
+def percent(share: float) -> str:
+    """To two significant digits, or three from 10 % on."""
+    return f"{100 * share:z.{2 if share < 0.1 else 3}g} %" if share < 10 else f"{100 * share:.0f} %"
+
+
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
     """The items under each key, in order of first appearance."""
     groups: dict[Key, list[Item]] = {}
@@ -50,7 +90,7 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 
 def findings(report: Report, *statuses: Status) -> list[list[CheckResult]]:
-    """The results with these statuses, a list for each check, the most telling first."""
+    """The results with these statuses, a list for each check, in reading order."""
     found = [check for check in report.checks if check.status in statuses]
     found.sort(key=lambda c: (statuses.index(c.status), QUESTION_ORDER.index(c.question)))
     groups = grouped(found, lambda check: (check.status, check.check)).values()
@@ -66,12 +106,25 @@ def warnings(report: Report) -> dict[str, list[CheckResult]]:
     return given
 
 
-def places(checks: list[CheckResult]) -> str:
-    """Such as "operator; d = 1, 2; p = 2.5, 4"."""
-    entries = ", ".join(dict.fromkeys(check.entry for check in checks))
-    dims = ", ".join(str(dim) for dim in sorted({check.dim for check in checks}))
-    ps = ", ".join(f"{p:g}" for p in sorted({check.p for check in checks}))
-    return f"{entries}; d = {dims}; p = {ps}"
+def places(found: Iterable[CheckResult | Coverage]) -> str:
+    """Such as "operator, 1-D and 2-D, p = 2.5, 4; operator, 3-D, p = 4"."""
+    dims: dict[tuple[str, str], list[int]] = {}
+    for (entry, dim), alike in grouped(found, lambda one: (one.entry, one.dim)).items():
+        ps = ", ".join(f"{p:g}" for p in sorted({one.p for one in alike}))
+        dims.setdefault((entry, ps), []).append(dim)
+    return "; ".join(
+        f"{entry}, {' and '.join(f'{dim}-D' for dim in sorted(shared))}, p = {ps}"
+        for (entry, ps), shared in dims.items()
+    )
+
+
+def abridged(names: Iterable[str]) -> list[str]:
+    """The `names`, with ids that differ only in p joined: "mass-step-1d at p = 3, 4"."""
+    parts = grouped((name.partition("d-p") for name in names), lambda part: part[:2])
+    return [
+        f"{stem}d at p = {', '.join(p for _, _, p in alike)}" if is_id else stem
+        for (stem, is_id), alike in parts.items()
+    ]
 
 
 def tally(report: Report) -> str:
@@ -85,21 +138,3 @@ def tally(report: Report) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def settings(report: Report) -> str:
-    """What a verdict is conditional on."""
-    tolerance = report.declaration.tolerance
-    accepted = f", tolerance {tolerance:g}" if tolerance else ""
-    return f"{report.profile} profile, seed {report.seed}{accepted}"
-
-
-def caveat(report: Report) -> str:
-    """Why the run is no pass, where no single check says so."""
-    if not report.complete:
-        return "The run stopped early, so this report is partial."
-    if report.verdict != "inconclusive" or report.counts["inconclusive"]:
-        return ""
-    if report.counts["skipped"] == len(report.checks):
-        return "No check was judged."
-    return "The equation was not judged for every entry point in every dimension."

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plapverify.report.model import CheckResult, Diagnosis, Picture, Report, Series
+from plapverify.report.model import CheckResult, Diagnosis, Picture, Report, Series, coverage_of
 from plapverify.subject.declaration import Declaration, Subject
 
 HOSTILE = (
@@ -29,6 +29,11 @@ def report(*checks, declared=None, **fields):
     declaration = replace(Declaration.of(Subject(name="mine", operator=abs)), **declared or {})
     defaults = {"target": "my.py:op", "profile": "quick", "seed": 0, "versions": {"numpy": "2"}}
     return Report(declaration=declaration, checks=checks, **defaults | fields)
+
+
+def covered(*checks, places=None, **fields):
+    places = [check.place for check in checks] if places is None else places
+    return report(*checks, coverage=coverage_of(checks, places), **fields)
 
 
 def series(scale=1.0, *, order=2.0, levels=range(3, 8), floor=1e-13, label="sine"):

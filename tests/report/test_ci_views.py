@@ -51,3 +51,17 @@ def test_a_subjects_words_are_not_markdown():
     assert sum(text.one_line(samples.HOSTILE) in child.content for child in inline) == 6
     fences = [token.content for token in tokens if token.type == "fence"]
     assert fences == [text.plain(samples.HOSTILE) + "\n"] * 2
+
+
+def test_junit_times_every_test_case_and_the_suite():
+    found = suite(
+        samples.report(samples.check(seconds=1.25), samples.check("mass"), complete=False)
+    )
+    assert [float(case.get("time")) for case in found.iter("testcase")] == [1.25, 0, 0]
+    assert float(found.get("time")) == 1.25
+
+
+def test_backticks_are_code_and_advice_begins_no_list():
+    report = samples.report(samples.check(), advice=("1. Lower `max_step <b>`.", "- No."))
+    shown = MarkdownIt().render(markdown.render(report))
+    assert "<p>1. Lower <code>max_step &lt;b&gt;</code>.</p>\n<p>- No.</p>" in shown

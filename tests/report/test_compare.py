@@ -5,8 +5,10 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
-from plapverify.report.compare import Comparison, compare, show_comparison
-from tests.report.samples import HOSTILE, check, report, series
+from plapverify.report.compare import compare
+from plapverify.report.model import Comparison
+from plapverify.report.terminal import show_comparison
+from tests.report.samples import HOSTILE, check, covered, report, series
 
 
 def trend(old, new):
@@ -144,3 +146,65 @@ def test_the_view_groups_like_changes_and_keeps_text_as_text():
     assert "\x1b" not in output
     assert len(output.splitlines()) < 20
     assert shown(compare(old, old)).startswith("NO REGRESSION")
+
+
+def revised(*checks):
+    return report(*checks, revision=2)
+
+
+@pytest.mark.parametrize(
+    ("was", "now"),
+    [
+        (check("mass"), None),
+        (None, check("mass", "inconclusive")),
+        (check("mass"), check("mass", "skipped")),
+        (check("mass"), check("mass", "fail", revision=2)),
+        (
+            check("mass", series=(series(),)),
+            check("mass", "fail", revision=2, series=(series(levels=range(1, 12)),)),
+        ),
+    ],
+)
+def test_a_change_of_the_harness_is_a_note_and_within_a_revision_a_regression(was, now):
+    before, after = ([check(), *filter(None, [one])] for one in (was, now))
+    across = compare(report(*before), revised(*after))
+    assert not across.regressions
+    assert any("the checks were revised" in note.message for note in across.notes)
+    assert trend(revised(*before), revised(*after)) == "worse"
+
+
+@pytest.mark.parametrize(
+    "now",
+    [
+        check(status="fail"),
+        check(revision=2, series=(series(2, levels=range(2, 6)),)),
+        check(status="fail", revision=2, series=(series(9, levels=range(5, 12)),)),
+        check(revision=2, figures={"step_limit": 0.5}),
+    ],
+)
+def test_a_real_regression_is_caught_against_an_older_revision(now):
+    old = report(check(series=(series(),), figures={"step_limit": 1.0}))
+    assert trend(old, revised(now)) == "worse"
+
+
+@pytest.mark.parametrize(
+    ("was", "now", "expected"),
+    [(0.1, None, "worse"), (0.1, 0.3, "worse"), (0.3, None, "worse"), (0.01, 0.2, "same")],
+)
+def test_a_lost_resolution(was, now, expected):
+    old, new = covered(check(resolution=was)), covered(check(resolution=now))
+    assert trend(old, new) == expected
+    assert trend(old, replace(new, revision=2)) == "same"
+
+
+def test_checks_that_a_failure_left_out_are_not_regressions():
+    passing = report(check(), check("mass"))
+    stopped = report(check(status="fail"), check("mass", "skipped"))
+    assert [change.where for change in compare(passing, stopped).regressions] == [check().id]
+    assert not compare(stopped, report(check(), check("mass", "fail"))).regressions
+    assert compare(report(check(status="fail"), check("mass")), stopped).regressions
+
+
+def test_a_prescribed_flux_includes_no_flux():
+    neumann, flux = (report(check(), declared={"boundary": b}) for b in ("neumann", "flux"))
+    assert (trend(neumann, flux), trend(flux, neumann)) == ("better", "worse")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from plapverify.errors import InputError
-from plapverify.report import disk, store
+from plapverify.report import disk, store, text
 from plapverify.report.cases import load_case, load_cases
 from plapverify.report.folder import write_report, write_views
 from tests.report import samples
@@ -57,3 +57,18 @@ def test_a_file_in_place_of_the_folder_is_named_and_kept(tmp_path):
     with pytest.raises(InputError, match="out' is not a folder"):
         write_report(failure(1.0), path)
     assert path.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("word", "quoted"),
+    [
+        (r"out\cases\a.json", r"out\cases\a.json"),
+        (r"C:\My Code\it's.py:op", '"C:\\My Code\\it\'s.py:op"'),
+        ("R&D.py:op", '"R&D.py:op"'),
+        ("my out\\", '"my out\\\\"'),
+        ('a"b', r'"a\"b"'),
+        ("", '""'),
+    ],
+)
+def test_windows_gets_double_quotes(word, quoted):
+    assert text.command_line(["plapverify", word], windows=True) == f"plapverify {quoted}"

@@ -6,14 +6,10 @@ import pytest
 
 from plapverify.report import store
 from plapverify.report.model import Change, Comparison, Coverage, Fit, coverage_of
-from tests.report.samples import check, report
+from tests.report.samples import check, covered, report
 
 HERE, THERE = ("operator", 1, 3.0), ("operator", 1, 4.0)
 SHARP = check(resolution=0.01)
-
-
-def covered(*checks, places=(HERE,)):
-    return report(*checks, coverage=coverage_of(checks, places))
 
 
 def test_a_place_has_the_best_resolution_of_its_passing_checks():

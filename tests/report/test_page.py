@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from plapverify.report import page, plots, text
-from plapverify.report.model import Picture
+from plapverify.report.model import Diagnosis, Picture
 from tests.report import samples
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -21,8 +21,12 @@ FLAGS = (
 PROBE = """<pre></pre><script>onload = () => {
   document.querySelector("pre").textContent = JSON.stringify(Array.from(frames, (frame) => {
     const page = frame.document, all = (query) => [...page.querySelectorAll(query)];
+    const top = page.querySelector("#findings .remedy")?.getBoundingClientRect().bottom;
     all("details").forEach((details) => details.open = true);
     return {
+      remedy: top,
+      code: all("p code").map((element) => element.textContent),
+      hidden: all(".card").some((card) => card.scrollWidth > card.clientWidth),
       text: page.body.innerText,
       tags: [...new Set(all("*").map((element) => element.localName))],
       links: all("[href], [src]").map((element) => element.getAttribute("href")),
@@ -40,6 +44,15 @@ PASSING = samples.report(
     samples.check("stability", used=0.93),
     samples.check("mass", "skipped", message="conservation is not claimed"),
 )
+HALF = Diagnosis(kind="factor", message="behaves as 0.5 × Δ_p")
+WIDE = samples.report(
+    *(
+        samples.check(status="fail", p=1 + k / 8, cause=HALF, advice="Lower `max_step`.")
+        for k in range(1, 30)
+    ),
+    diagnoses=(HALF,),
+)
+PHONE_HEIGHT = 640
 
 
 @pytest.fixture(scope="module")
@@ -47,9 +60,10 @@ def seen(tmp_path_factory):
     if not CHROMIUM:
         pytest.skip("no chromium on PATH")
     reports = {"passing": PASSING, "failing": samples.failing(), "hostile": samples.hostile()}
+    reports["wide"] = WIDE
     frames = (html.escape(page.render(report)) for report in reports.values())
     path = tmp_path_factory.mktemp("browser") / "probe.html"
-    body = "".join(f'<iframe width="380" srcdoc="{frame}"></iframe>' for frame in frames)
+    body = "".join(f'<iframe width="360" srcdoc="{frame}"></iframe>' for frame in frames)
     path.write_text(f'<meta charset="utf-8">{body}{PROBE}', "utf-8")
     command = [CHROMIUM, *FLAGS.split(), "--host-resolver-rules=MAP * ~NOTFOUND"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
@@ -70,7 +84,7 @@ def test_a_passing_page_reads_in_order(seen):
 
 def test_a_failing_page_leads_with_the_cause_and_marks_every_counterexample(seen):
     found = seen["failing"]
-    assert re.search("No.*0.500 × Δ_p.*Checks.*Oops: zero", found["text"], re.DOTALL)
+    assert re.search("No.*0.500 × Δ_p.*Oops: zero.*Checks", found["text"], re.DOTALL)
     assert found["cells"] == 108
     assert found["marks"] == 54 + 54 * 2  # a band in one dimension, a ring per panel in two
     assert found["drawn"] == 108 * 2 + 36 * 2  # two values a picture; each series shown twice
@@ -81,10 +95,22 @@ def test_pages_stand_alone_and_fit_a_phone(seen):
         assert all(link in found["ids"] or link.startswith("./") for link in found["links"])
         assert not {"script", "link", "img", "iframe"} & set(found["tags"])
         assert not found["overflow"]
+        assert not found["hidden"]
+
+
+def test_a_phones_first_screen_says_what_to_do(seen):
+    assert seen["failing"]["remedy"] < PHONE_HEIGHT
+
+
+def test_one_cause_is_shown_once_and_backticks_are_code(seen):
+    assert seen["wide"]["text"].count("0.5 × Δ_p") == 1
+    assert "max_step" in seen["wide"]["code"]
+    assert "`" not in seen["wide"]["text"]
+    assert seen["wide"]["cells"] == len(WIDE.checks)
 
 
 def test_a_subjects_words_stay_text(seen):
-    assert seen["hostile"]["text"].count(text.plain(samples.HOSTILE)) >= 12
+    assert seen["hostile"]["text"].count(text.plain(samples.HOSTILE)) >= 11
 
 
 @pytest.mark.filterwarnings("error")
@@ -116,3 +142,10 @@ def test_the_expected_slope_runs_along_a_series_that_has_it():
 def test_flat_values_that_differ_stay_on_one_pair_of_axes():
     values = {"subject": (1.0, 1.001), "exact": (2.0, 2.1)}
     assert len(plots.panels(Picture(points=((0.0,), (1.0,)), values=values, marked=()))) == 1
+
+
+def test_fields_that_differ_by_a_factor_look_different():
+    values = {"subject": (1.0, 2.0), "exact": (2.0, 4.0)}
+    subject, exact = plots.fields(Picture(points=((0, 0), (1, 1)), values=values, marked=()))
+    assert (subject.low, subject.high) == (exact.low, exact.high) == (1, 4)
+    assert subject.svg != exact.svg

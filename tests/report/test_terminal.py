@@ -29,6 +29,9 @@ def test_a_pass_is_brief():
         "  Does it solve the right equation?       yes",
         "  Does it keep the guarantees it claims?  not judged",
         "",
+        "Checked: operator, 1-D, p = 3",
+        "Tolerance: A relative error of 1e-06 was declared and is accepted.",
+        "",
         "1 check judged (1 passed), 1 skipped",
     ]
 

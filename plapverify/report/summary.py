@@ -1,0 +1,120 @@
+"""What every view says first: why the verdict is what it is, and what a pass rests on."""
+
+import math
+from collections.abc import Iterator
+
+from plapverify.report import text
+from plapverify.report.model import COARSEST_RESOLUTION, Comparison, Coverage, Fit, Report
+
+_QUESTIONS = {
+    "equation": "Does it solve the right equation?",
+    "guarantees": "Does it keep the guarantees it claims?",
+}
+_ANSWERS = {"pass": "yes", "fail": "no", "inconclusive": "not settled", None: "not judged"}
+_NORMS = ("max error", "L¹ error")
+
+
+def answers(report: Report) -> Iterator[tuple[str, str | None, str]]:
+    """Each question, the verdict on it, and that verdict in words."""
+    for question, answer in report.answers.items():
+        if question == "guarantees" and answer is None and report.inspected:
+            continue  # result files claim nothing
+        expected = ", as expected" if answer == "fail" and report.excused(question) else ""
+        yield _QUESTIONS[question], answer, _ANSWERS[answer] + expected
+
+
+def settings(report: Report) -> str:
+    """What a verdict is conditional on."""
+    run = "result files" if report.inspected else f"{report.profile} profile, seed {report.seed}"
+    tolerance = report.declaration.tolerance
+    return f"{run}, tolerance {tolerance:g}" if tolerance else run
+
+
+def caveats(report: Report) -> list[str]:
+    """Paragraphs on what the run left unproven, where no single check says so."""
+    if not report.complete:
+        return ["The run stopped early, so this report is partial."]
+    if report.gaps and report.answers["equation"] == "inconclusive":
+        alike = text.grouped(report.gaps, lambda gap: (gap.resolution is None, gap.advice))
+        return [_gap(gaps) for gaps in alike.values()]
+    if report.own_verdict != "inconclusive" or report.counts["inconclusive"]:
+        return []
+    if report.counts["skipped"] == len(report.checks):
+        return ["No check was judged."]
+    if report.coverage is None:
+        return ["The equation was not judged for every entry point in every dimension."]
+    return ["Only the contract was checked, which does not show that any result is right."]
+
+
+def _gap(gaps: list[Coverage]) -> str:
+    where = text.places(gaps)
+    if measured := [gap.resolution for gap in gaps if gap.resolution is not None]:
+        reason = (
+            f"The comparison with the equation is too coarse ({where}). An error of up to "
+            f"{text.percent(max(measured))} in a constant factor on Δ_p could have passed, "
+            f"and the limit is {text.percent(COARSEST_RESOLUTION)}."
+        )
+    else:
+        reason = f"No result was shown to agree with the equation ({where})."
+    return f"{reason}\n{gaps[0].advice}".rstrip()
+
+
+def against_baseline(comparison: Comparison) -> str:
+    """The outcome of a comparison, in one sentence."""
+    if reasons := comparison.incomparable:
+        return f"The report cannot be compared with the baseline: {'; '.join(reasons)}."
+    worse = text.counted(len(comparison.regressions), "regression")
+    better = text.counted(len(comparison.improvements), "improvement")
+    return f"{worse}, {better} against the baseline."
+
+
+def evidence(report: Report) -> dict[str, str]:
+    """Labelled facts: the best fit, and for a pass, what was compared and how sharply."""
+    facts = {}
+    right = report.answers["equation"] == "pass"
+    if right or report.own_verdict == "pass":
+        judged = [check for check in report.checks if check.status != "skipped"]
+        facts["Checked"] = text.places(report.coverage or judged)
+        if right and report.coverage:
+            worst = max(report.coverage, key=lambda place: place.resolution or 0)
+            facts["Resolution"] = (
+                f"{text.percent(worst.resolution or 0)} at worst ({text.places([worst])}). "
+                "A larger error in a constant factor on Δ_p would have failed."
+            )
+        facts["Observed order"] = _orders(report)
+        if tolerance := report.declaration.tolerance:
+            facts["Tolerance"] = f"A relative error of {tolerance:g} was declared and is accepted."
+    if report.fit:
+        facts["Best fit"] = _fit(report.fit)
+    return {label: fact for label, fact in facts.items() if fact}
+
+
+def _orders(report: Report) -> str:
+    """The range of the orders that passing checks measured, for each kind of error."""
+    orders: dict[str, list[float]] = {}
+    for check in report.checks:
+        for series in check.series if check.status == "pass" else ():
+            if series.order is None or not math.isfinite(series.order):
+                continue
+            if series.label in _NORMS or report.inspected:
+                orders.setdefault(series.label, []).append(series.order)
+            elif check.check == "consistency" and check.entry in ("operator", "step"):
+                orders.setdefault("truncation error", []).append(series.order)
+    return ", ".join(f"{_range(found)} ({label})" for label, found in orders.items())
+
+
+def _range(orders: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{order:z.2f}" for order in (min(orders), max(orders))))
+
+
+def _fit(fit: Fit) -> str:
+    parts = []
+    if fit.p is not None:
+        parts.append(f"p = {_estimate(fit.p, fit.p_error)}")
+    if fit.factor is not None:
+        parts.append(f"c = {_estimate(fit.factor, fit.factor_error)} in c·Δ_p at the stated p")
+    return "; ".join(parts)
+
+
+def _estimate(value: float, error: float | None) -> str:
+    return f"{value:.4g}" if error is None else f"{value:.4g} ± {error:.2g}"
