@@ -69,6 +69,7 @@ class Balance:
     times: Array
     states: Array
     sources: Array
+    coefficient: Array | float = 1.0  # k, on each simplex
 
     @cached_property
     def rate(self) -> Array:
@@ -87,8 +88,13 @@ class Balance:
         return self.integral(self.weights @ self.sources)
 
     def diffusion(self, flux: Flux) -> Array:
-        """∫ flux(∇u) · ∇φ, which is −∫ φ Δ_p u for the flux of Δ_p."""
-        return np.asarray(self.tests @ self.mesh.against_hats(self.mean(flux)))
+        """∫ k flux(∇u) · ∇φ, which is −∫ φ Δ_p u for the flux of Δ_p and k = 1."""
+        return self.against_gradients(self.mean(flux))
+
+    def against_gradients(self, flux: Array) -> Array:
+        """∫ k flux · ∇φ, with `flux` given on each simplex."""
+        weighted = np.reshape(self.coefficient, (-1, 1)) * flux
+        return np.asarray(self.tests @ self.mesh.against_hats(weighted))
 
     def residual(self, p: float) -> Array:
         return self.storage + self.diffusion(power_law(p)) - self.supply
@@ -100,10 +106,13 @@ class Balance:
         flux's divergence along each single axis, since these have to cancel.
         """
         flux = self.mean(power_law(p))
-        parts = (self.tests @ self.mesh.against_hats(flux * e) for e in np.eye(self.mesh.dim))
-        whole = self.diffusion(power_law(p))
-        forced = len(self.times) > 1 or self.sources.any()
-        return sup(whole) if forced else max(map(sup, parts))
+        parts = (self.against_gradients(flux * e) for e in np.eye(self.mesh.dim))
+        return max(map(sup, parts)) if self.is_homogeneous else sup(self.against_gradients(flux))
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether the equation is Δ_p u = 0, in which a factor on Δ_p has no effect."""
+        return len(self.times) == 1 and not self.sources.any()
 
     def integral(self, values: Array) -> Array:
         """∫ v φ for the function v with these values at the points."""

@@ -1,0 +1,73 @@
+"""A cause of a failure, and the wording of those that several experiments can find."""
+
+import math
+from dataclasses import dataclass
+
+from plapverify.report.model import Diagnosis
+
+# A fitted exponent or power is given the name of a formula in p that lies this near.
+_NEAR = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cause:
+    """`message` is a sentence without its full stop, so that its scope can be appended."""
+
+    kind: str
+    message: str
+    factor: float | None = None  # the c of a subject that behaves as c·Δ_p
+
+    def diagnosis(self) -> Diagnosis:
+        return Diagnosis(kind=self.kind, message=self.message)
+
+
+NORMALISED = Cause(
+    kind="normalised",
+    message="It behaves as the normalised operator |∇u|^(2−p) Δ_p u, up to a constant",
+)
+ORTHOTROPIC = Cause(
+    kind="orthotropic", message="It behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u)"
+)
+
+
+def scaled(factor: float) -> Cause:
+    if factor < 0:
+        times = "" if abs(factor + 1) < _NEAR else f"{-factor:.3g} × "
+        return Cause(kind="sign", message=f"It behaves as −{times}Δ_p", factor=factor)
+    return Cause(kind="factor", message=f"It behaves as {digits(factor)} × Δ_p", factor=factor)
+
+
+def digits(factor: float) -> str:
+    """`factor` with enough decimals to show how it differs from 1."""
+    decimals = max(3, -math.floor(math.log10(abs(factor - 1) + 1e-9)))
+    return f"{factor:.{decimals}f}" if 0.01 < factor < 1000 else f"{factor:.3g}"
+
+
+def other_exponent(q: float, p: float) -> Cause:
+    return Cause(kind="exponent", message=f"It behaves as Δ_p with {exponent_name(q, p)}")
+
+
+def exponent_name(q: float, p: float) -> str:
+    """q in terms of p. Where several names fit, the other values of p outvote the wrong ones."""
+    names = {"p + 1": p + 1, "p − 1": p - 1, "2p − 2": 2 * p - 2, "p + 2": p + 2}
+    names |= {"p/2 + 1": p / 2 + 1, "p − 2": p - 2, "2p − 1": 2 * p - 1, "p/(p − 1)": p / (p - 1)}
+    return next((name for name, value in names.items() if abs(value - q) < _NEAR), f"p = {q:g}")
+
+
+def power_of_h(power: float, p: float) -> Cause:
+    names = {"(p−2)": p - 2, "(p−1)": p - 1, "p": p, "(2−p)": 2 - p, "(1−p)": 1 - p, "(−p)": -p}
+    fitting = [name for name, value in names.items() if abs(value - power) < _NEAR]
+    name = fitting[0] if fitting and abs(power) not in (1, 2) else f"{power:g}"
+    return Cause(kind="spacing", message=f"It behaves as h^{name} × Δ_p")
+
+
+def regularised(epsilon: float) -> Cause:
+    message = f"It behaves as Δ_p regularised with ε ≈ {epsilon:.1g}, beyond any declared tolerance"
+    return Cause(kind="regularised", message=message)
+
+
+def axis_weights(factors: list[float]) -> Cause:
+    listed = ", ".join(f"{round(c, 2) + 0:g}" for c in factors)
+    signs_only = all(abs(abs(c) - 1) < 2.5 * _NEAR for c in factors) and min(factors) < 0
+    message = f"It weighs the flux differences along the axes by {listed}"
+    return Cause(kind="sign" if signs_only else "axis", message=message)
