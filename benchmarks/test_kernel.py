@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.devito_scheme import DevitoScheme
 from plapverify.arrays import sup, trim
-from plapverify.reference import scheme as oracle
+from plapverify.reference import scheme
 from plapverify.reference.cfl import monotone_limit
 from plapverify.reference.fast import kernel
 from plapverify.reference.stencil import ball, calibrated, line
@@ -47,7 +47,7 @@ def seconds(run):
 @pytest.mark.parametrize("case", CASES)
 def test_kernel_keeps_up_with_devito(benchmark, record, case, p, threads):
     u, stencil, tau, rival = prepared(case, p)
-    change = tau * oracle.apply(u, stencil)
+    change = tau * scheme.D_p(u, stencil)
     for stepped in (rival.runner(1, threads)(), kernel.advance(u, stencil, tau, 1)):
         assert sup(trim(stepped - u, stencil.reach) - change) < 1e-6 * sup(change)
 
@@ -65,7 +65,7 @@ def test_kernel_keeps_up_with_devito(benchmark, record, case, p, threads):
         "Devito": per_step * steps / min(devito_times),
     }
     if threads == 1:
-        numpy_times = [seconds(lambda: oracle.advance(u, stencil, tau, 1)) for _ in range(2)]
+        numpy_times = [seconds(lambda: scheme.advance(u, stencil, tau, 1)) for _ in range(2)]
         speeds["NumPy"] = per_step / min(numpy_times)
     benchmark.extra_info.update(speeds)
     ratio = speeds["kernel"] / speeds["Devito"]

@@ -1,6 +1,6 @@
 """The Barenblatt solution in 2-D and 3-D, with the paper's ball weights and calibrated ones."""
 
-from experiments.study import Series, barenblatt_error, barenblatt_height
+from experiments.error_curves import ErrorCurve, barenblatt_error, barenblatt_height
 
 LEVELS = {2: (16, 24, 32, 48, 64, 96, 128), 3: (8, 12, 16, 24, 32)}
 LEAST_ORDER = 1
@@ -12,7 +12,7 @@ def measure(p, dim, stencil):
     errors = {
         n: barenblatt_error(p, dim, 1 / n, 1.5, stencil=stencil) / height for n in LEVELS[dim]
     }
-    return Series(f"{stencil}, p = {p}", errors)
+    return ErrorCurve(f"{stencil}, p = {p}", errors)
 
 
 def run(figure):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from experiments.study import Series, barenblatt_error
+from experiments.error_curves import ErrorCurve, barenblatt_error
 
 LEVELS = (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800)
 # From a separate implementation of the scheme. The paper shows a figure and no numbers.
@@ -21,7 +21,7 @@ def lipschitz_bound(p):
 
 def measure(p, levels=LEVELS):
     errors = {n: barenblatt_error(p, 1, 1 / n, 2, L_u0=lipschitz_bound(p)) for n in levels}
-    return Series(f"p = {p}", errors)
+    return ErrorCurve(f"p = {p}", errors)
 
 
 def judge(p, series):

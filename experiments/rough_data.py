@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import plapverify as pv
-from experiments.study import Series
+from experiments.error_curves import ErrorCurve
 from plapverify.arrays import sup
 
 CASES = ((3, 0.25), (3, 0.5), (4, 0.5), (4, 0.75), (10, 0.9))
@@ -45,7 +45,7 @@ def measure(p, a, levels=LEVELS):
         solution = pv.solve(u0, p=p, T=T, h=h, bounds=[(-1, 1)], a=a, L_u0=2 ** (1 - a) * c)
         return sup(solution.u - exact(solution.axes[0], T))
 
-    return Series(f"p = {p}, a = {a}", {n: error(1 / n) for n in levels})
+    return ErrorCurve(f"p = {p}, a = {a}", {n: error(1 / n) for n in levels})
 
 
 def run(figure):

@@ -12,6 +12,8 @@ from plapverify.reference.arguments import holder_exponent, number, positive
 from plapverify.reference.defect import defect
 from plapverify.reference.stencil import parsed
 
+_MEASURED_ERROR = 1e-5  # of the largest moment; weights found by probing a code carry round-off
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -37,9 +39,9 @@ def audit(
     h, p, a, L = positive("h", h), number("p", p, least=2), holder_exponent(a), positive("L", L)
     beta, w = _merged(offsets, weights)
     length = np.linalg.norm(beta, axis=1)
-    # Weights that were measured carry round-off, which far offsets magnify least in this form.
+    # Weights are compared as moments ω_β |β|^p, which is how they enter the operator.
     moment = w * (length / length.max()) ** p
-    slack = 1e-5 * abs(moment).max()
+    slack = _MEASURED_ERROR * abs(moment).max()
     opposite = dict(zip(map(tuple, -beta), moment, strict=True))
     mirrored = np.array([opposite.get(tuple(b), 0.0) for b in beta])
     non_negative = bool(moment.min() >= -slack)
@@ -55,7 +57,7 @@ def audit(
 
 
 def _merged(offsets: ArrayLike, weights: ArrayLike) -> tuple[Array, Array]:
-    """One entry per offset, without those that add nothing."""
+    """One entry per offset, without the centre and without zero weights."""
     beta, w = parsed(offsets, weights)
     beta, index = np.unique(beta, axis=0, return_inverse=True)
     w = np.bincount(index.ravel(), w).astype(float)

@@ -1,6 +1,6 @@
 """The two limits on the time step, for a-Hölder data with L = L_u0 + T·L_f.
 
-They are worked out in natural logarithms: at p = 100 the theorem's is about 10^−1300.
+They are computed in natural logarithms: at p = 100 the theorem's is about 10^−1300.
 """
 
 import math
@@ -18,7 +18,7 @@ def exponent(p: float, a: float) -> float:
 
 
 def log_rates(stencil: Stencil, a: float, L: float) -> np.ndarray:
-    """log of (p−1) ω_β (L |y_β|^a)^(p−2): the most that neighbour β can weigh per unit time."""
+    """log of (p−1) ω_β (L |y_β|^a)^(p−2): the largest coefficient of neighbour β, over τ."""
     a, L, p = holder_exponent(a), number("L", L, least=0), stencil.p
     log_rise = _log(L) + a * np.log(stencil.h * stencil.lengths)
     log_omega = np.log(stencil.weights) - p * math.log(stencil.h)
@@ -31,7 +31,7 @@ def log_monotone_limit(stencil: Stencil, a: float, L: float) -> float:
 
 
 def monotone_limit(stencil: Stencil, a: float, L: float) -> float:
-    """The largest τ with τ (p−1) Σ_β ω_β (L |y_β|^a)^(p−2) ≤ 1. Infinite for flat data."""
+    """The limit of `scheme.monotone_limit`, with its arguments checked and no overflow."""
     with np.errstate(over="ignore", under="ignore"):
         return float(np.exp(log_monotone_limit(stencil, a, L)))
 

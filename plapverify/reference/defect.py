@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from plapverify.arrays import Array
 
 _BLOCK = 256  # offsets at a time, which keeps the table of cosines in cache
+_PERPENDICULAR = 1e-14  # a smaller cosine is round-off, which the power p − 2 ≈ 0 would raise to 1
 
 
 def moments(offsets: ArrayLike, weights: ArrayLike, p: float, directions: ArrayLike) -> Array:
@@ -28,7 +29,7 @@ def moments(offsets: ArrayLike, weights: ArrayLike, p: float, directions: ArrayL
     for start in range(0, len(unit), _BLOCK):
         block = slice(start, start + _BLOCK)
         cosine = np.abs(e @ unit[block].T)
-        cosine[cosine < 1e-14] = 0  # near p = 2 the power would lift round-off towards 1
+        cosine[cosine < _PERPENDICULAR] = 0
         total += np.tensordot(cosine ** (p - 2), tensors[block], axes=1)
     return (p - 1) / 2 * total
 

@@ -1,36 +1,43 @@
-"""The finite box that stands in for all of space: the user's bounds and a margin of nodes."""
+"""The finite grid that stands in for all of space: the caller's bounds and a margin of nodes."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from plapverify.arrays import Array, mesh
+from plapverify.arrays import Array, mesh, sup
 from plapverify.errors import InputError
-from plapverify.reference.arguments import number
+from plapverify.reference.arguments import ROUND_OFF, number
 from plapverify.reference.cfl import log_rates
-from plapverify.reference.data import Function, evaluate
+from plapverify.reference.data import Datum
 from plapverify.reference.stencil import Stencil
 
 NEGLIGIBLE = 1e-12  # of the data's oscillation
 DEVIATIONS = 6.0  # a Gaussian holds 1e-9 of its mass beyond this
-SURVEY_NODES = {1: 2049, 2: 129, 3: 33}
-SURVEY_DOUBLINGS = 7
-_HUGE = 1e100
+# Data outside the bounds are sought on grids with this many nodes per axis, by dimension,
+# which reach out to half the longest side and then double in extent.
+SEARCH_NODES = {1: 2049, 2: 129, 3: 33}
+SEARCH_DOUBLINGS = 7
+_HUGE = 1e100  # values are clipped to this, so that their squares stay finite
 
 
 @dataclass(frozen=True)
-class Box:
+class Window:
     """The grid of spacing `h` on `bounds`, ends included."""
 
     bounds: tuple[tuple[float, float], ...]
     h: float
 
     @classmethod
-    def checked(cls, bounds: Sequence[Sequence[float]], h: float) -> "Box":
+    def checked(cls, bounds: Any, h: float) -> "Window":
         try:
-            pairs = [(low, high) for low, high in bounds]
+            pairs = list(bounds)
+            if all(isinstance(bound, Real) for bound in pairs):
+                pairs = [pairs]
+            pairs = [(low, high) for low, high in pairs]
         except (TypeError, ValueError):
             pairs = []
         if not 1 <= len(pairs) <= 3:
@@ -42,7 +49,7 @@ class Box:
             cells = (high - low) / h
             if low >= high:
                 raise InputError(f"bounds must have low < high, not {(low, high)!r}")
-            if not 0.5 < cells < math.inf or abs(cells - round(cells)) > 1e-9 * cells:
+            if not 0 < cells < math.inf or abs(cells - round(cells)) > ROUND_OFF * cells:
                 raise InputError(f"h={h!r} must divide the side {(low, high)!r}")
         return cls(sides, h)
 
@@ -61,9 +68,11 @@ def influence(stencil: Stencil, T: float, oscillation: float, L_u0: float, L_f: 
     """How many nodes a disturbance travels by time T, for data with these Lipschitz constants.
 
     The difference of two solutions spreads like a random walk that jumps by β no more often
-    than `log_rates` allows, so its tail is Gaussian. Steep data do not stay steep: even from a
-    jump, slope^p falls below oscillation² / (2pt). `lasting` is that slope's mean effect.
+    than `log_rates` allows, so its tail is Gaussian. Even from a jump, slope^p decays
+    below oscillation² / (2pt), and `lasting` is the constant slope with the same mean diffusivity.
     """
+    if T == 0:
+        return 0
     p = stencil.p
     lasting = (p / 2) ** (1 / (p - 2)) if p > 2 else 1.0
     lasting *= oscillation ** (2 / p) / (2 * p * T) ** (1 / p)
@@ -73,39 +82,49 @@ def influence(stencil: Stencil, T: float, oscillation: float, L_u0: float, L_f: 
     return math.ceil(DEVIATIONS * deviation) + 4 * stencil.reach
 
 
-def survey(box: Box, stencil: Stencil, u0: Function, f: Function | None, T: float) -> int:
-    """The margin that takes in all data outside the box that can be felt inside by time T.
-
-    They are looked for in ever wider rings, on ever coarser grids.
-    """
-    margin, scale, count = 0, 0.0, SURVEY_NODES[stencil.dim]
-    side = max(high - low for low, high in box.bounds)
-    for doubling in range(SURVEY_DOUBLINGS + 1):
+def outside_data(window: Window, stencil: Stencil, u0: Datum, f: Datum, T: float) -> int:
+    """The margin that includes all data outside the window that affect it by time T."""
+    margin, scale, count = 0, 0.0, SEARCH_NODES[stencil.dim]
+    side = max(high - low for low, high in window.bounds)
+    for doubling in range(SEARCH_DOUBLINGS + 1):
         out = side * 2.0 ** (doubling - 1)
-        axes = [np.linspace(low - out, high + out, count) for low, high in box.bounds]
+        axes = [np.linspace(low - out, high + out, count) for low, high in window.bounds]
         spacing = (side + 2 * out) / (count - 1)
-        values = evaluate("u0", u0, axes)
-        slope_u0 = _slope(values, axes)
-        slope_f = 0 * slope_u0 if f is None else _slope(evaluate("f", f, axes), axes)
+        values = u0.evaluate(axes)
+        slope_u0, slope_f = _slope(values, axes), _slope(f.evaluate(axes), axes)
         rise = (slope_u0 + T * slope_f) * spacing
-        gaps = [np.maximum(lo - x, x - hi) for x, (lo, hi) in zip(axes, box.bounds, strict=True)]
+        gaps = [np.maximum(lo - x, x - hi) for x, (lo, hi) in zip(axes, window.bounds, strict=True)]
         distance = np.max(mesh(gaps), axis=0)
         scale = scale or float(rise.max())
         ring = (rise > NEGLIGIBLE * scale) & (distance > (out / 2 if doubling else 0))
         if ring.any():
             oscillation = np.ptp(np.nan_to_num(values).clip(-_HUGE, _HUGE))
-            felt = influence(stencil, T, oscillation, slope_u0[ring].max(), slope_f[ring].max())
-            if distance[ring].min() <= felt * box.h:
-                farthest = math.ceil((distance[ring].max() + spacing) / box.h)
-                margin = max(margin, min(farthest, felt))
+            nodes = influence(stencil, T, oscillation, slope_u0[ring].max(), slope_f[ring].max())
+            if distance[ring].min() <= nodes * window.h:
+                farthest = math.ceil((distance[ring].max() + spacing) / window.h)
+                margin = max(margin, min(farthest, nodes))
     return margin
 
 
-def rim(shape: tuple[int, ...], width: int) -> np.ndarray:
-    """The flat indices of the nodes within `width` of an array's edge."""
-    outer = np.ones(shape, dtype=bool)
-    outer[(slice(width, -width),) * len(shape)] = False
-    return np.flatnonzero(outer)
+def widened(window: Window, margin: int, enough: int) -> int:
+    """The next margin to try. It may pass `enough`, which grows as the grid takes in more data."""
+    return min(enough + enough // 8, max(2 * margin, max(window.shape()) // 8))
+
+
+class Edge:
+    """The outer `width` layers of the grid, where U = u0 + t·f until diffusion reaches them."""
+
+    def __init__(self, u0: Array, f: Array | None, width: int, T: float, steps: int) -> None:
+        outer = np.ones(u0.shape, dtype=bool)
+        outer[(slice(width, -width),) * u0.ndim] = False
+        self._nodes = np.flatnonzero(outer)
+        self._u0, self._f = u0.flat[self._nodes], 0.0 if f is None else f.flat[self._nodes]
+        self._allowed = NEGLIGIBLE * np.ptp(u0)
+        if f is not None:  # adding τf rounds at every step
+            self._allowed += NEGLIGIBLE * T * np.ptp(f) + steps * np.spacing(sup(u0) + T * sup(f))
+
+    def reached(self, U: Array, t: float) -> bool:
+        return not sup(U.flat[self._nodes] - self._u0 - t * self._f) <= self._allowed
 
 
 def _slope(values: Array, axes: Sequence[Array]) -> Array:

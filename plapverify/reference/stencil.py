@@ -8,11 +8,12 @@ import numpy as np
 
 from plapverify.arrays import Array
 from plapverify.errors import InputError
-from plapverify.reference.arguments import number, positive
+from plapverify.reference.arguments import ROUND_OFF, number, positive
 from plapverify.reference.calibration import Offsets, fit
 
 MAX_BALL_BOX = 10**7  # nodes in the cube around a ball stencil
-MAX_CALIBRATED_RADIUS = {1: math.inf, 2: 64.0, 3: 20.0}
+MAX_CALIBRATED_RADIUS = {1: math.inf, 2: 64.0, 3: 20.0}  # the fit takes too long beyond
+_SAME = 1e-12  # two weights or lengths with this relative difference count as equal
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class Stencil:
     """Symmetric non-negative weights on integer `offsets` of shape (n, d).
 
     `weights` holds ω_β·h^p, which has no units and stays in range at p = 100.
-    Entries that add nothing, the centre and zero weights, are dropped.
+    The centre and zero weights are dropped.
     """
 
     offsets: Offsets
@@ -81,12 +82,12 @@ def ball(dim: int, h: float, p: float, r: float | None = None) -> Stencil:
         gamma = max(p / (p - 1), 1.5) if p > 2 else 1.5
         r = max(h ** (0.9 / gamma), 2 * h)
     radius = positive("r", r) / h
-    if radius <= 1 + 1e-9:
+    if radius <= 1 + ROUND_OFF:
         raise InputError(f"a ball of radius r={r!r} holds no neighbour at h={h!r}")
     if 2 * radius + 1 > MAX_BALL_BOX ** (1 / dim):
         raise InputError(f"a ball with r/h = {radius:.4g} spans more than {MAX_BALL_BOX:,} nodes")
     box = np.indices((2 * int(radius) + 1,) * dim).reshape(dim, -1).T - int(radius)
-    offsets = box[np.linalg.norm(box, axis=1) < radius * (1 - 1e-12)]
+    offsets = box[np.linalg.norm(box, axis=1) < radius * (1 - _SAME)]
     volume = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
     weight = radius ** -(p + dim) / (ball_constant(dim, p) * volume)
     return Stencil(offsets, np.full(len(offsets), weight), h, p)
@@ -142,7 +143,7 @@ def parsed(raw_offsets: object, raw_weights: object) -> tuple[Array, Array]:
 
 
 def _admissible(raw_offsets: object, raw_weights: object) -> tuple[Offsets, Array]:
-    """The entries that count, sorted so that entry k mirrors entry n − 1 − k."""
+    """The entries that are kept, sorted so that entry k mirrors entry n − 1 − k."""
     beta, w = parsed(raw_offsets, raw_weights)
     _refuse(w < 0, "weights must not be negative", beta, w)
     order = np.lexsort(beta.T[::-1])
@@ -155,10 +156,14 @@ def _admissible(raw_offsets: object, raw_weights: object) -> tuple[Offsets, Arra
     )
     if (beta != -beta[::-1]).any():
         present = set(map(tuple, beta))
-        lonely = np.array([tuple(-b) not in present for b in beta])
-        _refuse(lonely, "weights must be symmetric, but the opposite offset has none", beta, w)
-    uneven = np.abs(w - w[::-1]) > 1e-12 * w
-    _refuse(uneven, "weights must be symmetric, but the opposite offset has another", beta, w)
+        unpaired = np.array([tuple(-b) not in present for b in beta])
+        _refuse(
+            unpaired, "weights must be symmetric, but the opposite offset has no weight", beta, w
+        )
+    uneven = np.abs(w - w[::-1]) > _SAME * w
+    _refuse(
+        uneven, "weights must be symmetric, but the opposite offset has another weight", beta, w
+    )
     return beta.astype(np.int64), (w + w[::-1]) / 2
 
 

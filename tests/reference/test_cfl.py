@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from plapverify.arrays import mesh
-from plapverify.reference import scheme as oracle
+from plapverify.reference import scheme
 from plapverify.reference.cfl import log_theorem_limit, monotone_limit
 from plapverify.reference.stencil import ball, default, line
 
@@ -27,7 +27,7 @@ def test_the_monotone_limit_is_sharp_at_the_tip_of_a_cone(dim, p, a):
     x = mesh([0.1 * np.arange(-stencil.reach, stencil.reach + 1)] * dim)
     cone = -L * np.linalg.norm(x, axis=0) ** a
     lowered = cone - 1e-7 * (cone == 0)
-    response = (oracle.apply(lowered, stencil) - oracle.apply(cone, stencil)).item() / 1e-7
+    response = (scheme.D_p(lowered, stencil) - scheme.D_p(cone, stencil)).item() / 1e-7
     assert monotone_limit(stencil, a, L) * response == pytest.approx(1, rel=1e-4)
 
 
@@ -42,3 +42,11 @@ def test_the_theorems_limit_implies_the_monotone_one(build, p, a):
 def test_flat_data_limit_only_the_heat_equation():
     assert monotone_limit(line(0.1, 3), 1, 0) == math.inf
     assert monotone_limit(line(0.1, 2), 1, 0) == pytest.approx(0.005)
+
+
+@pytest.mark.parametrize("L", [0, 0.3, 2])
+@pytest.mark.parametrize(("p", "a"), [(2, 1), (2.5, 0.5), (10, 1), (100, 0.9)])
+def test_the_limit_in_logarithms_is_that_of_the_plain_scheme(p, a, L):
+    stencil = default(2, 0.1, p)
+    plain = scheme.monotone_limit(stencil, a, L)
+    assert monotone_limit(stencil, a, L) == pytest.approx(plain, rel=1e-11, abs=0)

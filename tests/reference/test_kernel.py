@@ -1,50 +1,58 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from plapverify.arrays import sup
+import plapverify
+from plapverify.arrays import sup, trim
 from plapverify.errors import InputError
-from plapverify.reference import scheme as oracle
+from plapverify.reference import scheme
 from plapverify.reference.cfl import monotone_limit
 from plapverify.reference.fast import kernel
 from plapverify.reference.stencil import Stencil, ball, default, line
 
 H = 0.1
 POWERS = [2, 2.001, 2.5, 3, 3.7, 4, 7.5, 10, 33.3, 100]
-SHAPES = [(2100,), (61, 38), (23, 14, 17)]
+# Rows that are stored as they are, aligned and swept straight through, or swept one by one.
+SHAPES = [(2100,), (61, 38), (23, 14, 17), (70, 75), (70, 96), (34, 9, 64)]
 
 
 def noise(shape, seed=0):
     return H * np.random.default_rng(seed).random(shape)
 
 
-def assert_matches_oracle(u, stencil):
-    sizes = sum(map(np.abs, oracle.terms(u, stencil)))
-    assert (np.abs(kernel.apply(u, stencil) - oracle.apply(u, stencil)) <= 1e-12 * sizes).all()
+def assert_matches_scheme(u, stencil):
+    u, reach, h = np.asarray(u, dtype=float), stencil.reach, stencil.h
+    sizes = sum(
+        weight / h * abs(trim(np.roll(u, -beta, range(u.ndim)) - u, reach) / h) ** (stencil.p - 1)
+        for beta, weight in zip(stencil.offsets, stencil.weights, strict=True)
+    )
+    assert (np.abs(kernel.apply(u, stencil) - scheme.D_p(u, stencil)) <= 1e-12 * sizes).all()
 
 
 @pytest.mark.parametrize("p", POWERS)
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("build", [default, ball])
-def test_apply_matches_the_oracle(build, shape, p):
-    assert_matches_oracle(noise(shape), build(len(shape), H, p))
+def test_apply_matches_the_scheme(build, shape, p):
+    assert_matches_scheme(noise(shape), build(len(shape), H, p))
 
 
 @pytest.mark.parametrize("p", [2.001, 2.5, 2.999, 3, 3.7])
 def test_the_power_is_accurate_over_two_hundred_decades(p):
     u = np.zeros(4001)
     u[1::2] = np.logspace(-100, 100, 2000) * (-1) ** np.arange(2000)
-    assert_matches_oracle(u, line(H, p))
+    assert_matches_scheme(u, line(H, p))
 
 
 @pytest.mark.parametrize("p", [3, 3.7])
 def test_skew_weights_small_arrays_and_views(p):
     skew = Stencil([[1, -2], [-1, 2], [0, 1], [0, -1]], [0.3, 0.3, 1, 1], H, p)
     for u in (noise((5, 5)), noise((9, 40)).T, noise((20, 20))[::-2, 3:], np.eye(7, dtype=int)):
-        assert_matches_oracle(u, skew)
+        assert_matches_scheme(u, skew)
 
 
 def test_nothing_overflows_where_h_to_the_minus_p_does():
@@ -54,11 +62,11 @@ def test_nothing_overflows_where_h_to_the_minus_p_does():
 
 @pytest.mark.parametrize("p", [2.5, 3, 3.7, 4, 10])
 @pytest.mark.parametrize("shape", [(1,), *SHAPES])
-def test_advance_matches_the_oracle_bit_for_bit_alike_on_any_threads(shape, p):
+def test_advance_matches_the_scheme_bit_for_bit_alike_on_any_threads(shape, p):
     stencil, u, f = default(len(shape), H, p), noise(shape), noise(shape, seed=1)
     tau = monotone_limit(stencil, 1, 1)
     serial = kernel.advance(u, stencil, tau, 37, f, threads=1)
-    assert sup(serial - oracle.advance(u, stencil, tau, 37, f)) < 1e-13
+    assert sup(serial - scheme.advance(u, stencil, tau, 37, f)) < 1e-13
     for threads in (2, 3, 7):
         assert np.array_equal(kernel.advance(u, stencil, tau, 37, f, threads=threads), serial)
     assert np.array_equal(u, noise(shape))
@@ -77,7 +85,7 @@ def test_a_bad_value_spoils_its_neighbours_and_no_others(p, bad):
     stencil, u = default(2, H, p), noise((20, 21))
     u[10, 10] = u[0, 20] = bad
     with np.errstate(invalid="ignore"):
-        expected = oracle.apply(u, stencil)
+        expected = scheme.D_p(u, stencil)
     assert np.array_equal(np.isnan(kernel.apply(u, stencil)), np.isnan(expected))
     assert np.array_equal(np.isfinite(kernel.apply(u, stencil)), np.isfinite(expected))
 
@@ -96,7 +104,7 @@ def test_arrays_that_do_not_fit_are_refused():
         kernel.advance(np.zeros(5), line(H, 3), 0.1, 1, np.zeros(4))
 
 
-def in_a_new_process(expression, **environment):
+def in_a_new_process(expression, folder=None, **environment):
     code = (
         "from plapverify.reference import stencil\n"
         "from plapverify.reference.fast import kernel, sweep\n"
@@ -104,7 +112,9 @@ def in_a_new_process(expression, **environment):
         f"print({expression})"
     )
     command = [sys.executable, "-c", code]
-    return subprocess.check_output(command, text=True, env=os.environ | environment).strip()
+    return subprocess.check_output(
+        command, text=True, cwd=folder, env=os.environ | environment
+    ).strip()
 
 
 def test_one_cached_compilation_serves_every_p_and_dimension():
@@ -112,5 +122,15 @@ def test_one_cached_compilation_serves_every_p_and_dimension():
     assert in_a_new_process("len(sweep.march.stats.cache_misses)") == "0"
 
 
-def test_the_oracle_stands_in_when_numba_is_switched_off():
+def test_the_scheme_stands_in_when_numba_is_switched_off():
     assert in_a_new_process("u[1]", NUMBA_DISABLE_JIT="1") == "0.75"
+
+
+def test_it_compiles_where_no_cache_folder_can_be_written(tmp_path):
+    package = tmp_path / "plapverify"
+    shutil.copytree(Path(plapverify.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    # Permissions do not stop root, but a file in place of the folder does.
+    (blocked := package / "reference" / "fast" / "__pycache__").touch()
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    found = in_a_new_process("round(u[1], 9), sweep.march.stats.cache_path", tmp_path, **homes)
+    assert found == "0.75 None"

@@ -7,7 +7,7 @@ import pytest
 
 import plapverify as pv
 from plapverify.arrays import mesh, sup, trim
-from plapverify.reference import scheme as oracle
+from plapverify.reference import scheme
 from plapverify.reference.cfl import exponent, log_k_tilde, monotone_limit
 from plapverify.reference.stencil import default
 
@@ -48,7 +48,7 @@ def test_the_solution_exists_and_is_the_recursion_for_any_step():
     u = cusp(1)(x)
     for _ in range(3):
         x = x[1:-1]
-        u = u[1:-1] + solution.tau * (oracle.apply(u, solution.stencil) + np.cos(x))
+        u = u[1:-1] + solution.tau * (scheme.D_p(u, solution.stencil) + np.cos(x))
     assert 1 < sup(solution.u) < math.inf
     np.testing.assert_allclose(solution.u, u, rtol=1e-9)
 
@@ -58,7 +58,7 @@ def test_between_steps_the_interpolant_is_a_shorter_step(dim, p, a):
     solution = solve(cusp(a), plateau(a), dim, p, a, steps=4, at=[2, 2.3, 3])
     (before, between, after), stencil = solution.snapshots, solution.stencil
     assert sup(between - (0.7 * before + 0.3 * after)) < 1e-13
-    rate = oracle.apply(before, stencil) + trim(plateau(a)(*mesh(solution.axes)), stencil.reach)
+    rate = scheme.D_p(before, stencil) + trim(plateau(a)(*mesh(solution.axes)), stencil.reach)
     assert sup(trim(between - before, stencil.reach) - 0.3 * solution.tau * rate) < 1e-13
 
 

@@ -1,5 +1,6 @@
 import math
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import plapverify as pv
 from plapverify.arrays import mesh, sup, trim
 from plapverify.equation.solutions import barenblatt
+from plapverify.reference import scheme
 from plapverify.reference.cfl import log_theorem_limit, monotone_limit
 from plapverify.reference.fast import kernel
 
@@ -65,6 +67,48 @@ def test_the_edge_is_not_felt(u0, options):
     assert sup(solution.u - trim(wide, margin)) < 1e-8 * np.ptp(solution.u)
 
 
+@pytest.mark.parametrize(("dim", "p", "a"), [(1, 2, 1), (1, 3.7, 0.5), (2, 2.5, 1), (3, 4, 1)])
+def test_it_computes_what_the_plain_scheme_does(dim, p, a):
+    def source(*x):
+        return 0.3 * hat(*x)
+
+    found = pv.solve(hat, f=source, p=p, T=0.0123, h=0.125, bounds=[(-3, 3)] * dim, a=a)
+    x, L = mesh(found.axes), found.L_u0 + 0.0123 * found.L_f
+    assert sup(found.u - hat(*x)) > 0.01
+    assert sup(found.u - scheme.solve(hat(*x), source(*x), found.stencil, 0.0123, a, L)) < 1e-13
+
+
+def test_constant_data_and_one_pair_of_bounds():
+    found = pv.solve(2, f=np.float32(3), **BASE | {"bounds": (0, 1)})
+    assert found.u == pytest.approx(np.full(21, 2.3))
+
+
+def test_time_zero_gives_the_initial_data():
+    found = pv.solve(np.sin, f=np.cos, times=[0], tau=0.1, **BASE | {"T": 0})
+    assert (found.steps, found.tau) == (0, 0)
+    assert np.array_equal(found.snapshots, [found.u])
+    assert np.array_equal(found.u, np.sin(*found.axes))
+
+
+def test_a_snapshot_that_is_past_the_end_by_round_off_is_at_the_end():
+    found = pv.solve(hat, times=[0.1 + 0.2], **BASE | {"T": 0.3})
+    assert found.times == (0.3,)
+    assert np.array_equal(found.snapshots[0], found.u)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x, t=0.0: np.cos(x),
+        lambda t: np.cos(t),
+        partial(lambda x, t: t * np.cos(x), t=1.0),
+        np.vectorize(math.cos),
+    ],
+)
+def test_a_source_that_is_steady_or_frozen_on_purpose_is_taken(f):
+    assert pv.solve(hat, f=f, **BASE).u == pytest.approx(pv.solve(hat, f=np.cos, **BASE).u)
+
+
 def test_compact_data_need_next_to_no_margin():
     widths = []
 
@@ -115,10 +159,18 @@ def test_snapshots_come_in_the_order_asked_and_change_nothing():
         ({"p": 1.5}, "p must be at least 2, not 1.5"),
         ({"p": "3"}, "p must be a finite number, not '3'"),
         ({"T": math.inf}, "T must be a finite number"),
+        ({"T": -1}, "T must be at least 0"),
+        ({"f": lambda x, t: t * x}, r"called as f\(x\).*does not depend on time"),
+        ({"f": lambda t, x: t * x}, "does not depend on time"),
+        ({"f": lambda x, t=0.0: np.sin(20 * np.pi * t) * x}, "f changes by"),
+        ({"f": lambda *x, time=0.1: time}, "f changes by 0.1 at time = 0"),
+        ({"f": np.vectorize(lambda x, t=0.0: t)}, "f changes by"),
+        ({"u0": lambda x, y: x}, r"u0 is called as u0\(x\)"),
+        ({"u0": math.nan}, "u0 must be a finite number"),
         ({"h": 0}, "h must be positive"),
         ({"h": 0.3}, "must divide"),
         ({"a": 1.5}, r"\(0, 1\], not 1.5"),
-        ({"bounds": (0, 1)}, "for each of 1 to 3 axes"),
+        ({"bounds": (0, 1, 2)}, "for each of 1 to 3 axes"),
         ({"bounds": [(1, 0)]}, "low < high"),
         ({"times": [0.2]}, "must not pass T"),
         ({"times": 0.05}, "sequence"),

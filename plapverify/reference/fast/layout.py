@@ -10,16 +10,24 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from plapverify.arrays import Array
 from plapverify.reference.calibration import Offsets
+from plapverify.reference.fast.lanes import WIDTH
 from plapverify.reference.stencil import Stencil
 
+CACHE_LINE = 8  # values; a load that straddles two lines costs twice as much
+_SHORTEST_ALIGNED_ROW = 64  # in a shorter row, the unused values cost more than alignment saves
 
-class Plan(NamedTuple):
+
+class Layout(NamedTuple):
     """On the flat array, D_p^h u[i] = Σ ω J_p(δ) = Σ J_p(scale·δ), δ = u[i ± shift] − u[i]."""
 
     shape: Offsets
+    row: int  # the distance between rows, which is the last of `shape` or a little more
+    size: int
     reach: int
     start: int  # the first node with all its neighbours
     stop: int
+    runs: Offsets  # the nodes to compute are the `run` that follow each of these
+    run: int
     shifts: Offsets  # one of each pair ±β, grouped by weight
     ends: Offsets  # where each group ends
     omegas: Array  # one for each group; they overflow at large p
@@ -31,10 +39,19 @@ class Plan(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def plan_for(stencil: Stencil, shape: tuple[int, ...]) -> Plan:
-    h, p, size = stencil.h, stencil.p, math.prod(shape)
-    strides = np.array([math.prod(shape[k + 1 :]) for k in range(len(shape))])
-    start = stencil.reach * int(strides.sum())
+def layout_of(stencil: Stencil, shape: tuple[int, ...]) -> Layout:
+    h, p, reach = stencil.h, stencil.p, stencil.reach
+    aligned = len(shape) > 1 and shape[-1] >= _SHORTEST_ALIGNED_ROW
+    stored = (*shape[:-1], _rounded_up(shape[-1], CACHE_LINE if aligned else 1))
+    strides = np.array([math.prod(stored[k + 1 :]) for k in range(len(shape))])
+    start = reach * int(strides.sum())
+    stop = int((np.array(shape) - reach - 1) @ strides) + 1
+    runs, run = np.array([start]), stop - start
+    if aligned and _rounded_up(shape[-1] - 2 * reach, WIDTH) <= stored[-1]:
+        # Going row by row then takes fewer vectors than going straight through.
+        rows = np.indices([n - 2 * reach for n in shape[:-1]]).reshape(len(shape) - 1, -1)
+        runs, run = start + strides[:-1] @ rows, shape[-1] - 2 * reach
+
     half = slice(len(stencil.weights) // 2, None)
     shifts = (stencil.offsets[half] @ strides)[np.argsort(stencil.weights[half], kind="stable")]
     weights, counts = np.unique(stencil.weights[half], return_counts=True)
@@ -42,8 +59,12 @@ def plan_for(stencil: Stencil, shape: tuple[int, ...]) -> Plan:
         omegas = weights * np.float64(h) ** -p
     scales = (weights / h) ** (1 / (p - 1)) / h
     n, q = divmod(p - 2, 1)
-    layout = np.array(shape), stencil.reach, start, size - start
-    return Plan(*layout, shifts, counts.cumsum(), omegas, scales, int(n), q, *_series(q))
+    nodes = np.array(shape), stored[-1], math.prod(stored), reach, start, stop, runs, run
+    return Layout(*nodes, shifts, counts.cumsum(), omegas, scales, int(n), q, *_series(q))
+
+
+def _rounded_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
 
 
 @lru_cache(maxsize=256)

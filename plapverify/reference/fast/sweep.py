@@ -10,11 +10,21 @@ import numpy as np
 from numba import njit
 
 from plapverify.reference.fast import lanes
-from plapverify.reference.fast.lanes import BIAS, WIDTH, fabs, fma, full, load, sqrt, store
+from plapverify.reference.fast.lanes import BIAS, WIDTH, fabs, fma, full, load, minimum, store
+from plapverify.reference.fast.layout import CACHE_LINE
 
 inlined = njit(inline="always")
-# Nothing here allocates, and counting references to arrays would cost more than the sums.
-compiled = njit(cache=True, nogil=True, _nrt=False)
+_NEWTON_STEPS = 4  # the relative error goes from 3e-2 to 2e-3, 5e-6, 3e-11 and round-off
+_LARGEST = 1e300  # the root of anything larger multiplies a value that overflows with it
+
+
+def compiled(function):
+    # Nothing here allocates, and counting references to arrays would cost more than the sums.
+    options = {"nogil": True, "_nrt": False}
+    try:
+        return njit(function, cache=True, **options)
+    except RuntimeError:  # numba can write to no cache folder, as in a read-only container
+        return njit(function, **options)
 
 
 @inlined
@@ -26,12 +36,22 @@ def _horner(coefficients, x):
 
 
 @inlined
-def _fractional_power(x, plan):
+def _fractional_power(x, layout):
     """x^q = m^q · 2^(eq − n) · 2^n for x = m·2^e and n = round(eq). The C library's is scalar."""
-    eq = (lanes.biased_exponent(x) - BIAS) * plan.q
+    eq = (lanes.biased_exponent(x) - BIAS) * layout.q
     n = eq + BIAS
-    of_mantissa = _horner(plan.mantissa_series, lanes.mantissa(x) - 1.5)
-    return of_mantissa * _horner(plan.exp2_series, eq - (n - BIAS)) * lanes.two_to_biased(n)
+    of_mantissa = _horner(layout.mantissa_series, lanes.mantissa(x) - 1.5)
+    return of_mantissa * _horner(layout.exp2_series, eq - (n - BIAS)) * lanes.two_to_biased(n)
+
+
+@inlined
+def _square_root(x):
+    """By Newton's method for 1/√x, which is several times faster than the instruction."""
+    x = minimum(x, _LARGEST)
+    minus_half_x, y = x * -0.5, lanes.rough_inverse_root(x)
+    for _ in range(_NEWTON_STEPS):
+        y = y * fma(minus_half_x * y, y, 1.5)
+    return x * y
 
 
 @inlined
@@ -64,74 +84,90 @@ def _step(u, rate, tau):
 
 
 @inlined
-def _sweep_whole(u, out, f, tau, plan, n, scaled):
-    """Whole powers are cheap: computing a term from both its ends beats storing it."""
-    for i in range(plan.start, plan.stop, WIDTH):
-        centre, rate, first = load(u, i), load(f, i) if len(f) else full(0.0), 0
-        for group in range(len(plan.ends)):
-            total, scale = full(0.0), plan.scales[group] if scaled else 1.0
-            for k in range(first, plan.ends[group]):
-                shift = plan.shifts[np.uint64(k)]
-                total = _add_power(total, (load(u, i + shift) - centre) * scale, n)
-                total = _add_power(total, (load(u, i - shift) - centre) * scale, n)
-            rate = rate + total if scaled else fma(total, plan.omegas[group], rate)
-            first = plan.ends[group]
-        store(out, i, _step(centre, rate, tau))
+def _sweep_whole(u, out, f, tau, layout, start, stop, n, scaled):
+    """Integer powers are cheap, so each flux is computed at both its nodes and not stored."""
+    for run in layout.runs:
+        for i in range(max(run, start), min(run + layout.run, stop), WIDTH):
+            centre, rate, first = load(u, i), load(f, i) if len(f) else full(0.0), 0
+            for group in range(len(layout.ends)):
+                total, scale = full(0.0), layout.scales[group] if scaled else 1.0
+                for k in range(first, layout.ends[group]):
+                    shift = layout.shifts[np.uint64(k)]
+                    total = _add_power(total, (load(u, i + shift) - centre) * scale, n)
+                    total = _add_power(total, (load(u, i - shift) - centre) * scale, n)
+                rate = rate + total if scaled else fma(total, layout.omegas[group], rate)
+                first = layout.ends[group]
+            store(out, i, _step(centre, rate, tau))
 
 
 @inlined
-def _sweep_fractional(u, out, f, tau, plan, rates, fluxes):
+def _sweep_fractional(u, out, f, tau, layout, start, stop, rates, fluxes):
     """Other powers are costly: the flux between two nodes is computed once and serves both."""
-    for low in range(plan.start, plan.stop, len(rates)):
-        count, first = min(len(rates), plan.stop - low), 0
+    for low in range(start, stop, len(rates)):
+        count, first = min(len(rates), stop - low), 0
         for j in range(0, count, WIDTH):
             store(rates, j, load(f, low + j) if len(f) else full(0.0))
-        for group in range(len(plan.ends)):
-            for k in range(first, plan.ends[group]):
-                shift, scale = plan.shifts[k], plan.scales[group]
+        for group in range(len(layout.ends)):
+            for k in range(first, layout.ends[group]):
+                shift, scale = layout.shifts[k], layout.scales[group]
                 for j in range(0, count + shift, WIDTH):
                     s = (load(u, low + j) - load(u, low + j - shift)) * scale
-                    root = sqrt(fabs(s)) if plan.q == 0.5 else _fractional_power(fabs(s), plan)
-                    store(fluxes, j, _odd_power(s, plan.n) * root)
+                    size = fabs(s)
+                    root = (
+                        _square_root(size) if layout.q == 0.5 else _fractional_power(size, layout)
+                    )
+                    store(fluxes, j, _odd_power(s, layout.n) * root)
                 for j in range(0, count, WIDTH):
                     net = load(fluxes, j + shift) - load(fluxes, j)
                     store(rates, j, load(rates, j) + net)
-            first = plan.ends[group]
+            first = layout.ends[group]
         for j in range(0, count, WIDTH):
             store(out, low + j, _step(load(u, low + j), load(rates, j), tau))
 
 
 @compiled
-def sweep(u, out, f, tau, plan, work):
-    """One step from `u` into `out`. It overruns `plan.stop` by less than WIDTH."""
-    if plan.q:
-        _sweep_fractional(u, out, f, tau, plan, work[0], work[1])
-    elif plan.n == 1:  # constant arguments give p = 3 and 4 loops of their own, one product shorter
-        _sweep_whole(u, out, f, tau, plan, 1, False)
-    elif plan.n == 2:
-        _sweep_whole(u, out, f, tau, plan, 2, False)
+def sweep(u, out, f, tau, layout, work, start, stop):
+    """One step from `u` into `out[start:stop]`, and into less than WIDTH values after it."""
+    if layout.q:
+        _sweep_fractional(u, out, f, tau, layout, start, stop, work[0], work[1])
+    elif (
+        layout.n == 1
+    ):  # constant arguments give p = 3 and 4 loops of their own, with fewer products
+        _sweep_whole(u, out, f, tau, layout, start, stop, 1, False)
+    elif layout.n == 2:
+        _sweep_whole(u, out, f, tau, layout, start, stop, 2, False)
     else:
-        _sweep_whole(u, out, f, tau, plan, plan.n, True)
+        _sweep_whole(u, out, f, tau, layout, start, stop, layout.n, True)
 
 
 @compiled
-def march(u, spare, f, tau, steps, plan, work):
-    """`steps` steps, back and forth between `u` and `spare`."""
-    for _ in range(steps):
-        _extend(u, plan.start + plan.stop, plan.shape, plan.reach)
-        sweep(u, spare, f, tau, plan, work)
+def march(u, spare, f, tau, steps, layout, work, below, above):
+    """`steps` steps, back and forth between `u` and `spare`.
+
+    Each step leaves out `below` more values at the start, and `above` more at the end.
+    """
+    for step in range(1, steps + 1):
+        _extend(u, layout)
+        start = layout.start + step * below // CACHE_LINE * CACHE_LINE
+        sweep(u, spare, f, tau, layout, work, start, layout.stop - step * above)
         u, spare = spare, u
 
 
 @inlined
-def _extend(u, size, shape, reach):
+def _extend(u, layout):
     """Fill the `reach` outer layers of each axis with the nearest inner layer."""
-    run = 1  # adjacent values that belong to one layer
-    for axis in range(len(shape) - 1, -1, -1):
-        for base in range(0, size, shape[axis] * run):
-            first, last = base + reach * run, base + (shape[axis] - 1 - reach) * run
-            for gap in range(run, (reach + 1) * run, run):
-                for j in range(run):
+    shape, reach = layout.shape, layout.reach
+    for gap in range(1, reach + 1):
+        for first in range(reach, layout.size, layout.row):
+            last = first + shape[-1] - 1 - 2 * reach
+            u[np.uint64(first - gap)] = u[np.uint64(first)]
+            u[np.uint64(last + gap)] = u[np.uint64(last)]
+    layer = layout.row  # the number of adjacent values that belong to one layer
+    for axis in range(len(shape) - 2, -1, -1):
+        for base in range(0, layout.size, shape[axis] * layer):
+            first, last = base + reach * layer, base + (shape[axis] - 1 - reach) * layer
+            for gap in range(layer, (reach + 1) * layer, layer):
+                for j in range(layer):
                     u[np.uint64(first - gap + j)] = u[np.uint64(first + j)]
                     u[np.uint64(last + gap + j)] = u[np.uint64(last + j)]
-        run *= shape[axis]
+        layer *= shape[axis]

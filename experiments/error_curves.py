@@ -10,7 +10,7 @@ from plapverify.equation.solutions import barenblatt
 
 
 @dataclass(frozen=True)
-class Series:
+class ErrorCurve:
     """Max-norm errors, keyed by 1/h."""
 
     label: str
