@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from plapverify.engine.verify import verify as verify
     from plapverify.equation.problem import Problem as Problem
     from plapverify.errors import InputError as InputError
+    from plapverify.inspection.api import inspect as inspect
     from plapverify.reference.audit import audit as audit
     from plapverify.reference.solver import solve as solve
     from plapverify.reference.stencil import Stencil as Stencil
@@ -22,6 +23,7 @@ _HOMES = {
     "Report": "report.model",
     "Stencil": "reference.stencil",
     "Subject": "subject.declaration",
+    "inspect": "inspection.api",
     "pytest_checks": "engine.pytest_items",
     "solve": "reference.solver",
     "verify": "engine.verify",

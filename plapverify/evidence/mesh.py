@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,28 @@ class Mesh:
     def mass(self) -> Array:
         """Each point's share of the volume: the lumped mass matrix."""
         return self._summed(np.repeat(self.volumes / (self.dim + 1), self.dim + 1))
+
+    @cached_property
+    def centres(self) -> Array:
+        return np.asarray(sum(self.points[corner] for corner in self.simplices.T) / (self.dim + 1))
+
+    @cached_property
+    def diameters(self) -> Array:
+        """The length of each simplex's longest edge."""
+        edges = (self.points[a] - self.points[b] for a, b in combinations(self.simplices.T, 2))
+        return np.asarray(np.sqrt(np.max([np.einsum("mi,mi->m", e, e) for e in edges], axis=0)))
+
+    def contains(self, points: Array, candidates: Indices) -> NDArray[np.bool_]:
+        """Whether each point lies in one of the simplices in its row of `candidates`."""
+        offsets = points[:, None] - self.points[self.simplices[candidates, 0]]
+        weights = np.einsum("nkij,nki->nkj", self._inverses[candidates], offsets)
+        inside = (weights.min(axis=2) >= -_FLAT) & (weights.sum(axis=2) <= 1 + _FLAT)
+        return np.asarray(inside.any(axis=1))
+
+    def smoothed(self, vectors: Array) -> Array:
+        """On each simplex, a mean of `vectors` over the simplices that touch it."""
+        at_points = np.column_stack([self.at_points(component) for component in vectors.T])
+        return np.asarray(sum(at_points[corner] for corner in self.simplices.T) / (self.dim + 1))
 
     def gradient(self, values: Array) -> Array:
         """The gradient on each simplex, of shape (m, d)."""

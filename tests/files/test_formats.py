@@ -80,6 +80,19 @@ def test_a_time_series_of_meshio(tmp_path, monkeypatch):
         read(tmp_path / "a.xdmf")
 
 
+def test_a_collection_of_times_with_two_parts_each(tmp_path):
+    entries = ""
+    for time in t[::-1]:
+        for part, cells in enumerate((QUADS[:6], QUADS[6:])):
+            name = f"{time}-{part}.vtu"
+            meshio.Mesh(POINTS, {"quad": cells}, {"u": U.ravel() + time}).write(tmp_path / name)
+            entries += f'<DataSet timestep="{time}" part="{part}" file="{name}"/>'
+    (tmp_path / "a.pvd").write_text(f"<VTKFile><Collection>{entries}</Collection></VTKFile>")
+    assert_exact(solution := read(tmp_path / "a.pvd"), 3)
+    assert solution.times.tolist() == t.tolist()
+    assert sum(len(block.nodes) for block in solution.cells) == len(QUADS)
+
+
 def test_mixed_cells_with_their_data(tmp_path):
     cells = [("quad", QUADS[:5]), ("triangle", TRIANGLES[5:18]), ("quad", QUADS[5:6])]
     data = {"u": [U.ravel()[nodes].mean(axis=1) for _, nodes in cells]}

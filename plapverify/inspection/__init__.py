@@ -1,0 +1,1 @@
+"""Tells from result files alone which equation a program solved."""
