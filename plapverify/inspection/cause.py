@@ -116,7 +116,7 @@ def _other_constant(study: Study, worst: Comparison, fit: Fit) -> Cause | None:
 
 
 def vanishing_epsilon(study: Study, worst: Comparison) -> float | None:
-    """The ε that explains the residual, if it may be tied to the mesh size and so vanish with it."""
+    """The ε that explains the residual, if it may be tied to the mesh size."""
     fine = study.forms[-1]
     epsilon, left = best_epsilon(worst, fine, worst.fine)
     if (
