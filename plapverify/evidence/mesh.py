@@ -7,6 +7,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from plapverify.arrays import Array
 
@@ -35,7 +36,7 @@ class Mesh:
     @cached_property
     def mass(self) -> Array:
         """Each point's share of the volume: the lumped mass matrix."""
-        return self._summed(np.repeat(self.volumes / (self.dim + 1), self.dim + 1))
+        return np.asarray(self._shares @ np.ones(len(self.simplices)))
 
     @cached_property
     def centres(self) -> Array:
@@ -56,7 +57,7 @@ class Mesh:
 
     def smoothed(self, vectors: Array) -> Array:
         """On each simplex, a mean of `vectors` over the simplices that touch it."""
-        at_points = np.column_stack([self.at_points(component) for component in vectors.T])
+        at_points = np.column_stack([self.at_points(part) for part in vectors.T])
         return np.asarray(sum(at_points[corner] for corner in self.simplices.T) / (self.dim + 1))
 
     def gradient(self, values: Array) -> Array:
@@ -66,13 +67,11 @@ class Mesh:
 
     def against_hats(self, flux: Array) -> Array:
         """∫ flux · ∇φ for the hat function φ of each point, with `flux` given on each simplex."""
-        shares = np.einsum("mij,mi->mj", self._inverses, flux * self.volumes[:, None])
-        return self._summed(np.column_stack([-shares.sum(axis=1), shares]).ravel())
+        return np.asarray(self._hat_gradients @ flux.ravel())
 
     def at_points(self, values: Array) -> Array:
         """At each point, the mean of `values` over the simplices around it."""
-        shares = np.repeat(values * self.volumes / (self.dim + 1), self.dim + 1)
-        return np.asarray(self._summed(shares) / np.where(self.mass > 0, self.mass, 1))
+        return np.asarray(self._shares @ values / np.where(self.mass > 0, self.mass, 1))
 
     @property
     def _edges(self) -> Array:
@@ -82,9 +81,23 @@ class Mesh:
     def _inverses(self) -> Array:
         return np.asarray(np.linalg.inv(self._edges), dtype=np.float64)
 
-    def _summed(self, per_corner: Array) -> Array:
-        sums = np.bincount(self.simplices.ravel(), per_corner, len(self.points))
-        return np.asarray(sums, dtype=np.float64)
+    @cached_property
+    def _shares(self) -> sparse.csc_array:
+        """∫ φ over each simplex, with a row for each point."""
+        return self._by_corner(np.repeat(self.volumes / (self.dim + 1), self.dim + 1), 1)
+
+    @cached_property
+    def _hat_gradients(self) -> sparse.csc_array:
+        """∫ ∂_k φ over each simplex, with a row for each point."""
+        others = self._inverses * self.volumes[:, None, None]
+        entries = np.concatenate([-others.sum(axis=2, keepdims=True), others], axis=2)
+        return self._by_corner(entries.ravel(), self.dim)
+
+    def _by_corner(self, entries: Array, columns: int) -> sparse.csc_array:
+        """A matrix with some `columns` for each simplex, each with an entry at its corners."""
+        rows = np.repeat(self.simplices.astype(np.int32), columns, axis=0)
+        starts = np.arange(0, rows.size + 1, self.dim + 1, dtype=np.int32)
+        return sparse.csc_array((entries, rows.ravel(), starts), (len(self.points), len(rows)))
 
 
 def triangulate(points: Array) -> Mesh:

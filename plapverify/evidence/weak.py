@@ -46,11 +46,14 @@ class Bumps:
 
     def at(self, points: Array) -> sparse.csr_array:
         """The values, with a row for each bump and a column for each point."""
-        inside, values = [], []
+        order = np.argsort(points[:, 0], kind="stable")
+        axes, inside, values = np.ascontiguousarray(points[order].T), [], []
         for centre, radius in zip(self.centres, self.radii, strict=True):
-            height = 1 - ((points - centre) ** 2).sum(axis=1) / radius**2
-            inside.append(np.flatnonzero(height > 0))
-            values.append(height[inside[-1]] ** 3)
+            low, high = np.searchsorted(axes[0], [centre[0] - radius, centre[0] + radius])
+            height = 1 - ((axes[:, low:high] - centre[:, None]) ** 2).sum(axis=0) / radius**2
+            under = np.flatnonzero(height > 0)
+            inside.append(order[low + under])
+            values.append(height[under] ** 3)
         starts = np.cumsum([0, *map(len, inside)])
         entries = np.concatenate(values), np.concatenate(inside), starts
         return sparse.csr_array(entries, shape=(len(self.centres), len(points)))

@@ -24,8 +24,8 @@ Window = tuple[float, float]  # of the time, as shares of the whole
 
 # A test function is far wider than a cell of a large mesh, so that some of the nodes tell as much
 # as all. These many keep the error of the quadrature well under the tolerance of a verdict.
-_MOST_NODES = {1: 4_000, 2: 25_000, 3: 40_000}
-_FEWEST_NODES = {1: 4_000, 2: 6_000, 3: 10_000}  # what an evolution keeps at least
+_MOST_NODES = {1: 4_000, 2: 25_000, 3: 20_000}
+_FEWEST_NODES = {1: 4_000, 2: 6_000, 3: 8_000}  # what an evolution keeps at least
 _MOST_VALUES = 200_000  # nodes times snapshots
 _MOST_SNAPSHOTS = 33
 _SAMPLE = 10_000  # cells that are enough to find the widest part of a domain
