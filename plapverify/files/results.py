@@ -24,7 +24,6 @@ from plapverify.files.solution import (
 )
 from plapverify.files.solution import digits as digits
 from plapverify.files.text import Table
-from plapverify.files.variables import has_coordinates
 
 _SINGLE_DIGITS = 9  # single precision prints up to this many, and its tolerances are then fair
 _SAME_TIME = 1e-5  # relative; a time may have been printed with six digits
@@ -44,20 +43,28 @@ def read_result(path: Path, problem: Problem) -> Any:
 
 
 def _arranged(content: Content, problem: Problem) -> tuple[Array | None, Numbers]:
-    if isinstance(content, Mapping) and not has_coordinates(content):
+    if isinstance(content, Mapping) and "x" not in content:
+        try:
+            return _with_coordinates(content, problem)
+        except InputError:  # arrays named X, p or nodes need not be the coordinates
+            if {"X", "points"} & {*content} and "u" not in content:
+                raise
         content = Table(_lone_array(content))
-    if isinstance(content, Table) and not content.names:
-        numbers, dim = content.numbers, problem.dim
-        shape = tuple(map(len, problem.axes))
-        has_rows = numbers.ndim == 2 and dim + 1 in numbers.shape and numbers.shape != shape
-        if not has_rows:
-            if (values := on_grid(numbers, problem)) is not None:
-                return None, values
-            start = "" if content.lines is None else f"from line {content.lines[0]} on it "
-            raise InputError(
-                f"{start}holds numbers in shape {numbers.shape}; expected the grid's shape "
-                f"{shape}, or rows of {' '.join('xyz'[:dim])} u"
-            )
+    if not isinstance(content, Table) or content.names:
+        return _with_coordinates(content, problem)
+    numbers, shape = content.numbers, tuple(map(len, problem.axes))
+    if numbers.ndim == 2 and problem.dim + 1 in numbers.shape and numbers.shape != shape:
+        return _with_coordinates(content, problem)
+    if (values := on_grid(numbers, problem)) is None:
+        start = "" if content.lines is None else f"from line {content.lines[0]} on it "
+        raise InputError(
+            f"{start}holds numbers in shape {numbers.shape}; expected the grid's shape {shape}, "
+            f"or rows of {' '.join('xyz'[: problem.dim])} u"
+        )
+    return None, values
+
+
+def _with_coordinates(content: Content, problem: Problem) -> tuple[Array | None, Numbers]:
     frames = frames_of(content, problem.dim)
     names = field_names(frames)
     if len(names) > 1 and "u" not in map(str.lower, names):
@@ -75,7 +82,7 @@ def _arranged(content: Content, problem: Problem) -> tuple[Array | None, Numbers
 def _lone_array(arrays: Mapping[str, Numbers]) -> Numbers:
     large = [name for name in arrays if arrays[name].size > 1]
     names = [name for name in large if name == "u"] or [name for name in large if name == "U"]
-    if len(names := names or large) != 1:
+    if len(names := names or [n for n in large if arrays[n].dtype.kind == "f"] or large) != 1:
         raise InputError(f"needs a real array named u; it has {sorted(arrays)}")
     return arrays[names[0]]
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _REPLACED = {"\N{MINUS SIGN}": "-", "\N{ZERO WIDTH SPACE}": "", "\ufeff": "", "\
 _REPLACED |= {"\r\n": "\n", "\r": "\n"}
 _PARAVIEW_AXIS = re.compile(r"(?:points|coordinates)[:_ ]([012])")
 _CHUNK = 2**18  # characters that are read at a time; the first chunk decides the layout
+_TITLES = 50  # lines in which the header of a table with text columns is sought
 
 Splitter = Callable[[str], list[str]]
 Lines = list[tuple[int, str]]  # each with its number
@@ -146,36 +148,34 @@ def _of_data_frame(content: Lines) -> _Layout | None:
 
 def _with_text_columns(content: Lines) -> _Layout | None:
     """The layout of a table with a header, some of whose other columns hold no numbers."""
-    for k, (_, line) in enumerate(content[:-1]):
-        if _is_data(line):
-            break
-        delimiter = next((sign for sign in ";|\t," if sign in line), None)
-        split = _cells(delimiter) if delimiter else str.split
-        names = [_name(cell) for cell in split(_without_units(line))]
-        if "x" not in names:
-            continue
-        rows = [split(row) for _, row in content[k + 1 :]]
-        kept = [
-            column
-            for column, name in enumerate(names)
-            if name in ("x", "y", "z", "u")
-            or 2 * sum(_is_number("".join(row[column : column + 1])) for row in rows) >= len(rows)
-        ]
-        if 1 < len(kept) < len(names) and _is_number(rows[-1][: names.index("x") + 1][-1]):
-            break
-    else:
+    above = takewhile(lambda entry: not _is_data(entry[1]), content[:_TITLES])
+    layouts = (_under_header(line, content[k + 1 :]) for k, (_, line) in enumerate(above))
+    return next(filter(None, layouts), None)
+
+
+def _under_header(header: str, body: Lines) -> _Layout | None:
+    delimiter = next((sign for sign in ";|\t," if sign in header), None)
+    split = _cells(delimiter) if delimiter else str.split
+    names = [_name(cell) for cell in split(_without_units(header))]
+    if "x" not in names or not body:
         return None
-    if _is_data(line):
+    rows = [split(line) + [""] * len(names) for _, line in body]
+    kept = [k for k in range(len(names)) if 2 * sum(_is_number(r[k]) for r in rows) >= len(rows)]
+    # Each word of a title would pass for the name of an empty column.
+    has_text = any(row[k] for row in rows[1:] for k in range(len(names)) if k not in kept)
+    is_padded = delimiter and body[-1][1].count(delimiter) == header.count(delimiter)
+    needed = [k for k, name in enumerate(names) if name in ("x", "y", "u")]
+    if not (has_text or is_padded) or not 1 < len(kept) < len(names) or set(needed) - set(kept):
         return None
 
-    def numeric(row: str) -> list[str]:
-        cells = split(row)
-        return [cells[column] for column in kept if column < len(cells)]
+    def numeric(line: str) -> list[str]:
+        cells = split(line)
+        return [cells[k] for k in kept if k < len(cells)]
 
-    has_points = any("." in cell for _, row in content[k + 1 :] for cell in numeric(row))
-    return _Layout(
-        content[k + 1][0], numeric, not has_points, len(kept), tuple(names[c] for c in kept)
-    )
+    has_units = not any(map(_is_number, numeric(body[0][1])))
+    has_points = any("." in row[k] for row in rows for k in kept)
+    first = body[has_units][0]
+    return _Layout(first, numeric, not has_points, len(kept), tuple(names[k] for k in kept))
 
 
 def decode(data: bytes) -> str:

@@ -1,5 +1,6 @@
 """Frames out of named arrays and named columns."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,21 +21,19 @@ def from_table(table: Table, dim: int | None) -> list[Frame]:
     numbers, names = table.numbers, table.names
     if not names:
         names = (*"xyz"[: numbers.shape[1] - 1], "u")
-    others = [name for name in names if name not in _ROW_NUMBERS]
-    axes = _axes(others, dim)
-    others = [name for name in others if name not in axes]
-    if len(others) > 1:  # a constant z, beside the field
-        others = [name for name in others if name not in ("y", "z")]
-    time = next((name for name in others if name in _TIMES and len(others) > 1), None)
-    if not others or any(names.count(name) != 1 for name in (*axes, *others)):
+    axes = _axes([name for name in names if name not in _ROW_NUMBERS], dim)
+    others = [name for name in names if name not in (*axes, "")]
+    others = [name for name in others if name not in (*_ROW_NUMBERS, "y", "z")] or others
+    if not others or any(names.count(name) != 1 for name in {*axes, *({"u"} & {*names})}):
         raise InputError(f"the header names {list(names)}; it needs each of {[*axes, 'u']} once")
+    others = [name for name in others if names.count(name) == 1]
+    stamps = (name for name in others if name in _TIMES and len(others) > 1)
+    time = next((name for name in stamps if _is_time(numbers[:, names.index(name)])), None)
     times = numbers[:, names.index(time)] if time else np.zeros(len(numbers))
     if not np.isfinite(times).all():
         raise InputError(f"the column {time} has a value that is not finite")
     order = np.argsort(times, kind="stable")
     starts = np.flatnonzero(np.diff(times[order])) + 1
-    if time and len(starts) > len(times) / 3:
-        raise InputError(f"the column {time} is no time, since few rows share a value; rename it")
     return [
         Frame(
             np.column_stack([numbers[rows, names.index(axis)] for axis in axes]),
@@ -46,16 +45,17 @@ def from_table(table: Table, dim: int | None) -> list[Frame]:
     ]
 
 
+def _is_time(column: Numbers) -> bool:
+    """Whether the rows share its values, as those of a temperature T would not."""
+    return 3 * len(np.unique(column)) <= len(column)
+
+
 def _axes(names: list[str], dim: int | None) -> list[str]:
     """The names of the coordinates. Of x, y, z alone, the last is the solution."""
     if dim:
         return list("xyz"[:dim])
     axes = [axis for axis in "xyz" if axis in names]
     return axes[:-1] if len(axes) == len(names) > 1 else axes
-
-
-def has_coordinates(arrays: Mapping[str, Numbers]) -> bool:
-    return any(n.lower() in ("x", *_POINTS) and array.size > 1 for n, array in arrays.items())
 
 
 def from_variables(arrays: Mapping[str, Numbers], dim: int | None, meshgrid: bool) -> list[Frame]:
@@ -90,7 +90,9 @@ def from_variables(arrays: Mapping[str, Numbers], dim: int | None, meshgrid: boo
             return from_table(Table(columns, (*"xyz"[: len(axes)], "t", *alike)), len(axes))
     if times is not None and times.ndim > 1:
         times = None
-    for points, shape, order in _layouts(axes, meshgrid):
+    for points, shape, order in _layouts(
+        axes, max((a.size for a in left.values()), default=0), meshgrid
+    ):
         fields = {name: _by_time(array, shape, times) for name, array in left.items()}
         if found := {name: array for name, array in fields.items() if array is not None}:
             count = max(map(len, found.values()))
@@ -109,14 +111,17 @@ def from_variables(arrays: Mapping[str, Numbers], dim: int | None, meshgrid: boo
 
 
 def _layouts(
-    axes: list[Numbers], meshgrid: bool
+    axes: list[Numbers], size: int, meshgrid: bool
 ) -> list[tuple[Numbers, tuple[int, ...], tuple[int, ...]]]:
-    """The points, a shape that a field may have, and the order of axes that matches the two."""
+    """The points, a shape that a field may have, and the order of axes that matches the two.
+
+    `size` is that of the largest field.
+    """
     layouts = []
     if all(axis.shape == axes[0].shape for axis in axes):
         points = np.column_stack([axis.ravel() for axis in axes])
         layouts.append((points, axes[0].shape, tuple(range(axes[0].ndim))))
-    if len(axes) > 1 and all(axis.ndim == 1 and _is_sorted(axis) for axis in axes):
+    if len(axes) > 1 and all(axis.ndim == 1 for axis in axes) and math.prod(map(len, axes)) <= size:
         usual = tuple(range(len(axes)))
         orders = [usual, (1, 0, *usual[2:]), usual[::-1]]
         points = grid_points(axes)
@@ -126,11 +131,6 @@ def _layouts(
         ]
         layouts = grids + layouts
     return layouts
-
-
-def _is_sorted(axis: Numbers) -> bool:
-    steps = np.diff(axis.astype(float))
-    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _by_time(array: Numbers, shape: tuple[int, ...], times: Numbers | None) -> Numbers | None:

@@ -168,6 +168,8 @@ def _judge(solutions: Sequence[tuple[str, Solution]], statement: Statement) -> _
             "With f = 0, a steady solution cannot show a factor on Δ_p. The resolution is that of "
             "a factor on the term of the first axis alone."
         )
+    if not statement.evolves and fine.times[0] > 0:
+        notes.append(f"{fine.name} holds only t = {fine.times[0]:g}, and so counts as steady.")
     if fit and fit.p is None:
         notes.append("These data do not determine the exponent.")
     return _Verdict(findings, fit, tuple(notes), tuple(warnings))

@@ -95,12 +95,14 @@ def _small(study: Study, sharpest: Comparison, fit: Fit) -> Finding:
         message = f"But these data could hide {reach} in a factor on Δ_p."
         return Finding("inconclusive", message, advice=_what_is_missing(sharpest, form.run))
     estimates = (fit.p, fit.p_error, form.statement.p), (fit.factor, fit.factor_error, 1)
-    if sharpest.coarse is None and any(
+    if any(
         value and abs(value - stated) > (error or math.inf) + TOLERANCE * stated
         for value, error, stated in estimates
     ):
-        message = "The best fit is not the stated equation, but the mesh could explain that."
-        return Finding("inconclusive", message, advice=FINER_RUN)
+        message = (
+            "The best fit is not the stated equation, but the discretisation may explain that."
+        )
+        return Finding("inconclusive", message, advice=_what_is_missing(sharpest, form.run))
     return Finding("pass", "", resolution=resolution)
 
 

@@ -26,7 +26,8 @@ class Lattice:
     @classmethod
     def of(cls, points: Array) -> "Lattice | None":
         """None unless nearly all the points are corners of complete cells of one grid."""
-        places = [ranks(x, SAME_POINT * np.ptp(x)) for x in points.T]
+        round_off = SAME_POINT if points.shape[1] > 1 else 0  # any points on a line form a grid
+        places = [ranks(x, round_off * np.ptp(x)) for x in points.T]
         shape = [int(rank.max()) + 1 for rank in places]
         if _SPARSEST * math.prod(shape) > len(points) or min(shape) < 2:
             return None
