@@ -3,35 +3,53 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from inspect import cleandoc
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, TypeVar
 
 from hypothesis.strategies import SearchStrategy
 
+from plapverify.adapters import ADAPTERS
+from plapverify.adapters.base import Adapter
+from plapverify.equation.known import Setup
+from plapverify.equation.problem import Problem
 from plapverify.profiles import Profile
 from plapverify.report.model import Case, Diagnosis, Picture, Question, Series, Status
 from plapverify.subject.declaration import Declaration
 
-Model = TypeVar("Model")
+Model = TypeVar("Model", bound=Adapter)
+Exponents = Callable[[Profile, Declaration], Sequence[float]]
 
-ON_ARRAYS = ("operator", "step")
-TOO_FEW = "too few grids fit the number format and the budget"
-# Advice that more than one check gives.
-SETTLE_IT = "Run the full profile, or declare a tolerance if an error floor is meant."
-LOWER_ORDER = "Lower the declared `order`, or leave it out."
-LOWER_STEP = "Lower max_step, or leave it out to have the limit measured."
+TOO_FEW = "Too few grids fit the number format and the budget."
+
+
+def one_p(profile: Profile, _: Declaration) -> Sequence[float]:
+    return profile.one_p
+
+
+def few_ps(profile: Profile, _: Declaration) -> Sequence[float]:
+    return profile.few_ps
+
+
+def main_ps(profile: Profile, _: Declaration) -> Sequence[float]:
+    return profile.main_ps
+
+
+def all_ps(profile: Profile, _: Declaration) -> Sequence[float]:
+    return profile.all_ps
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The judgement of one case. The fields are those of `CheckResult`."""
+    """The judgement of one case. Most fields are those of `CheckResult`."""
 
     status: Status
     message: str
     _: KW_ONLY
     used: float | None = None
+    resolution: float | None = None
     worst: float | None = None  # of a violated bound, the excess; such a case is worth shrinking
     advice: str = ""
-    cause: Diagnosis | None = None
+    cause: Diagnosis | None = None  # what the check itself saw; the diagnosis may look deeper
+    evidence: object = None  # the study that failed, for the diagnosis to go on from
     warnings: tuple[str, ...] = ()
     traceback: str = ""
     figures: Mapping[str, float] = field(default_factory=dict)
@@ -46,7 +64,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Draws:
     """Cases for Hypothesis to generate. The counts are those of the quick profile."""
 
     strategy: SearchStrategy[Case]
@@ -56,18 +74,23 @@ class Sample:
 
 @dataclass(frozen=True, kw_only=True)
 class Method(Generic[Model]):
-    """How a check treats some entry points.
+    """How a check treats the adapters that offer what it `needs`.
 
     `judge` must depend on the case alone, which is what makes a saved case replayable.
     """
 
-    entries: tuple[str, ...]
+    needs: type  # the adapter, or the class that it derives from
     judge: Callable[[Model, Case], Outcome]
     cases: Callable[[Model, Request], Iterable[Case]]
-    sample: Callable[[Model], Sample] | None = None
-    ps: Literal["one_p", "few_ps", "main_ps", "all_ps"] = "main_ps"
-    # One task each. All but the first run at the few p only.
-    variants: Callable[[Declaration, str, int, float], Sequence[str]] = lambda *_: ("",)
+    data: Callable[[Case], str]  # completes the sentence "The data are …" of a failure
+    draws: Callable[[Model], Draws] | None = None
+    ps: Exponents = main_ps
+    # The names of its tasks at one p. The flag says whether p is one of the few for all of them.
+    variants: Callable[[Setup, bool], Sequence[str]] = lambda *_: ("",)
+    # The problems of a variant on these grids, if they can be exported to be solved elsewhere.
+    posed: Callable[[Setup, str, Sequence[float]], list[Problem]] | None = None
+    # Raised whenever a change of the method could change the result of an unchanged subject.
+    revision: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +100,9 @@ class Check:
     doc: str | None  # a line of summary, then the explanation
     methods: tuple[Method[Any], ...]
     claims: tuple[str, ...] = ()
+    presumes: tuple[str, ...] = ()  # checks after whose failure at the same p it is not run
+    compares: bool = False  # with the equation, so that it can state a resolution
+    costly: bool = False  # when it fails, since it then refines as far as it can
 
     @property
     def summary(self) -> str:
@@ -86,19 +112,12 @@ class Check:
     def explanation(self) -> str:
         return cleandoc(self.doc or self.name)
 
-    @property
-    def advice(self) -> str:
-        if not self.claims:
-            return ""
-        claim = self.claims[0]
-        return f'If the scheme is not meant to be {claim}, leave "{claim}" out of `claims`.'
-
     def method_for(self, entry: str) -> Method[Any] | None:
-        return next((method for method in self.methods if entry in method.entries), None)
+        return next((m for m in self.methods if issubclass(ADAPTERS[entry], m.needs)), None)
 
     def excuse(self, declaration: Declaration, p: float) -> str:
         """Why the check does not apply, if it does not."""
         for claim in self.claims:
             if claim not in declaration.claims:
-                return f'"{claim}" is not claimed'
-        return "there is no CFL condition for p < 2" if "monotone" in self.claims and p < 2 else ""
+                return f'"{claim}" is not claimed.'
+        return "There is no CFL condition for p < 2." if "monotone" in self.claims and p < 2 else ""

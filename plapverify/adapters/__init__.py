@@ -1,1 +1,15 @@
-"""One adapter per entry point. Each offers what the checks may ask of a subject."""
+"""One adapter per entry point. A check asks for one of the classes that they derive from.
+
+- A `Stepper` gives rates and single steps on arrays.
+- A `Solver` solves whole problems; an `Evolver` in time, and a `SteadySolver` to equilibrium.
+"""
+
+from plapverify.adapters.base import Adapter
+from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.operator import Operator
+from plapverify.adapters.steady import SteadySolver
+from plapverify.adapters.step import Step
+
+ADAPTERS: dict[str, type[Adapter]] = {
+    adapter.entry: adapter for adapter in (Operator, Step, Evolver, SteadySolver)
+}

@@ -12,7 +12,10 @@ from plapverify.subject.calls import Calls
 
 # The side of the largest array: room for an implicit step's tail, and for the widest stencil.
 _SIDES = {1: (420, 8000), 2: (110, 260), 3: (50, 70)}
-_CROP = 2
+_CROP = 2  # nodes that are cut off an array to see which of the others notice
+_ASIDE = 3  # nodes off the centre, where a mirrored result would show
+_FAINT = 0.01  # of the peak of a response
+_LEVEL = 10  # a response that varies by less than this factor far out is an iteration's noise
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Edges:
     spoiled: int | None  # the layer that changes when the array is cropped; None if all of it
     circulant: bool = False  # not local, but exact on a torus, as a spectral method is
     misplaced: bool = False  # a change of one node shows up somewhere else
+    silent: bool = False  # too few nodes are active to show how far one is felt
 
     @property
     def halo(self) -> int:
@@ -47,7 +51,9 @@ def measure_edges(calls: Calls, at: Setting, dim: int, tolerance: float) -> Edge
                 raise
         else:
             same_reach = previous is not None and edges.reach == previous.reach
-            if last or (edges.reach is not None and (edges.spoiled is not None or same_reach)):
+            settled = edges.reach is not None and (edges.spoiled is not None or same_reach)
+            # A stencil that is wider than the array may leave all of it zero.
+            if last or (settled and not edges.silent):
                 return edges
             previous = edges
         side = 2 * side - 1
@@ -57,7 +63,7 @@ def measure_edges(calls: Calls, at: Setting, dim: int, tolerance: float) -> Edge
 def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float) -> Edges:
     def change(u: Array) -> tuple[Array, float]:
         out, eps = calls.on_array(at.entry, u, at.h, at.p, at.tau)
-        if at.entry == "operator":
+        if not at.has_own_step:
             # Arithmetic in single precision shows even if the result is stored in double.
             narrow = np.array_equal(out, out.astype(np.float32), equal_nan=True) and out.any()
             return out, max(eps, float(np.finfo(np.float32).eps)) if narrow else eps
@@ -77,7 +83,7 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
         call = f"{at.entry}(u of shape {shape}, h={at.h:g}, p={at.p:g})"
         raise SubjectFault("non-finite", f"{call} returned NaN or inf in the middle of a ramp")
     signal = sup(core)
-    rounding = 100 * eps * signal if at.entry == "operator" else 8 * eps * sup(u)
+    rounding = 8 * eps * sup(u) if at.has_own_step else 100 * eps * signal
     scale = _Scale(max(rounding, 1e-9 * signal), max(1e-4, 10 * tolerance) * signal)
     idle = _idle_layers(base)
 
@@ -87,11 +93,13 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
         return np.nan_to_num(abs(change(nudged)[0] - base), nan=0.0, posinf=0.0)
 
     response, room = response_to(centre), min(shape) // 2 - max(map(max, idle))
+    if not signal or room < max(map(max, idle)):
+        return Edges(eps, idle, (0,) * len(shape), 0, silent=True)
     # A mirrored or transposed result leaves the centre in place.
-    aside = tuple(k + shift for k, shift in zip(centre, (3, -3, 3), strict=False))
-    if room > 4 and (felt := response_to(aside)).any():
+    aside = tuple(k + shift for k, shift in zip(centre, (_ASIDE, -_ASIDE, _ASIDE), strict=False))
+    if room > _ASIDE + 1 and (felt := response_to(aside)).any():
         peak = np.unravel_index(felt.argmax(), shape)
-        if abs(np.subtract(peak, aside)).max() > 4 and felt[aside] < felt.max() / 100:
+        if abs(np.subtract(peak, aside)).max() > _ASIDE + 1 and felt[aside] < _FAINT * felt.max():
             return Edges(eps, idle, (0,) * len(shape), 0, misplaced=True)
     widths = [replace(scale, noise=0).width(response, abs(k), 1, room - 1) for k in offsets]
     if None in widths:
@@ -123,8 +131,8 @@ class _Scale:
         threshold = self.negligible
         far, halfway, near = (sup(difference[distance >= k]) for k in (room, room // 2, source))
         # A stencil wider than the array also gives a level profile, but one with no peak.
-        if far <= min(self.noise, near / 100) and halfway <= 10 * far:
-            threshold = max(threshold, 10 * far)
+        if far <= min(self.noise, _FAINT * near) and halfway <= _LEVEL * far:
+            threshold = max(threshold, _LEVEL * far)
         width = int(distance[difference > threshold].max(initial=-1)) + 1
         return width if width <= room else None
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from plapverify.arrays import Array, sup
+from plapverify.arrays import Array
+from plapverify.errors import NotApplicable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,13 +16,15 @@ class Flow:
     u0: Array  # the data on the harness's grid
     f: Array
     h: float
+    source: Array  # f at the points
     points: Array  # (n, d)
     times: Array
     states: Array  # (len(times), n)
     period: tuple[float, ...] | None  # the sides of the torus, if it is one
     lattice: bool  # the points are the scheme's unknowns, and all are treated alike
     noise: float  # what round-off and the declared tolerance can do to one value
-    drift_share: float = 0.0  # of the change, if the subject chooses its own time steps
+    quadratures: Array  # a row of weights for each sum that a conservative scheme may keep
+    step_error: float = 0.0  # what other time steps can do to one value, if the subject picks them
     leak: float = 0.0  # what can have left through the boundary, summed over the points
     step: float | None = None  # the time step, if the harness chose it
 
@@ -30,11 +33,13 @@ class Flow:
         """The times as a column, to broadcast against `states`."""
         return self.times[:, None]
 
-    @property
-    def drift(self) -> float:
-        """What another choice of time steps can do to one value."""
-        change = sup(self.states[-1] - self.states[0]) + self.times[-1] * sup(self.f)
-        return float(self.drift_share * change)
+    def require_lattice(self) -> None:
+        if not self.lattice:
+            raise NotApplicable("This needs the scheme's own unknowns on a uniform grid.")
+
+    def moment(self, index: int) -> str:
+        """When the state of this index is reached, in words."""
+        return f"after step {index}" if self.step else f"at T = {self.times[-1]:.3g}"
 
     def distances(self) -> Array:
         """The (n, n) distances between the points."""

@@ -22,6 +22,7 @@ class Setting:
     p: float
     tau: float
     halo: int
+    has_own_step: bool = False  # it returns the next state, and not a rate
     takes_source: bool = False
 
 
@@ -33,7 +34,7 @@ def rates(
     for u in arrays:
         out, _ = calls.on_array(at.entry, u, at.h, at.p, at.tau, f)
         inner = _finite(trim(out, at.halo), at, u)
-        results.append(inner if at.entry == "operator" else (inner - trim(u, at.halo)) / at.tau)
+        results.append((inner - trim(u, at.halo)) / at.tau if at.has_own_step else inner)
     return results
 
 
@@ -90,7 +91,7 @@ def accepted_steps(calls: Calls, at: Setting, dim: int) -> float:
 def _advance(calls: Calls, at: Setting, u: Array, f: Array) -> Array:
     out, _ = calls.on_array(at.entry, u, at.h, at.p, at.tau, f)
     inner = _finite(trim(out, at.halo), at, u)
-    if at.entry == "operator":
+    if not at.has_own_step:
         inner = trim(u, at.halo) + at.tau * inner
     return inner if at.takes_source else inner + at.tau * trim(f, at.halo)
 

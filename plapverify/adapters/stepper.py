@@ -1,36 +1,62 @@
-"""An `operator` or a `step` at one dimension and p. An operator steps by forward Euler."""
+"""What the entry points on arrays share: rates, and steps whose length the harness chooses."""
 
 import copy
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
 from plapverify.adapters import jobs
-from plapverify.adapters.edges import Edges, measure_edges
+from plapverify.adapters.base import Adapter
+from plapverify.adapters.edges import Edges
 from plapverify.adapters.flow import Flow, grid_points
+from plapverify.adapters.halo import Halo
+from plapverify.adapters.marching import Marcher
 from plapverify.arrays import Array, distance_from, mesh, sup
-from plapverify.equation.scales import fits, natural_step
+from plapverify.equation.boundary import BOUNDARIES
+from plapverify.equation.known import Known, Setup, usual_grid
+from plapverify.equation.scales import COARSEST, fits, natural_step
 from plapverify.errors import SubjectFault
-from plapverify.subject.calls import Calls, Host
+from plapverify.evidence.thresholds import MARCHED_FLOOR
+from plapverify.subject.calls import Calls, Host, Solved
+from plapverify.subject.declaration import Declaration
 
-COARSEST = 0.11  # not a power of two, behind which a wrong power of h could hide
 # An implicit step may declare any limit; past this many explicit limits nothing new shows.
 LONGEST_STEP = 8.0
+NARROW = 4  # a stencil of up to this many nodes costs a few passes over an array
 _PROBING_STEP = 0.2  # in natural steps
+_FINEST = 1e-8  # under this h, second differences are lost in round-off
+_FAST_WIDENING = 0.25  # width³·h exceeds this for a radius r = h^0.6, but not for h·log(1/h)
+_ROOM = 10  # nodes beyond the halo, which no substep reaches
+_ROUNDINGS = 16  # of one value in one step
 
 
-class Stepper:
-    def __init__(self, host: Host, entry: str, dim: int, p: float) -> None:
-        self.host, self.declaration = host, host.declaration
-        self.entry, self.dim, self.p = entry, dim, p
-        self.takes_source = entry == "step" and self.declaration.source != "none"
+class Stepper(Adapter):
+    solution_floor = MARCHED_FLOOR
+    rate_floor: ClassVar[float]  # the least error of a rate that is held against it
+    has_own_step: ClassVar[bool]  # the subject's code takes the step, and may iterate in it
+    unsolved: ClassVar[float] = 0.0  # what such an iteration may leave with no declared tolerance
+
+    def __init__(self, host: Host, dim: int, p: float) -> None:
+        super().__init__(host, dim, p)
         self.declares_step = self.declaration.max_step == "function" and p >= 2
-        self._margin = 0
-        self._edges: dict[tuple[float, bool], Edges] = {}
+        self._halo, self._marcher, self._room = Halo(self), Marcher(self), 0
         self._stiffness: dict[tuple[float, float, float], float] = {}
         self._rules: dict[tuple[object, ...], float] = {}
+
+    @classmethod
+    def declared_setup(cls, declaration: Declaration, dim: int, p: float) -> Setup:
+        # The harness fills the halo from the exact solution.
+        return Setup(p=p, grid=usual_grid(dim), boundary=BOUNDARIES["transient"], marched=True)
+
+    def solution(self, known: Known, refinement: float) -> Solved | None:
+        return self._marcher.solution(known, refinement)
+
+    @property
+    def takes_source(self) -> bool:
+        return False
 
     @cached_property
     def eps(self) -> float:
@@ -44,106 +70,53 @@ class Stepper:
     def fits(self, h: float, slope: float = 1.0) -> bool:
         return fits(self.p, h, slope, self.eps)
 
-    def edges(self, h: float, stepping: bool = False) -> Edges:
-        """Measured at a probing step, or at the full one: an implicit step then reaches farther."""
-        key = h, stepping and self.entry == "step" and self.p >= 2
-        if key not in self._edges:
-            tau = self.step_limit(h, 1.0, 1.0) if key[1] else self.probing_step(h, 1.0)
-            at = jobs.Setting(self.entry, h, self.p, tau, self.declared_halo(h) or 0)
-            self._edges[key] = self.host.run(
-                measure_edges, at, self.dim, self.declaration.tolerance
-            )
-        return self._edges[key]
+    def moderate(self, slope: float) -> float:
+        """`slope`, moved towards 1 as far as it takes to keep the arguments practical."""
+        return slope
+
+    def edges(self, h: float) -> Edges:
+        return self._halo.edges(h)
 
     def declared_halo(self, h: float) -> int | None:
-        halo = self.declaration.halo
-        if halo == "function":
-            return math.ceil(self._rule("halo", h, self.p))
-        return halo if isinstance(halo, int) else None
+        return self._halo.declared(h)
 
     def halo(self, h: float, stepping: bool = False) -> int:
         """The edge nodes that are not judged."""
-        if self.widens:
-            return self._halo_at(h, stepping)
-        here = self._halo_at(h if self.declaration.halo == "function" else COARSEST, stepping)
-        # A step that takes substeps may take more of them on other data.
-        spare = 2 if stepping and self.entry == "step" else 0
-        return max(self._fixed_halo or 0, here) + spare + self._margin
+        return self._halo.at(h, stepping) + self._room
 
-    def roomier(self) -> "Stepper":
-        """A twin that keeps well clear of the edge, to tell its influence from a fault."""
-        twin = copy.copy(self)
-        twin._margin = 10
-        return twin
-
-    def moderate(self, slope: float) -> float:
-        """`slope`, moved towards 1 until a step's tau is within four decades of the usual."""
-        limit = 4 / max(abs(self.p - 2), 1) if self.entry == "step" else math.inf
-        return float(10 ** np.clip(math.log10(slope), -limit, limit))
+    def width(self, h: float) -> float:
+        return self.halo(h)
 
     @property
     def widens(self) -> bool:
-        """Whether the stencil takes in more nodes as h shrinks."""
-        return self._fixed_halo is None
+        return self._halo.fixed is None
 
-    @cached_property
-    def _fixed_halo(self) -> int | None:
-        first = widest = self._halo_at(COARSEST)
-        if self.declaration.halo == "measured" and self.edges(COARSEST).reach is None:
-            return first  # it is not local on any grid
-        measures_steps = self.entry == "step" and self.declaration.halo != "function"
-        for k in range(1, 4 if measures_steps else 8):
-            if self.fits(h := COARSEST / 8**k):
-                widest = max(widest, self._halo_at(h))
-            if widest > 1.3 * first:
-                return None
-        return widest
-
-    def _halo_at(self, h: float, stepping: bool = False) -> int:
-        declared = self.declared_halo(h)
-        trusted = self.entry == "operator" and not self.declaration.closed
-        if declared is not None and (trusted or self._declared_halo_holds):
-            return declared
-        halo = self.edges(h, stepping).halo
-        # The influence of an implicit step fades without ending, so leave it room.
-        return max(declared or 0, halo + halo // 2 if self.entry == "step" and halo > 2 else halo)
-
-    @cached_property
-    def _declared_halo_holds(self) -> bool:
-        # Only a stencil that widens is worth the trust: measuring it at every h is dear.
-        declared = self.declared_halo(COARSEST) or 0
-        return self.declaration.halo == "function" and self.edges(COARSEST).halo <= declared
+    def roomier(self) -> Self:
+        """A twin that keeps well clear of the edge, to tell its influence from a fault."""
+        twin = copy.copy(self)
+        twin._room = _ROOM
+        return twin
 
     def ladder(self, start: float, widest: int) -> Iterator[float]:
         """Ever smaller h, while the stencil stays under `widest` nodes or its first width."""
         h, widest = start, max(widest, self.halo(start))
-        while h > 1e-8 and self.fits(h) and (halo := self.halo(h)) <= widest:
+        while h > _FINEST and self.fits(h) and (halo := self.halo(h)) <= widest:
             yield h
             # A stencil that grows fast gives few, noisy levels: take them closer together.
-            h /= 2**0.5 if self.widens and halo**3 * h > 0.25 else 2
+            h /= 2**0.5 if self.widens and halo**3 * h > _FAST_WIDENING else 2
 
     def probing_step(self, h: float, slope: float) -> float:
         """A step short enough that it shows the operator behind it."""
-        tau = _PROBING_STEP * natural_step(h, self.p, self.dim, slope)
-        if self.entry == "operator":
-            return tau
-        return min(tau, self.declared_step(h, 1.0, slope), self.accepted_step(h, slope))
+        return _PROBING_STEP * natural_step(h, self.p, self.dim, slope)
 
     def accepted_step(self, h: float, slope: float) -> float:
         """The longest step that the subject does not refuse, if it declares no limit."""
-        return self._accepted * natural_step(h, self.p, self.dim, slope)
-
-    @cached_property
-    def _accepted(self) -> float:
-        if self.entry == "operator" or self.declares_step:
-            return math.inf
-        at = jobs.Setting(self.entry, COARSEST, self.p, 0.0, self.declared_halo(COARSEST) or 0)
-        return self.host.run(jobs.accepted_steps, at, self.dim)
+        return math.inf
 
     def declared_step(self, h: float, a: float, L: float) -> float:
         if not self.declares_step:
             return math.inf
-        tau = self._rule("max_step", h, self.p, self.dim, a, L)
+        tau = self.rule("max_step", h, self.p, self.dim, a, L)
         if tau == 0:
             raise SubjectFault(
                 "shape", f"max_step({h:g}, {self.p:g}, {self.dim}, {a:g}, {L:g}) is 0"
@@ -160,15 +133,13 @@ class Stepper:
     ) -> list[Array]:
         """The subject's Δ_p u + f inside the halo, for data whose stiffest slope is `slope`."""
         tau = pace * self.probing_step(h, slope)
-        rates = self.host.run(jobs.rates, self.setting(h, tau), arrays, f)
-        if self.entry == "step" and (self.declaration.order or 0) > 1:
-            # The time error, O(τ) = O(h²), would hide the claimed order in space.
-            halves = self.host.run(jobs.rates, self.setting(h, tau / 2), arrays, f)
-            return [2 * half - whole for half, whole in zip(halves, rates, strict=True)]
-        return rates
+        return self.host.run(jobs.rates, self.setting(h, tau), arrays, f)
 
     def setting(self, h: float, tau: float, stepping: bool = False) -> jobs.Setting:
-        return jobs.Setting(self.entry, h, self.p, tau, self.halo(h, stepping), self.takes_source)
+        return self.setting_with(h, tau, self.halo(h, stepping))
+
+    def setting_with(self, h: float, tau: float, halo: int) -> jobs.Setting:
+        return jobs.Setting(self.entry, h, self.p, tau, halo, self.has_own_step, self.takes_source)
 
     def patch(self, h: float, judged: Sequence[int]) -> tuple[Array, ...]:
         """Coordinates of a grid about the origin that keeps `judged` nodes inside the halo."""
@@ -227,12 +198,12 @@ class Stepper:
         shape = pairs[0][0].shape
         points = grid_points(shape, h)
         size = max(sup(u0) + sup(forcing) for u0, forcing in data)
-        unsolved = 1e-7 if self.entry == "step" else 0.0
-        share = 16 * self.eps * (steps + 1) + max(self.declaration.tolerance, unsolved)
+        share = _ROUNDINGS * self.eps * (steps + 1) + max(self.declaration.tolerance, self.unsolved)
         return [
             Flow(
                 u0=u0,
                 f=f,
+                source=f.ravel(),
                 h=h,
                 points=points,
                 times=tau * np.arange(steps + 1, dtype=np.float64),
@@ -240,6 +211,7 @@ class Stepper:
                 period=tuple(h * n for n in shape),
                 lattice=True,
                 noise=share * size,
+                quadratures=np.ones((1, len(points))),
                 step=tau,
             )
             for (u0, f), run in zip(pairs, runs, strict=True)
@@ -247,11 +219,12 @@ class Stepper:
 
     def cone(self, h: float, a: float, L: float) -> Array:
         """−L |x|^a on a torus with room for the whole stencil."""
-        reach = self.halo(h) if self.widens else min(self.halo(h), 4)
+        reach = self.halo(h) if self.widens else min(self.halo(h), NARROW)
         shape = (2 * reach + 3,) * self.dim
         return -L * (h * distance_from((reach + 1,) * self.dim, shape)) ** a
 
-    def _rule(self, name: str, *arguments: float) -> float:
+    def rule(self, name: str, *arguments: float) -> float:
+        """The value of the declared function `halo` or `max_step`."""
         key = name, *arguments
         if key not in self._rules:
             self._rules[key] = self.host.run(Calls.rule, name, *arguments)

@@ -1,6 +1,7 @@
 """The one list of checks, which feeds the command line, `verify` and pytest. One file each."""
 
 from plapverify.checks import (
+    boundary,
     certificate,
     cfl_law,
     comparison,
@@ -10,6 +11,7 @@ from plapverify.checks import (
     convergence,
     dependence,
     equicontinuity,
+    extremes,
     final_time,
     homogeneity,
     interpolation,
@@ -22,16 +24,20 @@ from plapverify.checks import (
     stability,
     symmetry,
     translation,
+    zero_data,
 )
 
+# In the order in which they run at each p: the cheap and decisive ones first.
 CHECKS = (
     contract.CHECK,
+    final_time.CHECK,
     consistency.CHECK,
     certificate.CHECK,
     convergence.CHECK,
-    final_time.CHECK,
+    boundary.CHECK,
     spacing.CHECK,
     rescaling.CHECK,
+    extremes.CHECK,
     monotonicity.CHECK,
     stability.CHECK,
     modulus.CHECK,
@@ -46,4 +52,5 @@ CHECKS = (
     symmetry.CHECK,
     translation.CHECK,
     homogeneity.CHECK,
+    zero_data.CHECK,
 )

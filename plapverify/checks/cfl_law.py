@@ -9,14 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plapverify.adapters.stepper import COARSEST, LONGEST_STEP, Stepper
-from plapverify.check import LOWER_STEP, ON_ARRAYS, TOO_FEW, Check, Method, Outcome, Request
+from plapverify.adapters.stepper import LONGEST_STEP, Stepper
+from plapverify.check import TOO_FEW, Check, Method, Outcome, Request
+from plapverify.equation.scales import COARSEST
 from plapverify.errors import SubjectFault
-from plapverify.evidence.refinement import fitted_order
+from plapverify.evidence.orders import fitted_order
 from plapverify.reference.cfl import exponent
 from plapverify.report.model import Case, Diagnosis
 
-_RESOLUTION = 1.004
+_BRACKET = 1.004  # the search ends when it knows the limit to this factor
+_ALLOWED = 1.02  # five brackets; the finite nudge adds to it
 
 
 def cases(stepper: Stepper, _: Request) -> Iterator[Case]:
@@ -52,7 +54,7 @@ def largest_step(stepper: Stepper, h: float, a: float, L: float) -> float:
     low, high = explicit / LONGEST_STEP, explicit * LONGEST_STEP
     if keeps_order(high):
         return math.inf
-    while high > _RESOLUTION * low:
+    while high > _BRACKET * low:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if keeps_order(middle) else (low, middle)
     return math.sqrt(low * high)
@@ -66,25 +68,25 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
     declared = [stepper.declared_step(h, a, L) for h in grids] if stepper.declares_step else []
     figures = {"step_limit": declared[0]} if declared and a == 1 else {}
     if math.inf in found:
-        message = f"the tip keeps its order at {LONGEST_STEP:g} times the explicit limit"
-        return Outcome("pass", message, figures=figures)
+        message = f"The tip keeps its order at {LONGEST_STEP:g} times the explicit limit."
+        return Outcome("pass" if declared else "skipped", message, figures=figures)
     radii = [h * stepper.halo(h) for h in grids]
     power, law = fitted_order(radii, found, [0.0] * len(found)) or 0.0, exponent(stepper.p, a)
     figures |= {f"exponent, a={a:g}": power, f"limit, a={a:g}, L={L:g}, h={grids[0]:g}": found[0]}
-    message = f"for a = {a:g} the limit goes like r^{power:.3g}; the law gives r^{law:.3g}"
+    message = f"For a = {a:g} the limit goes like r^{power:.3g}; the law gives r^{law:.3g}."
     if not declared:
-        return Outcome("pass", message, figures=figures)
+        message = "No `max_step` is declared, so the limit is measured but not judged."
+        return Outcome("skipped", message, figures=figures)
     share, h = max((d / f, h) for d, f, h in zip(declared, found, grids, strict=True))
-    if share <= 1.02 + 3 * stepper.p * _nudge(stepper):
+    if share <= _ALLOWED + 3 * stepper.p * _nudge(stepper):
         return Outcome("pass", message, used=min(share, 1.0), figures=figures)
-    excess = f"max_step is too large: {share:.3g} × the largest monotone step"
+    excess = f"`max_step` is too large: it is {share:.3g} × the largest monotone step"
     return Outcome(
         "fail",
-        f"{excess} (a={a:g}, L={L:g}, h={h:.3g})",
+        f"{excess} at h = {h:.3g}.",
         used=share,
         figures=figures,
         cause=Diagnosis(kind="time-step", message=excess),
-        advice=LOWER_STEP,
     )
 
 
@@ -93,5 +95,13 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=(Method(entries=ON_ARRAYS, judge=judge, cases=cases),),
+    methods=(
+        Method(
+            needs=Stepper,
+            judge=judge,
+            cases=cases,
+            data=lambda case: f"the cone −{case['L']:g} |x|^{case['a']:g}",
+            revision=2,
+        ),
+    ),
 )

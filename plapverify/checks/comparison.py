@@ -1,19 +1,24 @@
 """Ordered data give ordered solutions: u0 ≤ v0 and f ≤ g imply U ≤ V at every step.
 
-An `evolve` may choose other time steps for the second datum, so it is allowed a share of the
-change that the two solutions undergo.
+An `evolve` chooses its own time steps, so it gets data that lie close enough together to lead to
+the same steps.
 """
 
+from typing import Any
+
 from plapverify.check import Check, Outcome
-from plapverify.claims import steady_claims
-from plapverify.claims.evolution import Run, methods, within
+from plapverify.claims import steady
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
 
 
-def measure(run: Run) -> Outcome:
-    lower, upper = run.evolve()
-    slack = lower.noise + max(lower.drift, upper.drift)
+def measure(run: Experiment[Any]) -> Outcome:
+    pair = run.evolve_pair()
+    lower, upper = pair.one, pair.other
     final = {"U": lower.states[-1], "V": upper.states[-1]}
-    return within("U − V, for ordered data,", lower.states - upper.states, 0.0, slack, lower, final)
+    what = "For ordered data u0 ≤ v0, the difference U − V"
+    return within(what, lower.states - upper.states, 0.0, pair.slack, lower, final)
 
 
 CHECK = Check(
@@ -21,8 +26,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=(
-        *methods(measure, kind="non-monotone", paired=True, examples=12),
-        steady_claims.COMPARISON,
-    ),
+    methods=(*methods(measure, kind="non-monotone", paired=True, examples=12), steady.COMPARISON),
 )

@@ -1,41 +1,50 @@
-"""The subject answers at all: right shape, finite on flat and on ordinary data, and repeatable.
+"""The subject answers at all: in the right shape, finite on flat and ordinary data, and repeatably.
 
-It runs first, and the other checks wait for it, so that one broken thing is one failure. For an
+This check runs first, and the others wait for it, so that one broken thing is one failure. For an
 operator or step it also measures the halo, holds a declared one against it, and sees that each
 result lands on its own node.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
+from plapverify.adapters.base import Adapter
+from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import GRID_STEP, Solver
-from plapverify.adapters.stepper import COARSEST, Stepper
+from plapverify.adapters.steady import SteadySolver
+from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
-from plapverify.check import ON_ARRAYS, Check, Method, Outcome, Request
-from plapverify.equation.fields import Constant
-from plapverify.equation.scales import natural_step
+from plapverify.check import Check, Method, Outcome, Request
+from plapverify.equation.problem import Problem
+from plapverify.equation.scales import COARSEST
+from plapverify.errors import NotApplicable
 from plapverify.report.model import Case, Diagnosis
 
+_LEAST_NOISE = 1e-7  # of a rate, which a threaded sum or an iteration may leave
+_STEPS = 2.3  # natural steps in the T of an evolution
+_ITERATION_NOISE = 0.02  # results that scatter by more come from no iteration that has converged
+_SCATTER_MARGIN = 3  # a few calls show less than the whole scatter
 
-def _cases(model: Stepper | Solver, _: Request) -> Iterator[Case]:
+
+def _cases(model: Adapter, _: Request) -> Iterator[Case]:
     """Arrays whose neighbours differ by at most 1; each entry point scales them by its h."""
     index = np.indices((8, 6, 4)[: model.dim])
     phase = sum(2 * np.pi * k / n for k, n in zip(index, index.shape[1:], strict=True))
     wave = 0.6 * np.sin(phase + 0.3) / model.dim**0.5
     yield {"data": "ordinary", "u": wave + 0.1}
     yield {"data": "flat", "u": 0 * wave}
-    if model.entry != "steady":
-        yield {"data": "partly flat", "u": np.clip(wave, -0.2, 0.3) - 0.3}
+    yield {"data": "partly flat", "u": np.clip(wave, -0.2, 0.3) - 0.3}
 
 
 def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
     if not stepper.fits(COARSEST):
-        return Outcome("skipped", "h^p leaves the number format at this p")
+        raise NotApplicable("At this p, h^p leaves the number format.")
     if stepper.edges(COARSEST).misplaced:
-        message = "a change of one node shows up at another: are axes or memory order mixed up?"
-        return _failure("layout", message)
+        return _failure("layout", "A change of one node shows up at another")
     if fault := _edge_fault(stepper):
         return _failure("boundary", fault)
 
@@ -45,65 +54,81 @@ def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
     first = answer(case["u"], COARSEST)
     answer(1 - case["u"][::-1], COARSEST / 1.3)
     answer(np.concatenate([case["u"]] * 2), COARSEST)
-    noise = max(1e-7, 1e3 * stepper.eps, 10 * stepper.declaration.tolerance)
-    outcome = _repeats(case, first, answer(case["u"], COARSEST), noise)
+    noise = max(_LEAST_NOISE, 1e3 * stepper.eps, 10 * stepper.declaration.tolerance)
+    outcome = _repeats(first, lambda: answer(case["u"], COARSEST), noise)
     return replace(outcome, figures={"halo": stepper.halo(COARSEST)})
 
 
 def _edge_fault(stepper: Stepper) -> str:
     edges, declared = stepper.edges(COARSEST), stepper.declared_halo(COARSEST)
-    if edges.reach is None:
+    # The edge nodes of a closed array obey that boundary condition, whatever the halo says.
+    if edges.reach is None or stepper.declaration.walls.closed:
         return ""
-    if stepper.declaration.closed:
-        return ""  # its edge nodes obey that boundary condition, whatever the halo says
     if declared is not None:
         # An implicit step feels the edge everywhere, so only its untouched nodes count.
-        spoiled = max((edges.spoiled or 0) * (stepper.entry == "operator"), *map(max, edges.idle))
-        too_few = f"the edge spoils {spoiled} layers of nodes, but the declared halo is {declared}"
+        spoiled = max(0 if stepper.has_own_step else edges.spoiled or 0, *map(max, edges.idle))
+        too_few = f"The edge spoils {spoiled} layers of nodes, but the declared halo is {declared}"
         return too_few if spoiled > declared else ""
     for axis, (first, last) in enumerate(edges.idle):
         if first != last and max(first, last) > max(edges.reach) > 0:
             return (
-                f"along axis {axis} it skips the first {first} and the last {last} nodes, "
-                f"though its stencil reaches {max(edges.reach)}: is a loop one short?"
+                f"Along axis {axis} it skips the first {first} and the last {last} nodes, though "
+                f"its stencil reaches {max(edges.reach)}, as when a loop is one short"
             )
     return ""
 
 
-def _judge_solve(solver: Solver, case: Case) -> Outcome:
+def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
     u0 = solver.embed(GRID_STEP * case["u"], GRID_STEP, 1.0)
-    if solver.entry == "evolve":
-        problem = solver.tabled(u0, 0 * u0, 2.3 * natural_step(GRID_STEP, solver.p, solver.dim))
-    else:
-        source = Constant(float(u0.any() and solver.takes_source and not solver.declaration.closed))
-        problem = replace(solver.tabled(0 * u0, 0 * u0, 0.0), _source=source)
+    problem = solver.tabled(u0, 0 * u0, _STEPS * solver.natural_step())
+    return _judge_solve(solver, problem, case)
+
+
+def _judge_steady(solver: SteadySolver, case: Case) -> Outcome:
+    problem = solver.first_problem() if case["u"].any() else solver.problem(solver.setup.grid)
+    return _judge_solve(solver, problem, case)
+
+
+def _judge_solve(solver: Solver, problem: Problem, case: Case) -> Outcome:
     first = solver.solve(problem)
     if case["data"] != "ordinary":
-        return Outcome("pass", f"finite on {case['data']} data")
-    solver.solve(
-        replace(
-            problem,
-            T=problem.T / 2,
-            cells=tuple(n + 2 for n in problem.cells),
-            bounds=tuple((low, high + 2 * GRID_STEP) for low, high in problem.bounds),
+        return Outcome("pass", f"The result is finite on {case['data']} data.")
+    solver.solve_anew(solver.first_problem(scale=0.5, refinement=0.5 if solver.dim < 3 else 1.5))
+
+    def again() -> Array:
+        solved = solver.solve_anew(problem)
+        # A mesh that differs from call to call leaves nothing to compare.
+        return solved.values if np.array_equal(solved.points, first.points) else first.values
+
+    return _repeats(first.values, again, solver.noise)
+
+
+def _repeats(first: Array, again: Callable[[], Array], noise: float) -> Outcome:
+    size, answers = sup(first) or 1.0, [first, again()]
+    if (gap := sup(answers[1] - first) / size) <= noise:
+        return Outcome("pass", "The result has the right shape, is finite, and can be repeated.")
+    answers += [again(), again()]
+    gaps = [sup(a - b) / size for a, b in combinations(answers, 2)]
+    # State that is kept between calls gives the same answer twice in a row; chance does not.
+    if min(gaps) > max(gaps) / 100 and max(gaps) < _ITERATION_NOISE:
+        tolerance = 10.0 ** math.ceil(math.log10(_SCATTER_MARGIN * max(gaps)))
+        return Outcome(
+            "inconclusive",
+            f"Results of the same call scatter by {max(gaps):.1g} of their size, as those of an "
+            "iteration from a random guess do.",
+            advice=f"Declare `tolerance={tolerance:g}`, or fix the seed of the first guess.",
+            figures={"tolerance": tolerance},
         )
-    )
-    again = solver.solve(problem)
-    if not np.array_equal(first.points, again.points):
-        return Outcome("pass", "finite; the mesh differs from call to call")
-    return _repeats(case, first.values, again.values, solver.noise(first))
-
-
-def _repeats(case: Case, first: Array, again: Array, noise: float) -> Outcome:
-    gap, allowed = sup(again - first), noise * sup(first)
-    if gap <= allowed:
-        return Outcome("pass", "right shape, finite and repeatable")
-    seen = f"on {case['data']} data, by {gap:.3g}; allowed {allowed:.1g}"
-    return _failure("state", f"the same call gives another answer after other calls: {seen}")
+    seen = f"by {gap:.3g} of its size, where {noise:.1g} is allowed"
+    return _failure("state", f"The same call gives another answer after other calls, {seen}")
 
 
 def _failure(kind: str, message: str) -> Outcome:
-    return Outcome("fail", message, cause=Diagnosis(kind=kind, message=message))
+    return Outcome("fail", f"{message}.", cause=Diagnosis(kind=kind, message=message))
+
+
+def _data(case: Case) -> str:
+    return str(case["data"])
 
 
 CHECK = Check(
@@ -111,7 +136,14 @@ CHECK = Check(
     question="contract",
     doc=__doc__,
     methods=(
-        Method(entries=ON_ARRAYS, judge=_judge_arrays, cases=_cases),
-        Method(entries=("evolve", "steady"), judge=_judge_solve, cases=_cases),
+        Method(needs=Stepper, judge=_judge_arrays, cases=_cases, data=_data),
+        Method(needs=Evolver, judge=_judge_evolution, cases=_cases, data=_data, revision=2),
+        Method(
+            needs=SteadySolver,
+            judge=_judge_steady,
+            cases=lambda solver, request: [next(_cases(solver, request))],
+            data=_data,
+            revision=2,
+        ),
     ),
 )

@@ -4,19 +4,22 @@ By Crandall and Tartar's lemma it holds for schemes that are both monotone and c
 needs both claims.
 """
 
+from typing import Any
+
 from plapverify.check import Check, Outcome
-from plapverify.claims.evolution import NO_LATTICE, NotApplicable, Run, methods, within
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
 
 
-def measure(run: Run) -> Outcome:
-    one, other = run.evolve()
-    if not one.lattice:
-        raise NotApplicable(NO_LATTICE)
+def measure(run: Experiment[Any]) -> Outcome:
+    pair = run.evolve_pair()
+    one, other = pair.one, pair.other
+    one.require_lattice()
     distance = abs(one.states - other.states).sum(axis=1, keepdims=True)
     allowed = abs(one.u0 - other.u0).sum() + one.t * abs(one.f - other.f).sum()
-    moved = max(abs(flow.states[-1] - flow.states[0]).sum() for flow in (one, other))
-    slack = one.noise * len(one.points) + one.drift_share * moved
-    return within("Σ|U − V|", distance, allowed, slack, one)
+    slack = one.noise * len(one.points) + 2 * pair.mismatch.sum()
+    return within("The distance Σ|U − V|", distance, allowed, slack, one)
 
 
 CHECK = Check(

@@ -1,17 +1,21 @@
 """Continuous dependence on the data: ‖U(t) − V(t)‖∞ ≤ ‖u0 − v0‖∞ + t‖f − g‖∞."""
 
+from typing import Any
+
 from plapverify.arrays import sup
 from plapverify.check import Check, Outcome
-from plapverify.claims.evolution import Run, methods, within
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
 
 
-def measure(run: Run) -> Outcome:
+def measure(run: Experiment[Any]) -> Outcome:
     (u, F), (v, G) = run.data
     # Centred on each other, the data cross, and the bound is attained on both sides.
-    one, other = run.evolve([(u, G), (v - run.free_shift((v - u).max() / 2), F)])
+    pair = run.evolve_pair([(u, G), (v - run.free_shift((v - u).max() / 2), F)])
+    one, other = pair.one, pair.other
     allowed = sup(one.u0 - other.u0) + one.t * sup(one.f - other.f)
-    slack = one.noise + max(one.drift, other.drift)
-    return within("|U − V|", abs(one.states - other.states), allowed, slack, one)
+    return within("The distance |U − V|", abs(one.states - other.states), allowed, pair.slack, one)
 
 
 CHECK = Check(

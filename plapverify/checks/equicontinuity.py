@@ -5,28 +5,31 @@ stiffness and reach. The bound is loose, so look at the share that was used.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from plapverify.adapters.flow import Flow
 from plapverify.arrays import Array, sup
 from plapverify.check import Check, Outcome
-from plapverify.claims.evolution import Run, methods, within
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
 from plapverify.reference.cfl import exponent, log_k_tilde
 
 
-def time_modulus(run: Run, flow: Flow, s: Array) -> Array:
+def time_modulus(run: Experiment[Any], flow: Flow, s: Array) -> Array:
     """The bound on what can change in a time `s`."""
     model, a, L = run.model, run.case["a"], run.case["L"]
     log_k = log_k_tilde(model.dim, model.p, a, L, model.total_weight(flow.h))
     return np.asarray(math.exp(log_k) * s ** (a / exponent(model.p, a)) + s * sup(flow.f))
 
 
-def measure(run: Run) -> Outcome:
+def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
     u, last = flow.states, len(flow.times) - 1
     change = np.array([abs(u[k:] - u[: last + 1 - k]).max(axis=0) for k in range(last + 1)])
-    return within("the change in time", change, time_modulus(run, flow, flow.t), flow.noise, flow)
+    return within("The change in time", change, time_modulus(run, flow, flow.t), flow.noise, flow)
 
 
 CHECK = Check(

@@ -1,7 +1,7 @@
 """An evolution stops at T itself, however short T is and whatever it is a multiple of.
 
 A last step that overshoots, or is dropped, vanishes under refinement, so convergence cannot see it.
-Here the grid is fixed. Final times a hair apart must give different results, and over a fraction
+Here the grid is fixed. Final times that differ very little must give different results, and over a fraction
 of a step the solution must move at the pace that it keeps over several.
 """
 
@@ -11,17 +11,22 @@ from itertools import pairwise
 
 import numpy as np
 
-from plapverify.adapters.solver import Solver
+from plapverify.adapters.evolve import Evolver
 from plapverify.arrays import sup
-from plapverify.check import Check, Method, Outcome, Request
+from plapverify.check import Check, Method, Outcome, Request, one_p
+from plapverify.errors import NotApplicable
 from plapverify.report.model import Case, Diagnosis
 
-_CELLS = {1: 48, 2: 24, 3: 12}
+_CELLS = {1: 48, 2: 16, 3: 12}
+_PACES = (0.6, 1.6)  # the early pace over the later one, which long implicit steps may change
+_STOPPING = 1e-5  # the most of a declared tolerance that may swallow a change of T
+_GRAIN = 30  # times that, or the machine epsilon: the least change that is sure to show
+_ALIVE = 0.01  # of the data. For p < 2 a solution dies out, and then stays as it is.
 
 
-def cases(solver: Solver, _: Request) -> Iterator[Case]:
-    # Times are in natural steps.
-    # The second hair lies where a cap on the step, as a share of T, no longer binds.
+def cases(solver: Evolver, _: Request) -> Iterator[Case]:
+    # Times are in natural steps. Each of `hairs` is a time and a tiny increment of it. The second
+    # lies where a cap on the step, as a share of T, no longer binds.
     hairs = [[3.31, 0.004], [151.7 / solver.dim**2, 0.02]][: 1 + (solver.p >= 2)]
     yield {
         "cells": _CELLS[solver.dim],
@@ -31,34 +36,37 @@ def cases(solver: Solver, _: Request) -> Iterator[Case]:
     }
 
 
-def judge(solver: Solver, case: Case) -> Outcome:
+def judge(solver: Evolver, case: Case) -> Outcome:
     unit = solver.hill(case["cells"], slope=1.0, steps=1.0)
     times = [*case["short"], *case["long"]]
     solutions = [solver.solve(replace(unit, T=t * unit.T)) for t in times]
     if any(not np.array_equal(s.points, solutions[0].points) for s in solutions):
-        return Outcome("skipped", "the mesh changes with T")
+        raise NotApplicable("The mesh changes with T.")
     # Projected on the data, the solution falls steadily: at the rate ∫|∇u|^p.
     u0 = unit.u0(*solutions[0].points.T)
     progress = [float(u0 @ s.values / (u0 @ u0)) for s in solutions]
     early, late = ((progress[k] - progress[k + 1]) / (times[k + 1] - times[k]) for k in (0, 2))
-    # What a narrow format or a stopping rule may swallow.
-    grain = 30 * max(solutions[0].eps, min(solver.declaration.tolerance, 1e-5))
+    grain = _GRAIN * max(solutions[0].eps, min(solver.declaration.tolerance, _STOPPING))
 
     for T, hair in case["hairs"]:
         hair = max(hair, grain * (1 + T / 10) / max(abs(late), 1e-3))
         nearby = [replace(unit, T=(T + k * hair) * unit.T) for k in range(3)]
         results = [solver.solve(problem).values for problem in nearby]
         for (one, before), (other, after) in pairwise(zip(nearby, results, strict=True)):
-            # For p < 2 a solution dies out, and then stays as it is.
-            if np.array_equal(before, after) and sup(after) > 0.01 * sup(u0):
-                seen = f"T = {one.T:.6g} and {other.T:.6g} give one result at h = {unit.h:.3g}"
-                return _failure(seen, "it stops at a whole number of steps, not at T")
+            if np.array_equal(before, after) and sup(after) > _ALIVE * sup(u0):
+                seen = (
+                    f"T = {one.T:.6g} and {other.T:.6g} give the same result at h = {unit.h:.3g}."
+                )
+                return _failure(seen, "It stops at a whole number of steps, and not at T")
 
     resolved = abs(late) * (times[1] - times[0]) > 3 * grain
-    if late > 0 and resolved and not 0.6 < early / late < 1.6:
+    if late > 0 and resolved and not _PACES[0] < early / late < _PACES[1]:
         pace = f"over T = {times[1] * unit.T:.3g} it moves at {early / late:.3g} × its later pace"
-        return _failure(f"{pace}; allowed 0.6 to 1.6", f"a short T is missed: {pace}")
-    return Outcome("pass", "the result follows T, down to a fraction of a step")
+        return _failure(
+            f"A short T is missed: {pace}. {_PACES[0]} to {_PACES[1]} is allowed.",
+            f"A short T is missed: {pace}",
+        )
+    return Outcome("pass", "The result follows T, down to a fraction of a step.")
 
 
 def _failure(message: str, cause: str) -> Outcome:
@@ -69,5 +77,14 @@ CHECK = Check(
     name="final-time",
     question="equation",
     doc=__doc__,
-    methods=(Method(entries=("evolve",), judge=judge, cases=cases, ps="one_p"),),
+    methods=(
+        Method(
+            needs=Evolver,
+            judge=judge,
+            cases=cases,
+            data=lambda case: "a smooth bump",
+            ps=one_p,
+            revision=2,
+        ),
+    ),
 )

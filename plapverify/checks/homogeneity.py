@@ -1,26 +1,23 @@
 """Homogeneity of degree p − 1: data multiplied by λ evolve alike, λ^(p−2) times as fast."""
 
-from plapverify.adapters.stepper import Stepper
+from typing import Any
+
 from plapverify.arrays import sup
 from plapverify.check import Check, Outcome
-from plapverify.claims import steady_claims
-from plapverify.claims.evolution import Run, agree, methods
+from plapverify.claims import steady
+from plapverify.claims.bounds import agree, round_off
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
+
+# Of the change. A guard against 0/0, far under any slope that matters, is no breach of the claim.
+_GUARD = 1e-6
 
 
-def measure(run: Run) -> Outcome:
-    ((u, F),) = run.data
-    (flow,) = run.evolve()
-    model, case = run.model, run.case
-    if isinstance(model, Stepper):
-        # Towards slope 1 or away from it, so as to stay inside the number format.
-        slope = case["L"] * case["h"] ** (case["a"] - 1)
-        factor = 0.25 if slope > 4 or not model.fits(case["h"], 4 * slope) else 4.0
-    else:
-        factor = 4.0 ** (1 / max(model.p - 2, 1))
-    (scaled,) = run.evolve([(factor * u, factor * F)], pace=factor ** (2 - model.p))
-    # A guard against 0/0, far under any slope that matters, is no breach of the claim.
-    slack = run.chatter(flow) + flow.drift + 1e-6 * sup(flow.states[-1] - flow.states[0])
-    what = f"the difference made by scaling the data by {factor:.3g}"
+def measure(run: Experiment[Any]) -> Outcome:
+    ((u, F),), (flow,), factor, p = run.data, run.evolve(), run.scaling, run.model.p
+    (scaled,) = run.evolve([(factor * u, factor * F)], pace=factor ** (2 - p))
+    slack = round_off(flow, p) + flow.step_error + _GUARD * sup(flow.states[-1] - flow.states[0])
+    what = f"The difference made by scaling the data by {factor:.3g}"
     return agree(what, scaled.states[-1] / factor, flow.states[-1], slack, flow)
 
 
@@ -29,5 +26,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("homogeneous",),
-    methods=(*methods(measure, kind="non-homogeneous", examples=4), steady_claims.HOMOGENEITY),
+    methods=(*methods(measure, kind="non-homogeneous", examples=4), steady.HOMOGENEITY),
 )

@@ -6,18 +6,21 @@ linear interpolation. It must obey |U| ≤ ‖u0‖∞ + T‖f‖∞, and
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from plapverify.arrays import sup
 from plapverify.check import Check, Outcome
 from plapverify.checks.equicontinuity import time_modulus
-from plapverify.claims.evolution import Run, methods, within
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import on_arrays
 
-_THETA = 0.37
+_THETA = 0.37  # the share of a step at which the solution is read
 
 
-def measure(run: Run) -> Outcome:
+def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve(steps=min(run.case["steps"], 3))
     part = _THETA * flow.times[1]
     starts = [(state.reshape(flow.u0.shape), part * flow.f) for state in flow.states[:-1]]
@@ -28,14 +31,16 @@ def measure(run: Run) -> Outcome:
         times=np.concatenate([[0.0], flow.times[:-1] + part]),
     )
     height = sup(flow.u0) + flow.times[-1] * sup(flow.f)
-    bounded = within("|U| between two steps", abs(between.states), height, flow.noise, between)
+    bounded = within(
+        "The size |U| between two steps", abs(between.states), height, flow.noise, between
+    )
     if bounded.status == "fail":
         return bounded
     # Against the final state: what the modulus in space leaves to the modulus in time.
     in_space = run.case["L"] * flow.distances() ** run.case["a"]
     rest = np.array([(abs(u[:, None] - flow.states[-1]) - in_space).max(1) for u in between.states])
     allowed = 3 * time_modulus(run, flow, flow.times[-1] - between.t)
-    return within("the change in space and time", rest, allowed, 2 * flow.noise, between)
+    return within("The change in space and time", rest, allowed, 2 * flow.noise, between)
 
 
 CHECK = Check(
@@ -43,5 +48,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=methods(measure, kind="non-monotone", examples=3, solves=False),
+    methods=(on_arrays(measure, kind="non-monotone", examples=3),),
 )

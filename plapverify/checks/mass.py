@@ -1,16 +1,24 @@
-"""Mass balance: ΣU(t) = Σu0 + t Σf, on a torus or before anything reaches the boundary."""
+"""Mass balance: ΣU(t) = Σu0 + t Σf.
+
+An operator or step runs on a torus. A solver with no-flux or periodic walls gets data that touch
+them; one with Dirichlet walls is judged before anything reaches those.
+"""
+
+from typing import Any
 
 from plapverify.check import Check, Outcome
-from plapverify.claims.evolution import NO_LATTICE, NotApplicable, Run, methods, within
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
 
 
-def measure(run: Run) -> Outcome:
+def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
-    if not flow.lattice:
-        raise NotApplicable(NO_LATTICE)
-    created = abs(flow.states.sum(axis=1, keepdims=True) - flow.u0.sum() - flow.t * flow.f.sum())
+    flow.require_lattice()
+    diffused = flow.states - flow.states[0] - flow.t * flow.source
+    created = abs(diffused @ flow.quadratures.T).min(axis=1, keepdims=True)
     slack = flow.noise * len(flow.points) ** 0.5 + flow.leak
-    return within("the mass created or lost", created, 0.0, slack, flow)
+    return within("The mass that was created or lost", created, 0.0, slack, flow)
 
 
 CHECK = Check(
@@ -18,5 +26,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("conservative",),
-    methods=methods(measure, kind="non-conservative"),
+    methods=methods(measure, kind="non-conservative", walls=True),
 )

@@ -3,20 +3,22 @@
 All pairs of nodes are compared at every step, against the least constants that the data have.
 """
 
+from typing import Any
+
 from plapverify.adapters.flow import holder_constant
 from plapverify.check import Check, Outcome
-from plapverify.claims.evolution import NO_LATTICE, NotApplicable, Run, methods, within
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
 
 
-def measure(run: Run) -> Outcome:
+def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
-    if not flow.lattice:
-        raise NotApplicable(NO_LATTICE)
+    flow.require_lattice()
     a, periodic = run.case["a"], flow.period is not None
     L_u0, L_f = (holder_constant(data, flow.h, a, periodic) for data in (flow.u0, flow.f))
-    quotients = flow.holder_quotients(a)
     slack = 2 * flow.noise / flow.h**a
-    return within("the Hölder quotient", quotients, L_u0 + flow.t * L_f, slack, flow)
+    return within("The Hölder quotient", flow.holder_quotients(a), L_u0 + flow.t * L_f, slack, flow)
 
 
 CHECK = Check(

@@ -11,58 +11,63 @@ from dataclasses import replace
 
 import numpy as np
 
-from plapverify.adapters.solver import STEP_DRIFT, Solver
+from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, mesh, sup
-from plapverify.check import Check, Method, Outcome, Request
-from plapverify.diagnosis.solves import explain_rescaled, improves_with_h
-from plapverify.equation.fields import Table
+from plapverify.check import Check, Method, Outcome, Request, few_ps
+from plapverify.equation.fields import Tabulated
 from plapverify.equation.problem import Problem
-from plapverify.equation.scales import fitting_slope
+from plapverify.equation.scales import fitting_slope, natural_step, shallowest_slope
+from plapverify.errors import NotApplicable
 from plapverify.evidence.averages import local_means
+from plapverify.evidence.places import place
+from plapverify.evidence.strength import improves_with_h
+from plapverify.evidence.thresholds import ONE_STEP_ERROR, SHALLOW_ERROR
 from plapverify.report.model import Case
 from plapverify.report.pictures import picture
 
-_CELLS = {1: 48, 2: 24, 3: 12}
+_CELLS = {1: 48, 2: 12, 3: 8}
+_FINEST = {1: 96, 2: 48, 3: 24}
+_DECADES = 4.0  # of the slope, of f, and by which T may shrink
+_LONGER = 2.5  # decades by which T may grow, which costs a solver with a fixed step
+_STEADY_MISMATCH = 0.05  # a steady solve has no time steps to differ in
 
 
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
     def case(slope: float, steps: float, mirrored: bool = False) -> Case:
-        slope = np.sign(slope) * fitting_slope(solver.p, 1 / 256, abs(slope), solver.eps)
-        return {
-            "cells": _CELLS[solver.dim],
-            "slope": float(slope),
-            "steps": steps,
-            "mirrored": mirrored,
-        }
+        size = fitting_slope(solver.p, 1 / 256, abs(slope), solver.eps)
+        numbers = {"cells": _CELLS[solver.dim], "slope": math.copysign(size, slope), "steps": steps}
+        return numbers | {"mirrored": mirrored}
 
     p, tolerance = solver.p, solver.declaration.tolerance
-    # Decades of slope. They multiply T by λ^(2−p), or f by λ^(p−1), which must stay practical.
-    up = down = (2.0 if tolerance else 4.0) / max(p - 1, 1)
-    if solver.entry == "evolve":
-        shorter, longer = (min(decades / max(abs(p - 2), 0.01), 4.0) for decades in (4.0, 2.5))
+    # An iteration with an absolute tolerance cannot meet it on very large data.
+    reach = max(-math.log10(tolerance) / 4, _DECADES / 2) if tolerance else math.inf
+    # A slope λ multiplies f by λ^(p−1), and T by λ^(2−p).
+    up = down = min(_DECADES, reach) / max(p - 1, 1)
+    if not solver.is_steady:
+        shorter, longer = (min(n / max(abs(p - 2), 0.01), _DECADES) for n in (_DECADES, _LONGER))
         up, down = (shorter, longer) if p >= 2 else (longer, shorter)
         if p >= 2:
             yield case(1.0, 40.0, mirrored=True)
             yield case(1.0, 400.0 / solver.dim**2, mirrored=True)
-    if tolerance:
-        # A regularisation that is within the tolerance at slope 1 costs under 2 % at this slope.
-        up, down = min(up, 2.0), min(down, math.log10(0.02 / tolerance) / max(p - 2, 2))
-    yield case(-(10.0**up), 40.0 if p >= 2 else 4.0)
-    if down > 0.1:
-        yield case(10.0**-down, 4.0)
+    yield case(-(10.0 ** min(up, reach)), 40.0 if p >= 2 else 4.0)
+    if (shallow := max(10.0**-down, shallowest_slope(p, tolerance, SHALLOW_ERROR))) < 1:
+        yield case(shallow, 4.0)
 
 
 def _problem(solver: Solver, cells: int, slope: float, steps: float, mirrored: bool) -> Problem:
     """A bump that is about three times as steep on one side as on the other."""
-    problem = solver.hill(cells, slope, steps)
-    shares = mesh([np.linspace(0, 1, n + 1) for n in problem.cells])
+    grid = solver.unit_grid(cells)
+    shares = mesh([np.linspace(0, 1, n + 1) for n in grid.cells])
     bump = np.prod([np.sin(np.pi * s**2.6) ** 2 for s in shares], axis=0)
     bump = np.flip(bump) if mirrored else bump
-    if solver.entry == "steady":
-        f = np.sign(slope) * abs(slope) ** (solver.p - 1) * (1 + bump)
-        return replace(problem, T=0.0, _initial=None, _source=Table(f, problem.bounds))
-    steepest = max(sup(np.diff(bump, axis=axis)) for axis in range(bump.ndim)) / problem.h
-    return replace(problem, _initial=Table(slope * bump / steepest, problem.bounds))
+    if solver.is_steady:
+        f = np.sign(slope) * abs(slope) ** (solver.p - 1) * (1 + bump) / grid.side
+        return replace(solver.problem(grid), _source=Tabulated(f, grid.bounds))
+    steepest = max(sup(np.diff(bump, axis=axis)) for axis in range(bump.ndim)) / grid.h
+    T = steps * natural_step(grid.h, solver.p, solver.dim, abs(slope))
+    return replace(
+        solver.problem(grid, T), _initial=Tabulated(slope * bump / steepest, grid.bounds)
+    )
 
 
 def _mapped_back(
@@ -71,43 +76,63 @@ def _mapped_back(
     """The points, initial and final values, and the change's local means, as for slope 1."""
     slope, mirrored = (1.0, False) if plain else (case["slope"], case["mirrored"])
     problem = _problem(solver, cells, slope, case["steps"], mirrored)
-    solution = solver.solve(problem)
-    start, end = problem.u0(*solution.points.T) / slope, solution.values / slope
-    points = np.array(problem.bounds)[:, 1] - solution.points if mirrored else solution.points
+    solved = solver.solve(problem)
+    start, end = problem.u0(*solved.points.T) / slope, solved.values / slope
+    points = np.sum(problem.bounds, axis=1) - solved.points if mirrored else solved.points
     return points, start, end, local_means(points, end - start, problem.bounds)
 
 
 def judge(solver: Solver, case: Case) -> Outcome:
-    steady = solver.entry == "steady"
-    if steady and (not solver.takes_source or solver.declaration.closed):
-        return Outcome("skipped", "needs a source and Dirichlet data")
-    data = "mirrored data" if case["mirrored"] else f"data of slope {case['slope']:.3g}"
-    allowed = (0.05 if steady else STEP_DRIFT) + 10 * solver.declaration.tolerance
-    # A sound scheme may be lopsided on a coarse grid, but not on the next one too.
-    for cells in (case["cells"], 2 * case["cells"]):
+    steady, cells = solver.is_steady, case["cells"]
+    if steady and (not solver.takes_source or solver.declaration.walls.closed):
+        raise NotApplicable("This needs a source and Dirichlet data.")
+    allowed = (_STEADY_MISMATCH if steady else ONE_STEP_ERROR) + solver.declaration.tolerance
+    while True:
         *_, usual, expected = _mapped_back(solver, case, cells, plain=True)
         points, start, end, change = _mapped_back(solver, case, cells, plain=False)
         mismatch = sup(change - expected) / max(sup(expected), sup(change), 1e-300)
         growth = 0.0 if steady else max(sup(end), sup(usual)) / sup(start) - 1
         if max(mismatch, growth) <= allowed:
-            return Outcome("pass", "mirrored and rescaled data evolve alike")
-    if abs(case["slope"]) < 1 and improves_with_h(solver, case["slope"]):
-        return Outcome("pass", "its regularisation vanishes with h")
+            return Outcome("pass", "Mirrored and rescaled data give the same solution.")
+        # A sound scheme may be lopsided on a coarse grid, but not grossly, and it does not grow.
+        if growth > allowed or mismatch > 2 * allowed or 2 * cells > _FINEST[solver.dim]:
+            break
+        cells *= 2
+    if abs(case["slope"]) < 1 and growth <= allowed and improves_with_h(solver, case["slope"]):
+        return Outcome("pass", "The regularisation vanishes with h.")
     seen = (
-        f"grows by {growth:.3g} × its height" if growth > allowed else f"is off by {mismatch:.0%}"
+        f"grows by {growth:.0%} of its height"
+        if growth > allowed
+        else f"differs by {mismatch:.0%} from that for ordinary data"
     )
-    values = {"initial": start, "final": end}
+    moved, values = abs(end - start), {"initial": start, "final": end}
     return Outcome(
         "fail",
-        f"on {data}, at h = {1 / cells:.3g}, the solution {seen}; allowed {allowed:.0%}",
-        cause=explain_rescaled(solver, case["slope"], data, growth > allowed),
-        picture=lambda: picture(points, values, abs(end - start) >= 0.9 * sup(end - start)),
+        f"With {cells} cells a side the solution {seen}, and {allowed:.0%} is allowed. "
+        f"It changes most at {place(points[moved.argmax()])}.",
+        figures={"growth": growth},
+        picture=lambda: picture(points, values, moved >= 0.9 * moved.max()),
     )
+
+
+def _data(case: Case) -> str:
+    how = "mirrored" if case["mirrored"] else f"scaled to a slope of {case['slope']:.3g}"
+    return f"a lopsided bump, {how}"
 
 
 CHECK = Check(
     name="rescaling",
     question="equation",
     doc=__doc__,
-    methods=(Method(entries=("evolve", "steady"), judge=judge, cases=cases, ps="few_ps"),),
+    presumes=("consistency",),
+    methods=(
+        Method(
+            needs=Solver,
+            judge=judge,
+            cases=cases,
+            data=_data,
+            ps=few_ps,
+            revision=2,
+        ),
+    ),
 )

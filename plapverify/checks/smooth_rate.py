@@ -5,18 +5,21 @@ This is the paper's remark on equicontinuity, with the constant that its proof g
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from plapverify.adapters.stepper import COARSEST
+from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import sup
 from plapverify.check import Check, Outcome, Request
-from plapverify.claims.evolution import Run, methods, within
-from plapverify.claims.holder_cases import Model
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import on_arrays
+from plapverify.equation.scales import COARSEST
 from plapverify.report.model import Case
 
 
-def waves(model: Model, _: Request) -> Iterator[Case]:
+def waves(model: Stepper, _: Request) -> Iterator[Case]:
     for nodes, forced in ((5, 0.0), (16, 0.0), (16, 0.3)):
         wavenumber, L = 2 * np.pi / (nodes * COARSEST), 1.6
         x = COARSEST * np.indices((nodes, 3, 3)[: model.dim])[0]
@@ -29,13 +32,13 @@ def waves(model: Model, _: Request) -> Iterator[Case]:
         }
 
 
-def measure(run: Run) -> Outcome:
+def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
     p, M = run.model.p, run.model.total_weight(flow.h)
     allowed = (p - 1) / 2 * M * run.case["slope"] ** (p - 2) * run.case["curvature"] + sup(flow.f)
     # One step at a time: the triangle inequality gives every longer lag.
     change = abs(np.diff(flow.states, axis=0, prepend=flow.states[:1]))
-    return within("the change in one step", change, allowed * flow.times[1], flow.noise, flow)
+    return within("The change in one step", change, allowed * flow.times[1], flow.noise, flow)
 
 
 CHECK = Check(
@@ -43,8 +46,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=tuple(
-        replace(method, cases=waves, sample=None)
-        for method in methods(measure, kind="non-monotone", solves=False)
-    ),
+    methods=(replace(on_arrays(measure, kind="non-monotone"), cases=waves, draws=None),),
 )

@@ -4,18 +4,34 @@ It implies the paper's ‖U(t)‖∞ ≤ ‖u0‖∞ + t‖f‖∞. A steady sol
 under its boundary data, nor rise above them when f = 0.
 """
 
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
 from plapverify.check import Check, Outcome
-from plapverify.claims import steady_claims
-from plapverify.claims.evolution import Run, methods, within
+from plapverify.claims import steady
+from plapverify.claims.bounds import within
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
+from plapverify.evidence.places import place
 
 
-def measure(run: Run) -> Outcome:
+def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
     low = flow.u0.min() + flow.t * flow.f.min()
     high = flow.u0.max() + flow.t * flow.f.max()
-    excursion = abs(flow.states - (high + low) / 2)
-    what = "the distance from the middle of the data's range"
-    return within(what, excursion, (high - low) / 2, flow.noise, flow)
+    excursion, allowed = abs(flow.states - (high + low) / 2), (high - low) / 2
+    outcome = within("The solution", excursion, allowed, flow.noise, flow)
+    if outcome.status != "fail":
+        return outcome
+    j, node = np.unravel_index((excursion - allowed).argmax(), excursion.shape)
+    return replace(
+        outcome,
+        message=f"The maximum principle is violated: U = {flow.states[j, node]:.6g} at "
+        f"{place(flow.points[node])} {flow.moment(int(j))}, but the data keep it in "
+        f"[{low[j, 0]:.6g}, {high[j, 0]:.6g}], with a tolerance of {flow.noise:.1g}.",
+    )
 
 
 CHECK = Check(
@@ -23,5 +39,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=(*methods(measure, kind="non-monotone", examples=12), steady_claims.STABILITY),
+    methods=(*methods(measure, kind="non-monotone", examples=12), steady.STABILITY),
 )

@@ -1,30 +1,23 @@
 """Shifted data give the shifted solution.
 
-An operator or step is shifted by one node on its torus. A solve has its whole box moved.
+An operator or step is shifted by one node on its torus. A solver has its whole box moved, or, if
+it is periodic, its data moved across the seam.
 """
 
-import numpy as np
+from typing import Any
 
-from plapverify.adapters.flow import matching
-from plapverify.adapters.solver import Solver
 from plapverify.check import Check, Outcome
-from plapverify.claims.evolution import NotApplicable, Run, agree, methods
+from plapverify.claims.bounds import agree, round_off
+from plapverify.claims.experiment import Experiment
+from plapverify.claims.methods import methods
 
 
-def measure(run: Run) -> Outcome:
-    ((u, F),) = run.data
+def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
-    if isinstance(run.model, Solver):
-        (moved,) = run.model.flows([(u, F)], flow.times[-1], corner=-2.0)
-        index = matching(flow.points, moved.points, flow.h)
-        if index is None:
-            raise NotApplicable("the mesh does not move with the box")
-        back = moved.states[-1][index]
-    else:
-        shift, axes = (1, 2, 2)[: u.ndim], tuple(range(u.ndim))
-        (moved,) = run.evolve([(np.roll(u, shift, axes), np.roll(F, shift, axes))])
-        back = np.roll(moved.states[-1].reshape(u.shape), np.negative(shift), axes).ravel()
-    return agree("the difference made by a shift", back, flow.states[-1], run.chatter(flow), flow)
+    slack = round_off(flow, run.model.p)
+    return agree(
+        "The difference made by a shift", run.evolve_shifted(), flow.states[-1], slack, flow
+    )
 
 
 CHECK = Check(
@@ -32,5 +25,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("symmetric",),
-    methods=methods(measure, kind="non-symmetric", examples=3),
+    methods=methods(measure, kind="non-symmetric", examples=3, walls=True),
 )

@@ -23,7 +23,7 @@ def run_check(arguments: Namespace) -> int:
 
     with IsolatedHost(arguments.target, timeout=options.timeout) as host:
         # The target is loading meanwhile.
-        from plapverify.cli.progress import progress
+        from plapverify.cli.progress import Progress
         from plapverify.engine.run import Run
         from plapverify.report.store import load
 
@@ -32,10 +32,13 @@ def run_check(arguments: Namespace) -> int:
         out = _writable(settings.get("out", DEFAULT_OUT), settings.get("baseline"))
         with suppress(KeyboardInterrupt):  # the report says that it is partial
             run.find_dims()
-            with _executor(settings, options.timeout) as pool, progress(len(run.tasks)) as announce:
+            with (
+                _executor(settings, options.timeout) as pool,
+                Progress(len(run.tasks), serial=pool is None) as progress,
+            ):
                 if pool:
                     host.close()
-                run.execute(pool, announce)
+                run.execute(pool, progress)
     return publish(run.report(), out, baseline)
 
 

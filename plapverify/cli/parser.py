@@ -74,6 +74,7 @@ def _add_run_flags(parser: ArgumentParser) -> None:
     flag("--out", metavar="DIR", type=Path, help=f"default: {DEFAULT_OUT}")
     flag("--baseline", metavar="REPORT.json", type=Path, help="also fail on a regression")
     flag("--cases", metavar="DIR", type=Path, help="saved counterexamples, to be tried first")
+    flag("--fail-fast", action="store_true", help="stop at the first failure")
     _add_timeout(parser)
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", metavar="N", type=int, help="processes to spread the checks over; default: 1")

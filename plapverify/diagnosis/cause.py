@@ -1,12 +1,32 @@
 """A cause of a failure, and the wording of those that several experiments can find."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from plapverify.report.model import Diagnosis
+from plapverify.report.model import Case, Diagnosis
 
 # A fitted exponent or power is given the name of a formula in p that lies this near.
 _NEAR = 0.02
+
+
+# What a check may have seen without knowing why. Any other kind is a cause already.
+_SYMPTOMS = ("", "order", "stencil", "non-finite", "unbounded", "unchanged")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What the diagnosis is told of a failed check."""
+
+    check: str
+    case: Case
+    kind: str  # of the cause that the check itself saw; empty if it saw none
+    evidence: object  # the study that failed, if it was one
+    figures: Mapping[str, float]
+
+    @property
+    def needs_explaining(self) -> bool:
+        return self.kind in _SYMPTOMS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +40,9 @@ class Cause:
     def diagnosis(self) -> Diagnosis:
         return Diagnosis(kind=self.kind, message=self.message)
 
+
+# Takes the adapter and the `Failure`.
+Experiment = Callable[..., Cause | None]
 
 NORMALISED = Cause(
     kind="normalised",

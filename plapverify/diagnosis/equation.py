@@ -18,8 +18,11 @@ from plapverify.equation.flux import Flux, power_law
 from plapverify.evidence.fits import Fitted, Runs
 from plapverify.evidence.weak import Balance
 
+_SIGNIFICANT = 0.5  # of its last change under refinement: a smaller misfit may be the grid's
+_NEGLIGIBLE = 0.002  # of the terms
 _EXPLAINED = 0.2  # the most of the stated equation's misfit that another may leave
 _WORST_MISFIT = 0.12  # nor may it leave more than this share of the equation's terms
+_UNSETTLED = 0.25  # a residual that one refinement moves by more belongs to no equation
 _QUADRATURE = 0.01  # of the terms: the error of the quadrature in time, which does not fall with h
 _SIMPLER = 2.5  # a simpler equation is preferred unless it leaves this many times the misfit
 _FACTORS = (1e-4, 1e4)  # a fitted factor beyond these comes from terms that are all but zero
@@ -31,20 +34,27 @@ def identify(balances: Sequence[Balance], p: float) -> Cause | None:
     """The cause, if one fits runs of one problem that go from coarse to fine."""
     runs = Runs(balances, p)
     stated = runs.fit(lambda run: run.residual(p))
+    if stated.misfit < max(_SIGNIFICANT * stated.discretisation, _NEGLIGIBLE):
+        return None
     with np.errstate(all="ignore"):
         fitting = [
-            (fitted.misfit, named)
+            (fitted, named)
             for fitted, named in _candidates(runs)
             if fitted.misfit < min(_EXPLAINED * stated.misfit, _WORST_MISFIT)
+            and fitted.discretisation < _UNSETTLED
             and (len(balances) == 1 or fitted.misfit < fitted.discretisation + _QUADRATURE)
         ]
-    least = min((misfit for misfit, _ in fitting), default=0.0)
-    return next((named for misfit, named in fitting if misfit <= _SIMPLER * least), None)
+    least = _SIMPLER * min((fitted.misfit for fitted, _ in fitting), default=0.0)
+    good = (
+        named for fit, named in fitting if fit.misfit <= least + _SIGNIFICANT * fit.discretisation
+    )
+    return next(good, None)
 
 
-def factor_of(run: Balance, p: float) -> Fitted:
-    """The c for which c·Δ_p fits one run best."""
-    return Runs([run], p).fit(_driving, _diffusion(power_law(p)))
+def is_solved(balances: Sequence[Balance], p: float) -> bool:
+    """Whether the grid accounts for the whole residual of the stated equation."""
+    stated = Runs(balances, p).fit(lambda run: run.residual(p))
+    return stated.misfit < stated.discretisation + _QUADRATURE
 
 
 def _driving(run: Balance) -> Array:

@@ -10,16 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from plapverify.arrays import Array
+from plapverify.diagnosis.cause import (
+    NORMALISED,
+    ORTHOTROPIC,
+    Cause,
+    axis_weights,
+    exponent_name,
+    other_exponent,
+    power_of_h,
+    scaled,
+)
 from plapverify.equation.symbolic import Jet
-from plapverify.report.model import Diagnosis
-
-NORMALISED = Diagnosis(
-    kind="normalised",
-    message="behaves as the normalised operator |∇u|^(2−p) Δ_p u, up to a constant",
-)
-ORTHOTROPIC = Diagnosis(
-    kind="orthotropic", message="behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u)"
-)
+from plapverify.evidence.fits import multiple
 
 
 @dataclass(frozen=True)
@@ -41,23 +43,13 @@ class Evidence:
     noise: float  # the relative misfit that a right formula may leave
 
 
-def multiple(values: Array, model: Array) -> tuple[float, float]:
-    """The c for which c·model fits `values` best, and the relative residual."""
-    sizes = [float(abs(array).max(initial=0.0)) for array in (values, model)]
-    if not all(0 < size < math.inf for size in sizes):
-        return 0.0, math.inf
-    y, x = values.ravel() / sizes[0], model.ravel() / sizes[1]
-    c = float(x @ y / (x @ x))
-    return c * sizes[0] / sizes[1], float(np.linalg.norm(y - c * x) / np.linalg.norm(y))
-
-
 def misfit(answers: Answers, p: float) -> float:
     """The relative distance from Δ_p u."""
     exact = answers.jet.p_laplacian(p)
     return float(abs(answers.values - exact).max() / abs(exact).max())
 
 
-def name_formula(evidence: Evidence) -> Diagnosis | None:
+def name_formula(evidence: Evidence) -> Cause | None:
     p, noise, finer = evidence.p, evidence.noise, evidence.finer
     growth, residual = multiple(evidence.steeper.values, evidence.base.values)
     if growth <= 0 or residual > noise:
@@ -65,8 +57,8 @@ def name_formula(evidence: Evidence) -> Diagnosis | None:
     q = math.log2(growth) + 1
     q = p if abs(q - p) < min(1.5 * noise, 0.1) else _tidy(q, noise)
     for candidate in (_exponent, _normalised, _orthotropic, _slope_power, _one_axis, _lost_sign):
-        if diagnosis := candidate(evidence, q):
-            return diagnosis
+        if cause := candidate(evidence, q):
+            return cause
     return None if q != p or misfit(finer, p) < noise else _weights(evidence)
 
 
@@ -90,7 +82,7 @@ def _rival(evidence: Evidence, model: Callable[[Jet], Array]) -> bool:
     return _fit(evidence, model) is not None and own < right / 3
 
 
-def _exponent(evidence: Evidence, q: float) -> Diagnosis | None:
+def _exponent(evidence: Evidence, q: float) -> Cause | None:
     p = evidence.p
     if q <= 1 or (fit := _fit(evidence, lambda jet: jet.p_laplacian(q))) is None:
         return None
@@ -99,9 +91,9 @@ def _exponent(evidence: Evidence, q: float) -> Diagnosis | None:
         # In 1-D the normalised operator is a multiple of u'' too; only the factor tells.
         if q == 2 and len(evidence.base.jet.gradient) == 1 and not power and abs(factor - 1) > 0.05:
             return None
-        return Diagnosis(kind="exponent", message=f"behaves as Δ_p with {exponent_name(q, p)}")
+        return other_exponent(q, p)
     if power:
-        return Diagnosis(kind="spacing", message=f"behaves as h^{power_name(power, p)} × Δ_p")
+        return power_of_h(power, p)
     (coarse, before), (_, left) = (
         multiple(answers.values, answers.jet.p_laplacian(p))
         for answers in (evidence.base, evidence.finer)
@@ -112,35 +104,26 @@ def _exponent(evidence: Evidence, q: float) -> Diagnosis | None:
     return scaled(factor) if settled and explains else None
 
 
-def scaled(factor: float) -> Diagnosis:
-    if factor < 0:
-        times = "" if abs(factor + 1) < 0.02 else f"{-factor:.3g} × "
-        return Diagnosis(kind="sign", message=f"behaves as −{times}Δ_p")
-    digits = max(3, 1 - math.floor(math.log10(abs(factor - 1) + 1e-9)) - 1)
-    number = f"{factor:.{digits}f}" if 0.01 < factor < 1000 else f"{factor:.3g}"
-    return Diagnosis(kind="factor", message=f"behaves as {number} × Δ_p")
-
-
-def _normalised(evidence: Evidence, q: float) -> Diagnosis | None:
+def _normalised(evidence: Evidence, q: float) -> Cause | None:
     fit = _fit(evidence, lambda jet: jet.normalised(evidence.p))
     if q != 2 or evidence.p == 2 or fit is None:
         return None
     return NORMALISED
 
 
-def _orthotropic(evidence: Evidence, q: float) -> Diagnosis | None:
+def _orthotropic(evidence: Evidence, q: float) -> Cause | None:
     differs = q == evidence.p != 2 and len(evidence.base.jet.gradient) > 1
     return ORTHOTROPIC if differs and _rival(evidence, lambda jet: jet.orthotropic(q)) else None
 
 
-def _slope_power(evidence: Evidence, q: float) -> Diagnosis | None:
+def _slope_power(evidence: Evidence, q: float) -> Cause | None:
     p = evidence.p
     if q == p or not _fit(evidence, lambda jet: jet.slope ** (q - 2) * jet.normalised(p)):
         return None
-    return Diagnosis(kind="exponent", message=f"takes the power of |∇u| with {exponent_name(q, p)}")
+    return Cause(kind="exponent", message=f"It takes the power of |∇u| with {exponent_name(q, p)}")
 
 
-def _one_axis(evidence: Evidence, q: float) -> Diagnosis | None:
+def _one_axis(evidence: Evidence, q: float) -> Cause | None:
     """Each axis's flux difference with a constant of its own."""
     jet, p = evidence.finer.jet, evidence.p
     e = jet.gradient / jet.slope
@@ -149,23 +132,21 @@ def _one_axis(evidence: Evidence, q: float) -> Diagnosis | None:
     factors = _combination(evidence, terms) if q == p and len(terms) > 1 else None
     if factors is None or np.ptp(factors) < 3 * evidence.noise:
         return None
-    listed = ", ".join(f"{round(c, 2) + 0:g}" for c in factors)
-    kind = "sign" if abs(abs(factors) - 1).max() < 0.05 else "axis"
-    return Diagnosis(kind=kind, message=f"weighs the flux differences along the axes by {listed}")
+    return axis_weights(factors.tolist())
 
 
-def _lost_sign(evidence: Evidence, q: float) -> Diagnosis | None:
+def _lost_sign(evidence: Evidence, q: float) -> Cause | None:
     values, exact = evidence.finer.values, evidence.finer.jet.p_laplacian(evidence.p)
     size = abs(exact).max()
     flipped = (values * exact < 0) & (abs(exact) > size / 4)
     if not flipped.any() or abs(abs(values) - abs(exact)).max() > evidence.noise * size:
         return None
-    return Diagnosis(
-        kind="sign", message="has the size of Δ_p u but, on some slopes, the other sign"
+    return Cause(
+        kind="sign", message="It has the size of Δ_p u but, on some slopes, the other sign"
     )
 
 
-def _weights(evidence: Evidence) -> Diagnosis | None:
+def _weights(evidence: Evidence) -> Cause | None:
     """The two terms of the expanded form, each with a constant of its own."""
     jet, p = evidence.finer.jet, evidence.p
     laplacian = jet.normalised(2)
@@ -174,8 +155,8 @@ def _weights(evidence: Evidence) -> Diagnosis | None:
     if factors is None or abs(factors[1] / factors[0] - (p - 2)) < 0.05 * (p - 1):
         return None
     a, b = (f"{round(c, 2) + 0:g}" for c in factors)
-    return Diagnosis(
-        kind="term", message=f"behaves as |∇u|^(p−2) ({a} Δu + {b} Δ_∞u), not with 1 and p − 2"
+    return Cause(
+        kind="term", message=f"It behaves as |∇u|^(p−2) ({a} Δu + {b} Δ_∞u), not with 1 and p − 2"
     )
 
 
@@ -190,23 +171,3 @@ def _combination(evidence: Evidence, terms: Array) -> Array | None:
 
 def _tidy(x: float, doubt: float) -> float:
     return round(2 * x) / 2 if abs(x - round(2 * x) / 2) < min(1.5 * doubt, 0.1) else round(x, 2)
-
-
-def exponent_name(q: float, p: float) -> str:
-    """q in terms of p. Where several names fit, the other values of p outvote the wrong ones."""
-    names = {
-        "p + 1": p + 1,
-        "p − 1": p - 1,
-        "2p − 2": 2 * p - 2,
-        "p + 2": p + 2,
-        "p/2 + 1": p / 2 + 1,
-    }
-    names |= {"p − 2": p - 2, "2p − 1": 2 * p - 1}
-    fitting = [name for name, value in names.items() if abs(value - q) < 0.02]
-    return fitting[0] if fitting else f"p = {q:g}"
-
-
-def power_name(power: float, p: float) -> str:
-    names = {"(p−2)": p - 2, "(p−1)": p - 1, "p": p, "(2−p)": 2 - p, "(1−p)": 1 - p, "(−p)": -p}
-    fitting = [name for name, value in names.items() if abs(value - power) < 0.02]
-    return fitting[0] if fitting and abs(power) not in (1, 2) else f"{power:g}"

@@ -4,51 +4,65 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice, product
 
 import numpy as np
 
-from plapverify.adapters.stepper import COARSEST, Stepper
+from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
-from plapverify.diagnosis.formula import Answers, Evidence, misfit, multiple, name_formula
+from plapverify.diagnosis import cause
+from plapverify.diagnosis.cause import Cause, Failure
+from plapverify.diagnosis.formula import Answers, Evidence, misfit, name_formula
 from plapverify.equation.functions import Probe
-from plapverify.equation.scales import DOUBLE, fitting_slope
+from plapverify.equation.scales import COARSEST, DOUBLE, fitting_slope
 from plapverify.equation.symbolic import Jet
-from plapverify.errors import SubjectFault
-from plapverify.evidence.truncation import JUDGED, curvature, stiffening
-from plapverify.report.model import Case, Diagnosis
+from plapverify.evidence.convergence import Convergence
+from plapverify.evidence.fits import multiple
+from plapverify.evidence.truncation import JUDGED, curvature, on_tori, stiffening
 
 _SLOPE = 0.8
-_OFFSET = Diagnosis(kind="offset", message="changes when a constant is added to u")
+_SLIGHT = 0.02  # a factor nearer to 1 than this is not worth naming as a time step's
+_SAME_SHAPE = 0.1  # the misfit under which two sets of answers count as multiples of each other
+_OFFSET = Cause(kind="offset", message="It changes when a constant is added to u")
 _ANGLES = {1: (0.0, 3.1), 2: (0.4, 1.2, 2.2, 3.9, 5.0), 3: (0.4, 2.2, 3.9, 5.0)}
 
 
-def explain_operator(stepper: Stepper, case: Case) -> Diagnosis | None:
-    """The cause of a failed consistency `case`, where experiments show one."""
-    try:
-        if diagnosis := _general(stepper):
-            return diagnosis
-        lab = _Lab.of(stepper)
-        if not case or not lab.is_right(lab.answers()):
-            return None
-        if case["source"]:
-            return _source(lab, case["source"])
-        if case["offset"]:
-            return _OFFSET
-        return _edges(lab)
-    except SubjectFault:
+def _formula(stepper: Stepper, failure: Failure) -> Cause | None:
+    # Non-finite values in the contract come from a single call, so no formula is behind them.
+    return None if failure.kind == "order" or failure.check == "contract" else _general(stepper)
+
+
+def _special_data(stepper: Stepper, failure: Failure) -> Cause | None:
+    """A subject that is right on plain data, and fails `consistency` on others."""
+    case = failure.case
+    if failure.kind or "function" not in case or stepper.edges(COARSEST).circulant:
         return None
+    if not (lab := _Lab.of(stepper)).is_right(lab.answers()):
+        return None
+    if case["source"]:
+        return _source(lab, case["source"])
+    return _OFFSET if case["offset"] else _edges(lab)
 
 
-def explain_long_step(stepper: Stepper) -> Diagnosis | None:
-    """A step that is right when short and falls behind at its full length."""
-    if stepper.entry != "step":
+def _long_step(stepper: Stepper, failure: Failure) -> Cause | None:
+    """A subject that is right over a short step, and fails when it is marched."""
+    if failure.check != "convergence":
+        return None
+    found = failure.evidence
+    last = found.errors[-1] if isinstance(found, Convergence) else None
+    if stepper.declares_step and (last is None or sup(last.solved.values) > 2 * sup(last.exact)):
+        return Cause(kind="time-step", message="`max_step` is too large: the scheme blows up at it")
+    if not stepper.has_own_step:
         return None
     lab = _Lab.of(stepper)
     pace = stepper.step_limit(lab.h, 1.0, _SLOPE) / stepper.probing_step(lab.h, _SLOPE)
     share, residual = multiple(lab.answers(pace=pace).values, lab.answers().values)
-    if abs(share - 1) < 0.02 + lab.noise or residual > 0.05:
+    if abs(share - 1) < _SLIGHT + lab.noise or residual > _SAME_SHAPE / 2:
         return None
-    return Diagnosis(kind="time-step", message=f"advances by {share:.2g} × tau when tau is long")
+    return Cause(kind="time-step", message=f"It advances by {share:.2g} × tau when tau is long")
+
+
+EXPERIMENTS = (_formula, _special_data, _long_step)
 
 
 @dataclass(frozen=True)
@@ -63,7 +77,7 @@ class _Lab:
         if stepper.widens:
             return cls(stepper, grids[max(len(grids) - 3, 0)], 0.04 * stepper.dim**2)
         precise = stepper.eps <= DOUBLE and not (
-            stepper.entry == "step" and stepper.declaration.tolerance
+            stepper.has_own_step and stepper.declaration.tolerance
         )
         return cls(stepper, grids[:-1][: 11 if precise else 5][-1], 0.004 if precise else 0.03)
 
@@ -96,59 +110,103 @@ class _Lab:
 
 
 @lru_cache(maxsize=4)
-def _general(stepper: Stepper) -> Diagnosis | None:
+def _general(stepper: Stepper) -> Cause | None:
     if len(list(stepper.ladder(COARSEST, 1))) < 2 and not stepper.widens:
         return None
     if stepper.edges(COARSEST).circulant:
-        return None  # a patch is no fair trial of a spectral method
+        return _spectral(stepper)
     lab = _Lab.of(stepper)
     base = lab.answers()
-    diagnosis = (
-        _step_size(lab, base) or _array_shape(lab, base) or _offset(lab, base) or _scale(lab, base)
+    named = (
+        _step_size(lab, base)
+        or _far_edge(lab)
+        or _undifferenced(lab, base)
+        or _array_shape(lab, base)
+        or _offset(lab, base)
+        or _scale(lab, base)
     )
-    if diagnosis:
-        return diagnosis
+    if named:
+        return named
     evidence = Evidence(
         stepper.p, base, lab.answers(2 * _SLOPE), lab.answers(h=lab.h / 2), lab.noise
     )
-    diagnosis = name_formula(evidence)
-    if diagnosis and diagnosis.kind == "factor" and stepper.takes_source:
+    named = name_formula(evidence)
+    if named and named.kind == "factor" and stepper.takes_source:
         factor = multiple(base.values, base.jet.p_laplacian(stepper.p))[0]
         if abs(_source_factor(lab) - factor) < 0.1 * abs(factor - 1):
-            return Diagnosis(kind="time-step", message=f"advances by {factor:.3g} × tau")
-    return diagnosis
+            return Cause(kind="time-step", message=f"It advances by {factor:.3g} × tau")
+    return named
 
 
-def _step_size(lab: _Lab, base: Answers) -> Diagnosis | None:
-    if lab.stepper.entry != "step":
+def _spectral(stepper: Stepper) -> Cause | None:
+    """A patch is no fair trial of a spectral method, so only a factor is looked for, on a torus."""
+    *_, last = islice(on_tori(stepper, Probe("convex", _SLOPE, 0.4, 1.0), 0.0), 3)
+    factor, residual = multiple(last.found, last.exact)
+    return cause.scaled(factor) if residual < _SAME_SHAPE * abs(factor - 1) else None
+
+
+def _far_edge(lab: _Lab) -> Cause | None:
+    """A slice that is off by its end, such as a[-1:] for a[:-1], ties every node to one edge."""
+    stepper, h, probe = lab.stepper, lab.h, Probe("convex", _SLOPE, 0.4, curvature(lab.stepper.p))
+    if stepper.has_own_step or stepper.widens:
+        return None
+    u = probe(stepper.patch(h, (21,) * stepper.dim))
+    for axis, (end, layers) in product(range(u.ndim), {"first": [0, 1], "last": [-1, -2]}.items()):
+        nudged = u.copy()
+        np.moveaxis(nudged, axis, 0)[layers] += (
+            0.1 * h * np.reshape([1, 0.3], (2, *[1] * (u.ndim - 1)))
+        )
+        plain, moved = (rate.flat[rate.size // 2] for rate in stepper.rates([u, nudged], h, _SLOPE))
+        if abs(moved - plain) > abs(_SLOPE) ** (stepper.p - 1):
+            message = f"Along axis {axis}, far nodes depend on the array's {end} edge, as by a wrong slice"
+            return Cause(kind="layout", message=message)
+    return None
+
+
+def _undifferenced(lab: _Lab, base: Answers) -> Cause | None:
+    """The same slip where the flux at that edge is zero: the flux itself over h is left."""
+    fluxes = base.jet.slope ** (lab.stepper.p - 2) * base.jet.gradient / lab.h
+    for axis, flux in enumerate(fluxes):
+        factor, residual = multiple(base.values, flux)
+        if residual < _SAME_SHAPE and abs(abs(factor) - 1) < _SAME_SHAPE:
+            message = (
+                f"Along axis {axis} the flux is not differenced against its neighbour but against "
+                "a far edge or zero, as by a wrong slice, so the error grows like 1/h"
+            )
+            return Cause(kind="layout", message=message)
+    return None
+
+
+def _step_size(lab: _Lab, base: Answers) -> Cause | None:
+    if not lab.stepper.has_own_step:
         return None
     ratio, residual = multiple(base.values, lab.answers(pace=0.5).values)
-    if ratio <= 0 or residual > 0.1 or abs((power := 1 + math.log2(ratio)) - 1) < 0.2:
+    if ratio <= 0 or residual > _SAME_SHAPE or abs((power := 1 + math.log2(ratio)) - 1) < 0.2:
         return None
     how = "does not depend on tau" if abs(power) < 0.05 else f"goes like tau^{power:.2g}"
-    return Diagnosis(kind="time-step", message=f"the update {how}")
+    return Cause(kind="time-step", message=f"The update {how}")
 
 
-def _offset(lab: _Lab, base: Answers) -> Diagnosis | None:
+def _offset(lab: _Lab, base: Answers) -> Cause | None:
     lifted = lab.answers(offset=8 * lab.h * lab.stepper.halo(lab.h))
     return _OFFSET if sup(lifted.values - base.values) > 0.2 * sup(base.values) else None
 
 
-def _array_shape(lab: _Lab, base: Answers) -> Diagnosis | None:
+def _array_shape(lab: _Lab, base: Answers) -> Cause | None:
     if lab.stepper.widens:
         return None
     square, larger = lab.answers(judged=(5, 5, 5)), lab.answers(judged=(9, 11, 9))
     if lab.stepper.dim > 1 and lab.is_right(square) and not lab.is_right(base):
-        message = "is right on square arrays only: are the axes or the memory order mixed up?"
-        return Diagnosis(kind="layout", message=message)
+        message = "It is right on square arrays only, so axes or memory order are mixed up"
+        return Cause(kind="layout", message=message)
     ratio, residual = multiple(larger.values, base.values)
     if abs(ratio - 1) > 0.01 + lab.noise and (lab.stepper.dim > 1 or residual < lab.noise):
-        message = "depends on the array's size, as if h came from the node count"
-        return Diagnosis(kind="spacing", message=message) if residual < 0.3 else None
+        message = "It depends on the array's size, as if h came from the node count"
+        return Cause(kind="spacing", message=message) if residual < 0.3 else None
     return None
 
 
-def _scale(lab: _Lab, base: Answers) -> Diagnosis | None:
+def _scale(lab: _Lab, base: Answers) -> Cause | None:
     """Faults that set in at some slope or h: an absolute constant has entered the formula."""
     stepper, p = lab.stepper, lab.stepper.p
     slopes = [fitting_slope(p, lab.h, s, stepper.eps) for s in (1e-4, 1e-2, 1e2, 1e4)]
@@ -158,26 +216,26 @@ def _scale(lab: _Lab, base: Answers) -> Diagnosis | None:
         and not lab.is_right(shallow)
         and misfit(high, p) <= misfit(low, p) + lab.noise
     ):
-        return regularised(shallow, p, slopes[0])
+        return _regularised(shallow, p, slopes[0])
     if lab.is_right(shallow) and lab.is_right(low) and not lab.is_right(steep):
         slope, answers = (slopes[3], steep) if lab.is_right(high) else (slopes[2], high)
         share = multiple(answers.values, answers.jet.p_laplacian(p))[0]
-        return Diagnosis(
+        return Cause(
             kind="clipping",
-            message=f"is right on gentle slopes only: {share:.3g} × Δ_p at slope {slope:.3g}",
+            message=f"It is right on gentle slopes only: {share:.3g} × Δ_p at slope {slope:.3g}",
         )
     if not lab.is_right(base) and misfit(lab.answers(h=COARSEST / 4), p) < 0.1 * min(
         misfit(base, p), 1
     ):
-        message = "is right on coarse grids only, as if a constant were added to a power of h"
-        return Diagnosis(kind="regularised", message=message)
+        message = "It is right on coarse grids only, as if a constant were added to a power of h"
+        return Cause(kind="regularised", message=message)
     # Too slight to stand out against the noise, but plainly growing as the slope falls.
     if misfit(shallow, p) > 10 * max(misfit(steep, p), 1e-6) and lab.is_right(steep):
-        return regularised(shallow, p, slopes[0])
+        return _regularised(shallow, p, slopes[0])
     return None
 
 
-def regularised(shallow: Answers, p: float, slope: float) -> Diagnosis:
+def _regularised(shallow: Answers, p: float, slope: float) -> Cause:
     """With the ε of (|∇u|² + ε²)^((p−2)/2), if one fits."""
     jet, laplacian = shallow.jet, shallow.jet.normalised(2)
 
@@ -190,13 +248,10 @@ def regularised(shallow: Answers, p: float, slope: float) -> Diagnosis:
         gaps = {e: float(abs(model(e) - shallow.values).max()) for e in np.logspace(-9, 1, 201)}
     epsilon = min(gaps, key=lambda e: gaps[e] if gaps[e] >= 0 else math.inf)
     if gaps[epsilon] < 0.15 * abs(shallow.values - model(0.0)).max():
-        return Diagnosis(
-            kind="regularised",
-            message=f"behaves as Δ_p regularised with ε ≈ {epsilon:.1g}, undeclared",
-        )
-    return Diagnosis(
+        return cause.regularised(epsilon)
+    return Cause(
         kind="regularised",
-        message=f"is right on steep slopes only: {misfit(shallow, p):.2g} off at {slope:.3g}",
+        message=f"It is right on steep slopes only: {misfit(shallow, p):.2g} off at {slope:.3g}",
     )
 
 
@@ -204,17 +259,17 @@ def _source_factor(lab: _Lab, f: float = 1.0) -> float:
     return float(np.median(lab.answers(f=f).values - lab.answers().values) / f)
 
 
-def _source(lab: _Lab, f: float) -> Diagnosis:
+def _source(lab: _Lab, f: float) -> Cause:
     factor = _source_factor(lab, f)
     how = "at the wrong nodes" if abs(factor - 1) < 1e-4 else f"times {round(factor, 4) + 0:.4g}"
     how = (
         "without the factor tau" if factor > 0.5 / lab.stepper.probing_step(lab.h, _SLOPE) else how
     )
     what = "f" if f > 0 else "a negative f"
-    return Diagnosis(kind="source", message=f"is right without a source, but adds {what} {how}")
+    return Cause(kind="source", message=f"It is right without a source, but adds {what} {how}")
 
 
-def _edges(lab: _Lab) -> Diagnosis | None:
+def _edges(lab: _Lab) -> Cause | None:
     """Right in the middle of a long array and wrong only next to its halo."""
     stepper = lab.stepper
     probe, x = (
@@ -225,4 +280,4 @@ def _edges(lab: _Lab) -> Diagnosis | None:
     wrong = abs(rate / rate.flat[rate.size // 2] - 1) > 0.05
     if not wrong.any() or wrong[(slice(2, -2),) * stepper.dim].any():
         return None
-    return Diagnosis(kind="boundary", message="is wrong only at the nodes next to its halo")
+    return Cause(kind="boundary", message="It is wrong only at the nodes next to its halo")

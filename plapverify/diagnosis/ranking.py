@@ -1,16 +1,18 @@
 """Merges the causes that single checks found into a short list, most likely first."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from plapverify.diagnosis.cause import digits
 from plapverify.report.model import CheckResult, Diagnosis, full_name
+from plapverify.report.text import grouped
 
-_WITH_SOURCE = {"forced", "torsion", "manufactured", "plane"}
-_SMOOTH_WITHOUT_SOURCE = {"decay", "wave", "harmonic"}  # on which an order is judged too
-# These say what was seen rather than why, so any fitted cause goes before them.
-_SYMPTOMS = ("order",)
-# In a convergence study these are read off the error, or may be the effect of another fault.
+# These say what was seen rather than why, so any other cause goes before them.
+_SYMPTOMS = ("order", "nonlinear")
+# In a study these are read off the error, or may be the effect of another fault.
 _INFERRED = ("boundary", "unconverged", "exception", "non-finite", "timeout")
+_SAME_FACTOR = 0.03  # factors that are fitted at two values of p agree to this share
 
 Found = tuple[CheckResult, Diagnosis]
 
@@ -18,74 +20,77 @@ Found = tuple[CheckResult, Diagnosis]
 def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
     checks = list(results)
     failed = [check for check in checks if check.status == "fail"]
-    wrong = {_cell(check) for check in failed if check.question != "guarantees"}
-    # A wrong equation breaks claims too, which is no news.
-    telling = [c for c in failed if c.question != "guarantees" or _cell(c) not in wrong]
+    # A wrong equation breaks guarantees too, which tells nothing new once its cause is known.
+    wrong = {c.place for c in failed if c.question != "guarantees" and _tells_why(c)}
     by_kind: dict[str, list[Found]] = defaultdict(list)
-    for check in telling:
-        if cause := _cause(check, checks):
-            by_kind[cause.kind].append((check, cause))
+    for check in failed:
+        if check.cause and (check.question != "guarantees" or check.place not in wrong):
+            by_kind[check.cause.kind].append((check, check.cause))
 
     def rank(kind: str) -> tuple[bool, bool, bool, int]:
         found = [check for check, _ in by_kind[kind]]
         about_equation = any(check.question != "guarantees" for check in found)
         inferred = kind in _INFERRED and all(check.check == "convergence" for check in found)
-        cells = {_cell(check) for check in found}
-        return not about_equation, kind in _SYMPTOMS, inferred, -len(cells)
+        places = {check.place for check in found}
+        return not about_equation, kind in _SYMPTOMS, inferred, -len(places)
 
     return tuple(_merged(by_kind[kind], checks) for kind in sorted(by_kind, key=rank))
 
 
-def _cell(check: CheckResult) -> tuple[str, int, float]:
-    return check.entry, check.dim, check.p
-
-
-def _problem(check: CheckResult) -> str:
-    """The name of a convergence check's problem; empty for any other check."""
-    name, _, problem = full_name(check.id, check.entry).partition(".")
-    return problem if name == "convergence" else ""
-
-
-def _cause(check: CheckResult, checks: Sequence[CheckResult]) -> Diagnosis | None:
-    """The check's own cause, weighed against which other convergence problems fail."""
-    cause = check.cause
-    if not _problem(check) or (cause and cause.kind not in ("boundary", *_SYMPTOMS)):
-        return cause
-    peers = [c for c in checks if (c.entry, c.dim) == (check.entry, check.dim) and _problem(c)]
-    failed = {_problem(c) for c in peers if c.status == "fail"}
-    if any(c.status == "fail" and _problem(c) == "barenblatt" and c.p > 2 for c in peers):
-        # That solution never touches the boundary and has no source.
-        return cause if cause and cause.kind in _SYMPTOMS else None
-    if cause and cause.kind == "boundary":
-        return cause
-    passed = {_problem(c) for c in peers if c.status == "pass"} - failed
-    # A fault in the source shows at every p.
-    every_p = all(c.status != "pass" for c in peers if _problem(c) == _problem(check))
-    controls = passed & _SMOOTH_WITHOUT_SOURCE if cause else passed - {"plane"}
-    if failed <= _WITH_SOURCE and controls and every_p:
-        problems = " and ".join(sorted(failed))
-        return Diagnosis(
-            kind="source", message=f"is wrong only with the source of the {problems} problem"
-        )
-    return cause
+def _tells_why(check: CheckResult) -> bool:
+    """Whether a broken guarantee would add nothing to this failure."""
+    return check.check == "consistency" or (
+        check.cause is not None and check.cause.kind not in _SYMPTOMS
+    )
 
 
 def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
     """The commonest wording, with the values of p and the dimensions that it holds for."""
-    by_cell = {_cell(check): cause.message for check, cause in reversed(found)}
-    votes = Counter(reversed(by_cell.values()))
+    by_place = {check.place: cause.message for check, cause in reversed(found)}
+    votes = Counter(reversed(by_place.values()))
     message = max(votes, key=lambda text: votes[text])
     first, cause = next((c, cause) for c, cause in found if cause.message == message)
     ps, dims = {c.p for c, _ in found}, {c.dim for c, _ in found}
-    peers = [c for c in checks if (c.check, c.entry) == (first.check, first.entry)]
-    right = [c for c in peers if c.status == "pass" and _problem(c) == _problem(first)]
-    if votes[message] <= len(by_cell) / 2 and f"p={first.p:g}" not in message:
-        message = f"at p = {first.p:g} {message}"
+    name = full_name(first.id, first.entry)
+    peers = [c for c in checks if c.entry == first.entry and full_name(c.id, c.entry) == name]
+    right = [c for c in peers if c.status == "pass"]
+    factors = {c.p: c.figures["factor"] for c, _ in reversed(found) if "factor" in c.figures}
+    if cause.kind == "factor" and (varying := _factor_by_p(factors)):
+        message = varying
+    elif votes[message] <= len(by_place) / 2 and len(votes) > 1 and not factors:
+        message += f" (at p = {first.p:g})" * (f"p={first.p:g}" not in message)
     if spared := {c.p for c in right if c.dim in dims} - ps:
         message += _scope(ps, spared)
     if {c.dim for c in right if c.p in ps} - dims:
         message += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"
-    return Diagnosis(kind=cause.kind, message=message)
+    return Diagnosis(kind=cause.kind, message=f"{message.removesuffix('.')}.")
+
+
+def _factor_by_p(factors: Mapping[float, float]) -> str:
+    """How the factor depends on p; empty if it does not."""
+
+    def agree(a: float, b: float) -> bool:
+        return abs(math.log(a / b)) < min(_SAME_FACTOR, abs(math.log(b)) / 3) + 1e-4
+
+    values = list(factors.values())
+    if all(agree(value, values[0]) for value in values):
+        return ""
+    formulas: dict[str, Callable[[float], float]] = {
+        "p": lambda p: p,
+        "(p − 1)": lambda p: p - 1,
+        "p/2": lambda p: p / 2,
+        "2^(p−2)": lambda p: 2 ** (p - 2),
+        "2^(p−1)": lambda p: 2 ** (p - 1),
+        "2^p": lambda p: 2**p,
+    }
+    for name, formula in formulas.items():
+        if all(agree(factor, formula(p)) for p, factor in factors.items()):
+            return f"It behaves as {name} × Δ_p"
+        if all(agree(1 / factor, formula(p)) for p, factor in factors.items()):
+            return f"It behaves as Δ_p divided by {name}"
+    alike = grouped(sorted(factors), lambda p: digits(factors[p]))
+    listed = (f"{c} at p = {', '.join(f'{p:g}' for p in ps)}" for c, ps in alike.items())
+    return f"It behaves as c × Δ_p with a factor c that depends on p: {'; '.join(listed)}"
 
 
 def _scope(ps: set[float], spared: set[float]) -> str:
@@ -93,4 +98,6 @@ def _scope(ps: set[float], spared: set[float]) -> str:
         return " (p = 2 hides it)"
     if not any(p.is_integer() for p in ps) and all(p.is_integer() for p in spared):
         return ", for non-integer p only"
+    if max(spared) < min(ps):
+        return f" (from p = {min(ps):g} on; it is right up to p = {max(spared):g})"
     return " (seen for p = " + ", ".join(f"{p:g}" for p in sorted(ps)) + ")"

@@ -1,245 +1,303 @@
-"""Experiments that tell what is wrong with a whole solve.
+"""Experiments that tell what is wrong with a whole solve, in the order in which they are tried.
 
-Over a very short time an evolution shows its operator, which is then fitted like any other.
+Another equation is fitted to the solves at hand, by their weak residual. Where none fits, the
+problem is posed again with one thing changed.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import GRID_STEP, Solver
-from plapverify.adapters.stepper import Stepper
-from plapverify.arrays import Array, sup
-from plapverify.diagnosis.formula import (
-    Answers,
-    Evidence,
-    misfit,
-    multiple,
-    name_formula,
-    scaled,
-)
-from plapverify.diagnosis.operators import explain_long_step, explain_operator, regularised
-from plapverify.diagnosis.steady import explain_steady, steady_height
+from plapverify.adapters.steady import SteadySolver
+from plapverify.arrays import sup
+from plapverify.diagnosis import cause
+from plapverify.diagnosis.cause import Cause, Experiment, Failure
+from plapverify.diagnosis.equation import identify, is_solved
+from plapverify.diagnosis.variations import CHEAP, Variations
+from plapverify.equation.catalogue import PROBLEMS, arch, forced, harmonic
 from plapverify.equation.fields import Constant
-from plapverify.equation.known import Known
-from plapverify.equation.manufactured import Symbolic, hill
-from plapverify.equation.scales import DOUBLE, natural_step
-from plapverify.equation.symbolic import Jet
-from plapverify.errors import SubjectFault
-from plapverify.evidence.norms import Errors
-from plapverify.evidence.refinement import Level, extrapolate
-from plapverify.report.model import Diagnosis
+from plapverify.equation.known import Known, rescaled
+from plapverify.evidence import residuals
+from plapverify.evidence.convergence import Convergence, converge
+from plapverify.evidence.fits import multiple
+from plapverify.evidence.ladder import Ladder
+from plapverify.evidence.places import NEAR_WALL, wall_distances
+from plapverify.evidence.residuals import Residuals
+from plapverify.evidence.strength import at_once, factor_of, strength
+from plapverify.evidence.weak import Balance
 
-_CELLS = {1: 96, 2: 32, 3: 12}
-_NOISE = {1: 0.03, 2: 0.08, 3: 0.2}
-_SLOPE = 0.8
-
-
-def explain_solve(
-    model: Stepper | Solver, known: Known, errors: Sequence[Errors]
-) -> Diagnosis | None:
-    """The cause of a failed convergence study."""
-    blew_up = sup(errors[-1].solution.values) > 2 * sup(errors[-1].exact) and _oscillates(
-        errors[-1]
-    )
-    if diagnosis := explain_formula(model):
-        return diagnosis
-    if isinstance(model, Stepper):
-        return _too_long_steps(model) if blew_up else explain_long_step(model)
-    if blew_up and model.entry == "evolve":
-        return _too_long_steps(model)
-    if diagnosis := near_boundary(known, errors[-1]):
-        return diagnosis
-    if model.entry == "evolve":
-        return _time_or_source(model, known)
-    best, last = min(e.largest for e in errors), errors[-1].largest
-    if best < min(0.2 * last, 0.02):
-        message = f"the error grows from {best:.1g} to {last:.1g} as h shrinks"
-        return Diagnosis(kind="unconverged", message=f"{message}, as when an iteration stops early")
-    return None
+_RIGHT = {1: 0.06, 2: 0.16, 3: 0.4}  # the error of a sound scheme's strength on a cheap grid
+_SAME_SHAPE = 0.15  # the misfit of c·Δ_p on a cheap grid, if only c is wrong
+_AT_THE_WALL = 0.9  # of the largest error: what must be reached next to a wall to blame it
+_OSCILLATING = 0.3  # of the solution's range: a jump between neighbours that no smooth one has
+_ZIGZAG = 3  # more such jumps than a seam or a wrong wall makes
+_BEHIND = 0.2  # of the exact change: a lag that no sound scheme has
+_GROWTH = 3.0  # of the error from its least value, on the finer grids
 
 
-def explain_pace(solver: Solver, levels: Sequence[Level], response: Array) -> Diagnosis | None:
-    """The cause of a limit error that is a small multiple of the `response` to a faster pace."""
-    limit = extrapolate(levels)
-    excess, residual = multiple(levels[-1].signed if limit is None else limit, response)
-    if residual >= 0.12 or not 0 < abs(excess) < 0.5:
+@lru_cache(maxsize=2)
+def _variations(solver: Solver, problem: str | None) -> Variations:
+    return Variations(solver, PROBLEMS.get(problem or ""))
+
+
+def _varied(solver: Solver, failure: Failure) -> Variations:
+    """Those of the failed problem, or else of the plainest one."""
+    plainest = ("forced" if solver.takes_source else "harmonic") if solver.is_steady else None
+    return _variations(solver, failure.case.get("problem") or plainest)
+
+
+def _is_right(solver: Solver, slope: float = 1.0) -> bool:
+    return abs(strength(solver, slope) - 1) < _RIGHT[solver.dim]
+
+
+def _geometry(solver: Solver, failure: Failure) -> Cause | None:
+    varied = _varied(solver, failure)
+    if failure.kind == "order":
         return None
-    # A wrong constant shows from the first moment on; an error of the time steps builds up.
-    coarse, fine = (_strength(solver, _SLOPE, k * _CELLS[solver.dim]) for k in (1, 2))
-    share = ((4 * fine - coarse) / 3 - 1) / excess
-    if abs(share) < 0.2:
-        message = f"starts at the right pace, but its time steps leave it {abs(excess):.1%} off"
-        return Diagnosis(kind="time-step", message=message)
-    return scaled(1 + excess) if 0.5 < share < 2 else None
-
-
-def _oscillates(errors: Errors) -> bool:
-    values = errors.solution.values
-    return bool(abs(np.diff(values)).max() > 0.3 * np.ptp(values))
-
-
-def near_boundary(known: Known, errors: Errors) -> Diagnosis | None:
-    """By the maximum principle, an error that comes in through the boundary is largest there."""
-    points, error = errors.solution.points, abs(errors.solution.values - errors.exact)
-    low, high = np.transpose(known.setup.bounds)
-    rim = np.minimum(points - low, high - points).min(axis=1) < 2.5 * errors.h
-    if sup(error[rim]) < 0.9 * sup(error):
+    if varied.square_cells():
+        message = "The failure goes away on square cells, so the axes' spacings are mixed up"
+        return Cause(kind="axis", message=message)
+    if varied.square_grid():
+        message = "The failure goes away on a square grid, so axes or memory order are mixed up"
+        return Cause(kind="layout", message=message)
+    if not varied.unit_box() or varied.no_source():
         return None
-    return Diagnosis(kind="boundary", message="the error is largest at the boundary")
-
-
-def blame_blow_up(model: Stepper | Solver, fault: SubjectFault) -> Diagnosis | None:
-    """The cause of non-finite values, if it lies deeper than a 0/0."""
-    if fault.kind not in ("non-finite", "time-step"):
-        return None
-    return explain_formula(model) or _too_long_steps(model)
-
-
-def explain_rescaled(solver: Solver, slope: float, data: str, grew: bool) -> Diagnosis | None:
-    if diagnosis := explain_formula(solver):
-        return diagnosis
-    if not _is_right(solver, _SLOPE):
-        return None
-    if solver.entry == "evolve" and _is_right(solver, slope):
-        message = f"its operator is right on {data} but its steps are not: look at the step limit"
-        return Diagnosis(kind="time-step", message=message) if grew or slope == 1 else None
-    if abs(slope) < 1:
-        message = (
-            f"is right at slope 1 but not at {slope:.3g}, beyond any tolerance that it declares"
-        )
-        return Diagnosis(kind="regularised", message=message)
-    if _is_right(solver, -_SLOPE):
-        return Diagnosis(
-            kind="clipping", message=f"is right at slope 1 but not at {abs(slope):.3g}"
-        )
-    if solver.entry == "steady":
-        return Diagnosis(kind="source", message="is right for a positive source only")
-    return Diagnosis(kind="clipping", message="is right for positive data only")
-
-
-def improves_with_h(solver: Solver, slope: float) -> bool:
-    """Whether the error at this slope shrinks with h, as when ε goes like h."""
-    coarse, fine = (_strength(solver, slope, _CELLS[solver.dim] // k) for k in (2, 1))
-    return min(coarse, fine) > 0 and abs(math.log(fine)) < abs(math.log(coarse)) - 0.1 * min(
-        abs(solver.p - 2), 1
+    cured = "The failure goes away on the unit box"
+    if (named := _other_equation(solver, failure)) and named.kind == "factor":
+        return Cause(kind="spacing", message=f"{cured}, so h is taken from that box")
+    return Cause(
+        kind="bounds", message=f"{cured}, so it ignores `problem.bounds`, or mixes up coordinates"
     )
 
 
-@lru_cache(maxsize=4)
-def explain_formula(model: Stepper | Solver) -> Diagnosis | None:
-    """The wrong equation that the subject solves, if one fits."""
-    if isinstance(model, Stepper):
-        return explain_operator(model, {})
-    try:
-        return explain_steady(model) if model.entry == "steady" else _evolution(model)
-    except SubjectFault:
+def _jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
+    """No equation explains a change that does not shrink with T."""
+    problem = arch(solver.setup).problem(CHEAP[solver.dim][1])
+    results = [solver.solve(replace(problem, T=share * problem.T)) for share in (1e-3, 1e-5)]
+    start = problem.u0(*results[0].points.T)
+    jump, other = (sup(solved.values - problem.u0(*solved.points.T)) for solved in results)
+    if jump < _BEHIND * np.ptp(start) or abs(other / jump - 1) > _SAME_SHAPE:
         return None
+    message = (
+        f"The result differs from u0 by {jump / np.ptp(start):.0%} of its range however short T is, "
+        "so u0 is misread, or an update does not scale with the time step"
+    )
+    return Cause(kind="start", message=message)
 
 
-def _too_long_steps(model: Stepper | Solver) -> Diagnosis | None:
-    if isinstance(model, Stepper):
-        if not model.declares_step:
-            return None
-        return Diagnosis(
-            kind="time-step", message="max_step is too large: the scheme blows up at it"
-        )
-    if model.entry == "steady" or not _is_right(model, _SLOPE) or not _survives_flat_data(model):
+def _other_equation(solver: Solver, failure: Failure) -> Cause | None:
+    if failure.kind == "order":
         return None
-    message = "its operator is right, but a longer run blows up: look at the step limit"
-    return Diagnosis(kind="time-step", message=message)
+    found = failure.evidence
+    at_hand = found.balances if isinstance(found, Residuals) else _steady_runs(solver, failure)
+    named = identify(at_hand, solver.p) if len(at_hand) > 1 else None
+    return _pace(solver, named or _from_the_first_instant(solver))
 
 
-def _survives_flat_data(solver: Solver) -> bool:
-    """Whether a run too short to blow up is finite where the gradient vanishes."""
+def _steady_runs(solver: Solver, failure: Failure) -> list[Balance]:
+    found = failure.evidence
+    if not (solver.is_steady and isinstance(found, Convergence)):
+        return []
+    return [residuals.balance(solver, [errors.problem])[0] for errors in found.errors[-3:]]
+
+
+@lru_cache(maxsize=2)
+def _from_the_first_instant(solver: Solver) -> Cause | None:
+    """An evolution with a wrong sign or a wrong power of h shows its operator only so early."""
+    runs = [run for r in CHEAP[solver.dim] if (run := at_once(solver, r))]
+    if not runs or solver.widens:
+        return None
+    (coarse, _), (fine, misfit) = (factor_of(run, solver.p) for run in runs[-2:])
+    if coarse * fine > 0 and misfit < _SAME_SHAPE:
+        power = math.log2(coarse / fine)
+        if abs(power) > 0.4 and abs(2 * power - round(2 * power)) < 0.2:
+            return cause.power_of_h(round(2 * power) / 2, solver.p)
+    return identify(runs, solver.p)
+
+
+def _pace(solver: Solver, named: Cause | None) -> Cause | None:
+    """A factor that multiplies the source too lies in the clock."""
+    if not (named and named.factor and isinstance(solver, Evolver) and solver.takes_source):
+        return named
+    heated = replace(solver.hill(8, 1.0, 0.03), _initial=None, _source=Constant(1.0))
+    pace = float(np.median(solver.solve(heated).values)) / heated.T
+    if abs(pace - named.factor) > 0.2 * abs(named.factor - 1) or pace < 0:
+        return named
+    return Cause(
+        kind="final-time", message=f"It behaves as if it ran until {cause.digits(pace)} × T"
+    )
+
+
+def _instability(solver: Evolver, failure: Failure) -> Cause | None:
+    found = failure.evidence
+    blew_up = failure.kind in ("non-finite", "unbounded") or failure.figures.get("growth", 0) > 0.1
+    if isinstance(found, Convergence):
+        last = found.errors[-1]
+        jumps = abs(np.diff(last.error)) > _OSCILLATING * last.height
+        blew_up = jumps.sum() > _ZIGZAG and sup(last.solved.values) > sup(last.exact)
+    if not (blew_up and _is_right(solver)):
+        return None
+    # A run too short to blow up must be finite where the gradient vanishes, or 0/0 is to blame.
     mesa = solver.embed(np.full((3,) * solver.dim, GRID_STEP), GRID_STEP, 1.0)
-    try:
-        solver.solve(
-            solver.tabled(mesa, 0 * mesa, 0.01 * natural_step(GRID_STEP, solver.p, solver.dim))
-        )
-    except SubjectFault:
-        return False
-    return True
+    solver.solve(solver.tabled(mesa, 0 * mesa, 0.01 * solver.natural_step()))
+    message = "The operator is right, but a longer run is unstable, so the time steps are too long"
+    return Cause(kind="time-step", message=message)
 
 
-@lru_cache(maxsize=8)  # several experiments ask for the same two solves
-def _early_answers(solver: Solver, slope: float, cells: int) -> Answers:
-    """The subject's u_t on the flanks of a smooth bump."""
-    steps = 0.03 if solver.eps <= DOUBLE else 2.0  # long enough to stand out of round-off
-    problem = solver.hill(cells, slope, steps)
-    height = abs(slope) / 4
-    # A wrong power of h can make that time far too long or too short to show the operator.
-    for _ in range(5):
-        try:
-            found = solver.early_rate(problem)
-        except SubjectFault as fault:
-            if fault.kind != "non-finite":
-                raise
-            found = np.zeros((0, solver.dim)), np.array([np.inf])
-        if found is None:
-            break
-        change = sup(found[1]) * problem.T / height
-        if change < 1000 * steps / cells**2:
-            jet = Symbolic(hill, solver.p, problem.bounds).jet(tuple(found[0].T))
-            flank = jet.slope > 0.4
-            scaled_jet = Jet(slope * jet.gradient[:, flank], slope * jet.hessian[:, :, flank])
-            return Answers(scaled_jet, found[1][flank])
-        problem = replace(problem, T=problem.T / 300)
-    raise SubjectFault("non-finite", "no short time shows the operator")
-
-
-def _strength(solver: Solver, slope: float, cells: int) -> float:
-    """The c for which the subject behaves as c·Δ_p at this slope; 0 if it does not."""
-    try:
-        if solver.entry == "steady":
-            height = steady_height(solver, slope, cells // 2)
-            return math.copysign(abs(height) ** (1 - solver.p), height) if height else 0.0
-        answers = _early_answers(solver, slope, cells)
-    except (SubjectFault, OverflowError):
-        return 0.0
-    return multiple(answers.values, answers.jet.p_laplacian(solver.p))[0]
-
-
-def _is_right(solver: Solver, slope: float) -> bool:
-    return abs(_strength(solver, slope, _CELLS[solver.dim]) - 1) < 2 * _NOISE[solver.dim]
-
-
-def _evolution(solver: Solver) -> Diagnosis | None:
-    if solver.widens:
-        return None  # its errors on these grids are larger than most faults
-    p, cells, noise = solver.p, _CELLS[solver.dim], _NOISE[solver.dim]
-    base, steeper = (_early_answers(solver, slope, cells) for slope in (_SLOPE, 2 * _SLOPE))
-    finer = _early_answers(solver, _SLOPE, 2 * cells)
-    diagnosis = name_formula(Evidence(p, base, steeper, finer, noise))
-    if p > 2 and (diagnosis is None or diagnosis.kind == "exponent"):
-        # As far from 1 as leaves T practical.
-        slopes = [10 ** max(-4, min(4, decades / (p - 2))) for decades in (-3, 3)]
-        shallow, steep = (_early_answers(solver, slope, cells) for slope in slopes)
-        if misfit(steep, p) < 3 * noise < 0.3 * misfit(shallow, p) and misfit(
-            base, p
-        ) > 1.5 * misfit(steep, p):
-            return regularised(shallow, p, slopes[0])
-    if diagnosis and diagnosis.kind == "factor" and solver.takes_source:
-        factor = multiple(finer.values, finer.jet.p_laplacian(p))[0]
-        if abs(_source_factor(solver) - factor) < 0.2 * abs(factor - 1):
-            return Diagnosis(kind="final-time", message=f"runs until {factor:.3f} × T")
-    return diagnosis
-
-
-def _source_factor(solver: Solver) -> float:
-    problem = replace(solver.hill(16, 1.0, 0.03), _initial=None, _source=Constant(1.0))
-    found = solver.early_rate(problem)
-    return math.nan if found is None else float(np.median(found[1]))
-
-
-def _time_or_source(solver: Solver, known: Known) -> Diagnosis | None:
-    try:
-        factor = _source_factor(solver) if known.source else 1.0
-    except SubjectFault:
+def _standstill(solver: Evolver, failure: Failure) -> Cause | None:
+    """A solution that falls behind where each step changes it little against its size."""
+    stops = "as when an iteration's stopping test is met before it has begun"
+    if failure.kind == "unchanged":
+        problems = [solver.hill(16, 1.0, steps) for steps in (7.31, 7.32)]
+        one, other = (solver.solve(problem) for problem in problems)
+        moves = (one.values != problems[0].u0(*one.points.T)).any()
+        if moves and np.array_equal(one.values, other.values):
+            return Cause(
+                kind="final-time", message="It stops at a whole number of steps, and not at T"
+            )
+        return Cause(kind="unconverged", message=f"The solution does not move at all, {stops}")
+    if not isinstance(found := failure.evidence, Convergence):
         return None
-    if abs(factor - 1) > 0.005 and _is_right(solver, _SLOPE):
-        return Diagnosis(kind="source", message=f"adds f times {round(factor, 3) + 0:.3g}")
+    lags = []
+    for errors in found.errors:
+        lag, misfit = multiple(
+            errors.error, errors.problem.u0(*errors.solved.points.T) - errors.exact
+        )
+        lags.append(lag if misfit < 0.5 else 0.0)
+    if lags[-1] < _BEHIND:
+        return None
+    behind = f"The solution falls {min(lags[-1], 1):.0%} behind"
+    if failure.figures.get("offset") and _offset(solver, failure):
+        return Cause(kind="unconverged", message=f"{behind} at a large offset, {stops}")
+    if lags[-1] > _GROWTH * min(map(abs, lags)):
+        message = f"{behind} on a fine grid, {stops}, or the number of steps is capped"
+        return Cause(kind="unconverged", message=message)
     return None
+
+
+def _offset(solver: Solver, failure: Failure) -> Cause | None:
+    found, offset = failure.evidence, failure.figures.get("offset")
+    if not (offset and isinstance(found, Convergence)):
+        return None
+    ladder = Ladder.whole(found.ladder.refinements[: len(found.errors)])
+    plain = Convergence(solver, rescaled(found.known, offset=-offset), ladder).errors[-1]
+    if plain.largest > 0.25 * found.errors[-1].largest:
+        return None
+    message = (
+        f"The failure goes away without the offset of {offset:.3g}, so something depends on |u|"
+    )
+    return Cause(kind="offset", message=message)
+
+
+def _slope(solver: Solver, failure: Failure) -> Cause | None:
+    """Faults that set in at some slope or sign."""
+    slope = failure.case.get("slope") if failure.check == "rescaling" else None
+    if slope is None or not _is_right(solver):
+        return None
+    if _is_right(solver, slope):
+        message = "The operator is right on these data, but the time steps are not"
+        return Cause(kind="time-step", message=message) if failure.case["mirrored"] else None
+    scope = f"It is right at slope 1 but not at {abs(slope):.3g}"
+    if abs(slope) < 1:
+        return Cause(kind="regularised", message=f"{scope}, beyond any declared tolerance")
+    if _is_right(solver, -1.0):
+        return Cause(kind="clipping", message=scope)
+    if solver.is_steady:
+        return Cause(kind="source", message="It is right for a positive source only")
+    return Cause(kind="clipping", message="It is right for positive data only")
+
+
+def _later_equation(solver: Evolver, failure: Failure) -> Cause | None:
+    """Snapshots of the failed problem show what goes wrong after a right start."""
+    if failure.kind == "order" or not isinstance(found := failure.evidence, Convergence):
+        return None
+    named = identify(_snapshots(solver, found.known), solver.p)
+    return named if named and named.kind in ("frozen", "source", "regularised") else None
+
+
+def _boundary(solver: Solver, failure: Failure) -> Cause | None:
+    """By the maximum principle, an error that comes in through the boundary is largest there."""
+    if not isinstance(found := failure.evidence, Convergence):
+        return None
+    last = found.errors[-1]
+    gaps = wall_distances(last.solved.points, last.problem.bounds).min(axis=1)
+    if sup(last.error[gaps < NEAR_WALL * last.problem.h]) < _AT_THE_WALL * sup(last.error):
+        return None
+    # A closed wall does not pin the error, which may be largest there for any other reason.
+    if found.known.setup.boundary.closed and not is_solved(
+        _snapshots(solver, found.known), solver.p
+    ):
+        return None
+    return Cause(kind="boundary", message=f"The error is largest {last.where.partition(',')[0]}")
+
+
+def _snapshots(solver: Solver, known: Known) -> list[Balance]:
+    posed = residuals.throughout(known)
+    return [residuals.balance(solver, posed(r))[0] for r in CHEAP[solver.dim][-2:]]
+
+
+def _source(solver: Solver, failure: Failure) -> Cause | None:
+    if not (isinstance(found := failure.evidence, Convergence) and found.known.source):
+        return None
+    if failure.kind == "order":
+        controls = (PROBLEMS[name] for name in ("wave", "harmonic", "decay"))
+        build = next((b for b in controls if (known := b(solver.setup)) and known.smooth), None)
+        cured = build is not None and not converge(solver, build, found.ladder).slow_series
+    else:
+        varied = _varied(solver, failure)
+        cured = varied.no_source() and not varied.linear()
+    message = "The failure goes away with no source, so look at where and when f is read"
+    return Cause(kind="source", message=message) if cured else None
+
+
+def _iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
+    """A converged solution of any homogeneous equation scales with its data."""
+    known: Known | None = forced(solver.setup) or harmonic(solver.setup)
+    if failure.kind == "order" or known is None:
+        return None
+    found, stops = failure.evidence, "as when an iteration stops before it has converged"
+    if isinstance(found, Convergence):
+        best, last = min(errors.largest for errors in found.errors), found.errors[-1].largest
+        if best < 0.02 and last > _GROWTH * best:
+            grows = f"The error grows from {best:.1g} to {last:.1g} as h shrinks"
+            return Cause(kind="unconverged", message=f"{grows}, {stops}")
+    problem = known.problem(1)
+    plain, scaled = solver.solve(problem), solver.solve(rescaled(known, 2.0).problem(1))
+    exact = np.asarray(known.exact(tuple(plain.points.T), 0.0)) if known.exact else 0.0
+    scales = sup(scaled.values / 2 - plain.values) < 0.02 * sup(plain.values - exact)
+    if scales or not _varied(solver, failure).linear():
+        return None
+    message = (
+        f"The result is right at p = 2, but otherwise does not even scale with its data, {stops}"
+    )
+    return Cause(kind="unconverged", message=message)
+
+
+def _time_steps(solver: Evolver, failure: Failure) -> Cause | None:
+    if failure.kind == "order" or "problem" not in failure.case:
+        return None
+    if not _varied(solver, failure).shorter_time():
+        return None
+    message = "The failure goes away with a shorter T, so the time steps are too long or too crude"
+    return Cause(kind="time-step", message=message)
+
+
+def _nonlinearity(solver: Solver, failure: Failure) -> Cause | None:
+    if failure.kind == "order" or not _varied(solver, failure).linear():
+        return None
+    message = "The failure goes away at p = 2, so it lies in the diffusivity or in its iteration"
+    return Cause(kind="nonlinear", message=message)
+
+
+ON_EVOLUTIONS: tuple[Experiment, ...] = (
+    *(_geometry, _jump_at_the_start, _other_equation, _instability, _standstill, _offset, _slope),
+    *(_later_equation, _boundary, _source, _time_steps, _nonlinearity),
+)
+ON_STEADY_SOLVES: tuple[Experiment, ...] = (
+    *(_geometry, _boundary, _other_equation, _offset, _slope),
+    *(_iteration, _source, _nonlinearity),
+)

@@ -1,45 +1,47 @@
 """The results so far, which decide whether a task is still worth running."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from plapverify.engine.plan import Task
+from plapverify.engine.selection import excuse
 from plapverify.engine.trials import not_run
 from plapverify.report.model import CheckResult
 
 PATIENCE = 3  # checks of one entry point that may hang or flood before the rest are given up
-FORMULA_KINDS = ("sign", "factor", "exponent", "spacing", "normalised", "orthotropic")
+_REPEATS = 2  # values of p at which a problem must fail to show how the failure depends on p
 
 
 class Ledger:
     """Settle tasks in the same order, and the results are the same wherever they were computed."""
 
-    def __init__(self) -> None:
+    def __init__(self, expected_failures: Mapping[str, str] | None = None) -> None:
         self.results: dict[str, CheckResult] = {}
+        self.failures: list[Task] = []  # those that were not expected
+        self._expected = expected_failures
         self._runaways: Counter[str] = Counter()
-        self._studies: list[tuple[Task, CheckResult]] = []
 
     def obstacle(self, task: Task) -> str | None:
         """Why `task` is not to be run, if that is known by now."""
         if self._runaways[task.entry] >= PATIENCE:
-            return f"given up after {PATIENCE} checks of {task.entry} hung or flooded the output"
+            return f"It was given up after {PATIENCE} checks of {task.entry} hung or flooded the output."
         contract = self.results.get(task.after or "")
         if contract and contract.status != "pass":
-            return f"{contract.id} did not pass"
-        return self._told_already(task) if task.check == "convergence" else None
+            return f"{contract.id} did not pass."
+        if failed := self._failure_that_explains(task):
+            return f"{failed.id} has failed already, so this would tell nothing new."
+        return None
 
-    def _told_already(self, task: Task) -> str | None:
-        """A failing study of a solver goes to the finest grids, so none is run for old news."""
-        if task.entry not in ("evolve", "steady"):
-            return None
-        alike = [(t, r) for t, r in self._studies if (t.entry, t.dim) == (task.entry, task.dim)]
-        for earlier, result in alike:
-            plainest = earlier.variant == "barenblatt" and earlier.p > 2
-            fitted = result.cause is not None and result.cause.kind in FORMULA_KINDS
-            if earlier.p == task.p and result.status == "fail" and (plainest or fitted):
-                return f"{earlier.id} has failed already"
-        last = [result.status for earlier, result in alike if earlier.variant == task.variant][-2:]
-        return "it has failed at the two values of p before" if last == ["fail"] * 2 else None
+    def _failure_that_explains(self, task: Task) -> Task | None:
+        alike = [t for t in self.failures if (t.entry, t.dim) == (task.entry, task.dim)]
+        for failed in alike:
+            if failed.p == task.p and failed.check in task.definition.presumes:
+                return failed
+        studies = [t for t in alike if t.definition.costly or t.definition.compares]
+        if task.definition.costly and studies and not task.leads:
+            return studies[0]
+        same = [t for t in studies if (t.check, t.variant) == (task.check, task.variant)]
+        return same[-1] if task.definition.costly and len(same) >= _REPEATS else None
 
     def notes(self) -> list[str]:
         return [
@@ -52,8 +54,8 @@ class Ledger:
         if task.id not in self.results:
             reason = self.obstacle(task)
             result = self.results[task.id] = not_run(task, reason) if reason else compute(task)
-            if task.check == "convergence" and result.status != "skipped":
-                self._studies.append((task, result))
+            if result.status == "fail" and not excuse(task, self._expected):
+                self.failures.append(task)
             if result.cause and result.cause.kind in ("timeout", "output"):
                 self._runaways[task.entry] += 1
         return self.results[task.id]

@@ -24,6 +24,7 @@ class Options:
     expected_failures: Mapping[str, str] | None = None
     cases: str | os.PathLike[str] | None = None
     timeout: float = TIMEOUT
+    fail_fast: bool = False
 
     def __post_init__(self) -> None:
         self._require("profile", self.profile in [*PROFILES], " or ".join(PROFILES))
@@ -47,6 +48,7 @@ class Options:
         self._require("cases", isinstance(self.cases, str | os.PathLike | None), "a folder")
         seconds = _is(self.timeout, Real) and 0 < self.timeout < math.inf
         self._require("timeout", seconds, "a positive number of seconds")
+        self._require("fail_fast", isinstance(self.fail_fast, bool), "true or false")
 
     def _require(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:

@@ -3,13 +3,18 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
+from plapverify.adapters import ADAPTERS
+from plapverify.check import Check, Method
 from plapverify.checks import CHECKS
 from plapverify.errors import InputError
 from plapverify.profiles import profile_named
+from plapverify.report.model import Place
 from plapverify.subject.declaration import ENTRIES, Declaration
 
+_BY_NAME = {check.name: check for check in CHECKS}
 _ID = re.compile(rf"([a-z-]+)(?:\.([a-z-]+))?-({'|'.join(ENTRIES)})-([123])d-p(\d+(?:\.\d+)?)")
 
 
@@ -22,6 +27,21 @@ class Task:
     dim: int
     p: float
     variant: str = ""
+    leads: bool = field(default=False, compare=False)  # the first problem of a comparing check
+
+    @property
+    def place(self) -> Place:
+        return self.entry, self.dim, self.p
+
+    @property
+    def definition(self) -> Check:
+        return _BY_NAME[self.check]
+
+    @property
+    def method(self) -> Method[Any]:
+        method = self.definition.method_for(self.entry)
+        assert method is not None, self
+        return method
 
     @property
     def id(self) -> str:
@@ -65,28 +85,34 @@ def plan(
         for dim in chosen_dims
         for task in _tasks(declaration, profile, entry, dim, chosen_ps)
     ]
-    cells = {(task.entry, task.dim, task.p) for task in tasks}
-    order = sorted(cells, key=lambda cell: (ENTRIES.index(cell[0]), *cell[1:]))
+    places = {task.place for task in tasks}
+    order = sorted(places, key=lambda place: (ENTRIES.index(place[0]), *place[1:]))
     return tuple(
         task
-        for cell in order
-        for task in (Task("contract", *cell), *(t for t in tasks if (t.entry, t.dim, t.p) == cell))
+        for place in order
+        for task in (Task("contract", *place), *(t for t in tasks if t.place == place))
     )
 
 
 def _tasks(
     declaration: Declaration, profile: str, entry: str, dim: int, ps: list[float]
 ) -> Iterator[Task]:
-    few_ps = ps or _within(profile_named(profile).few_ps, *declaration.p_range)
+    def values(wanted: Iterable[float]) -> set[float]:
+        return set(ps or _within(wanted, *declaration.p_range))
+
+    budgets = profile_named(profile)
+    few = values(budgets.few_ps)
+    # Wherever another check runs, the subject is compared with the equation too.
+    everywhere = few | values(budgets.one_p) | values(budgets.main_ps)
     for check in CHECKS:
         method = check.method_for(entry)
         if method is None or check.name == "contract":
             continue
-        wanted = getattr(profile_named(profile), method.ps)
-        for p in ps or _within(wanted, *declaration.p_range):
-            variants = method.variants(declaration, entry, dim, p)
-            for variant in variants if p in few_ps else variants[:1]:
-                yield Task(check.name, entry, dim, float(p), variant)
+        own = values(method.ps(budgets, declaration))
+        for p in sorted(own | everywhere if check.compares else own):
+            setup = ADAPTERS[entry].declared_setup(declaration, dim, p)
+            for index, variant in enumerate(method.variants(setup, p in few)):
+                yield Task(check.name, entry, dim, float(p), variant, check.compares and not index)
 
 
 def _within(wanted: Iterable[float], low: float, high: float) -> list[float]:

@@ -16,6 +16,7 @@ from plapverify.subject.declaration import Subject
 def pytest_checks(subject: Subject | Callable[..., Any] | str, **options: Any) -> Any:
     """A test function with one item per check: `test_mine = pv.pytest_checks(subject)`.
 
+    A last item, `coverage`, fails where the command line would be inconclusive for lack of evidence.
     Takes the options of `verify` but `executor`; those in `[tool.plapverify]` are the defaults.
     """
     import pytest
@@ -32,8 +33,14 @@ def pytest_checks(subject: Subject | Callable[..., Any] | str, **options: Any) -
         xfail = pytest.mark.xfail(reason=reason or "", raises=pytest.fail.Exception, strict=True)
         return pytest.param(task, id=task.id, marks=[xfail] if reason else [])
 
-    @pytest.mark.parametrize("task", [item(task) for task in run.tasks])
-    def test_check(task: Task, request: pytest.FixtureRequest) -> None:
+    items = [*map(item, run.tasks), pytest.param(None, id="coverage")]
+
+    @pytest.mark.parametrize("task", items)
+    def test_check(task: Task | None, request: pytest.FixtureRequest) -> None:
+        if task is None:
+            if lack := run.lack_of_evidence():
+                pytest.fail(f"INCONCLUSIVE: {lack}", pytrace=False)
+            return
         result = run.result(task)
         if task.after and (contract := run.result(Task.from_id(task.after))).status != "pass":
             # A broken contract is one failure; but if -k left its item out, none may look green.

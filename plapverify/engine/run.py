@@ -1,26 +1,35 @@
 """One run: a subject's plan, the results as they come, and the report of them."""
 
 import os
-import platform
 from collections.abc import Callable, Collection
 from concurrent.futures import Executor
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
+from typing import Protocol
 
-from plapverify.diagnosis import diagnose
+from plapverify.engine.assembly import assemble
+from plapverify.engine.bare import handled_dims
 from plapverify.engine.ledger import Ledger
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
-from plapverify.engine.selection import evidence, excused, selected, stale_excuses
+from plapverify.engine.selection import selected
 from plapverify.engine.spreading import Order, spread
-from plapverify.engine.trials import Bench, handled_dims, not_run
+from plapverify.engine.trials import Bench, not_run
 from plapverify.errors import InputError
 from plapverify.report.cases import load_cases
 from plapverify.report.model import Case, CheckResult, Report
+from plapverify.report.text import places
 from plapverify.subject.calls import Host
 from plapverify.subject.declaration import Subject
 from plapverify.subject.isolated import IsolatedHost
+
+
+class Watcher(Protocol):
+    """Hears of a run's progress."""
+
+    def begins(self, task: Task) -> None: ...
+
+    def failed(self, result: CheckResult) -> None: ...
 
 
 class Run:
@@ -31,8 +40,9 @@ class Run:
         self._bare = (
             host.bare if isinstance(host, IsolatedHost) else not isinstance(subject, Subject)
         )
-        self._bench, self._ledger = Bench(host), Ledger()
+        self._bench, self._ledger = Bench(host), Ledger(options.expected_failures)
         self._order = Order(subject, options, _saved_cases(options.cases), str(Path.cwd()))
+        self._stopped = "The run was interrupted."
         self._plan(options.dims if self._bare else None)
 
     def find_dims(self) -> None:
@@ -48,39 +58,51 @@ class Run:
             self.result(Task.from_id(task.after))
         return self._ledger.settle(task, lambda task: self._order.compute(self._bench, task))
 
-    def execute(
-        self, executor: Executor | None = None, announce: Callable[[Task], None] = lambda task: None
-    ) -> None:
-        """Run every task, here or on `executor`. `announce` hears of each as its turn comes."""
+    def execute(self, executor: Executor | None = None, watcher: Watcher | None = None) -> None:
+        """Run every task, here or on `executor`."""
         if executor is None:
-            for task in self.tasks:
-                announce(task)
-                self.result(task)
+            self._settle(self.result, watcher)
         else:
-            spread(executor, self._order, self.tasks, self._ledger, announce)
+            with spread(executor, self._order, self.tasks, self._ledger) as result:
+                self._settle(result, watcher)
+
+    def _settle(self, result: Callable[[Task], CheckResult], watcher: Watcher | None) -> None:
+        for task in self.tasks:
+            if watcher:
+                watcher.begins(task)
+            settled = result(task)
+            if task in self._ledger.failures:
+                if watcher:
+                    watcher.failed(settled)
+                if self._options.fail_fast:
+                    self._stopped = f"The run stopped at the first failure, {task.id}."
+                    self._notes.append(self._stopped)
+                    return
+
+    def lack_of_evidence(self) -> str:
+        """Why no pass is earned, if no single check says so. Runs only the tasks that can tell."""
+        for task in self.tasks:
+            if task.definition.compares:
+                self.result(task)
+        if gaps := self.report().gaps:
+            remedies = " ".join(dict.fromkeys(gap.advice for gap in gaps))
+            return f"The equation was not compared sharply enough ({places(gaps)}). {remedies}"
+        others = (task for task in self.tasks if task.definition.question != "contract")
+        judged = any(self.result(task).status != "skipped" for task in others)
+        return "" if judged else "No check of the equation or of a guarantee was judged."
 
     def report(self) -> Report:
-        known, expected = self._ledger.results, self._options.expected_failures
-        results = tuple(
-            excused(known.get(task.id) or not_run(task, "the run was interrupted"), expected)
-            for task in self.tasks
-        )
-        notes = self._notes + self._ledger.notes() + stale_excuses(results, expected)
-        if select := self._options.select:
-            results = evidence(results, select)
-            notes.append(f"Only these checks were selected: {', '.join(select)}.")
+        known, options = self._ledger.results, self._options
+        results = [known.get(task.id) or not_run(task, self._stopped) for task in self.tasks]
+        notes = self._notes + self._ledger.notes()
+        if options.select:
+            notes.append(f"Only these checks were selected: {', '.join(options.select)}.")
         if unused := sorted(self._order.saved.keys() - {task.id for task in self.tasks}):
             notes.append(f"Saved cases of checks outside this run: {', '.join(unused)}.")
-        libraries = ("plapverify", "numpy", "scipy", "sympy", "hypothesis")
-        return Report(
-            declaration=self._declaration,
+        report = assemble(self._declaration, options, self.tasks, results, notes)
+        return replace(
+            report,
             target=self._subject if isinstance(self._subject, str) else None,
-            profile=self._options.profile,
-            seed=self._options.seed,
-            versions={"python": platform.python_version()} | {n: version(n) for n in libraries},
-            checks=results,
-            diagnoses=diagnose(results),
-            notes=tuple(notes),
             complete=all(task.id in known for task in self.tasks),
         )
 

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, Phase, Verbosity, find, settings
 from hypothesis.errors import Flaky, NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
-from plapverify.check import Outcome, Sample
+from plapverify.check import Draws, Outcome
 from plapverify.report.model import Case
 
 _SHRINKING_TRIALS = 30
@@ -35,17 +35,17 @@ class _BudgetSpent(BaseException):
     """Not an `Exception`, so that Hypothesis lets it through."""
 
 
-def search(sample: Sample, run: Callable[[Case], Trial], effort: int, seed: int) -> list[Trial]:
-    """The trials of the sampled cases and, from the first that fails, those of shrinking it."""
-    drawn, tried = effort * sample.drawn, effort * sample.tried
-    cases, trials = _generated(sample.strategy, drawn, seed), []
+def search(draws: Draws, run: Callable[[Case], Trial], effort: int, seed: int) -> list[Trial]:
+    """The trials of the drawn cases and, from the first that fails, those of shrinking it."""
+    drawn, tried = effort * draws.drawn, effort * draws.tried
+    cases, trials = _generated(draws.strategy, drawn, seed), []
     # From the end, since Hypothesis begins with the plainest cases.
     for case in cases[:: -max(len(cases) // tried, 1)][:tried]:
         trials.append(trial := run(case))
         if trial.failed:
-            # A crash or a hang is too dear to repeat.
+            # A crash or a hang is too costly to repeat.
             shrinks = trial.outcome.worst is not None
-            return trials + (_shrunk(sample.strategy, run, drawn, seed) if shrinks else [])
+            return trials + (_shrunk(draws.strategy, run, drawn, seed) if shrinks else [])
     return trials
 
 

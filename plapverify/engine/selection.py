@@ -29,16 +29,6 @@ def selected(tasks: Sequence[Task], patterns: Collection[str]) -> tuple[Task, ..
     return tuple(task for task in tasks if task.id in needed)
 
 
-def evidence(
-    results: tuple[CheckResult, ...], patterns: Collection[str]
-) -> tuple[CheckResult, ...]:
-    """If all that was selected was skipped, the contract checks must not make a pass of it."""
-    chosen = [result for result in results if any(matches(each, result) for each in patterns)]
-    if all(result.status == "skipped" for result in chosen):
-        return tuple(result for result in results if result.status != "pass")
-    return results
-
-
 def excuse(item: Task | CheckResult, expected: Mapping[str, str] | None) -> str | None:
     """The reason why this check is expected to fail, if it is."""
     return next((why for pattern, why in (expected or {}).items() if matches(pattern, item)), None)
@@ -47,7 +37,7 @@ def excuse(item: Task | CheckResult, expected: Mapping[str, str] | None) -> str 
 def excused(result: CheckResult, expected: Mapping[str, str] | None) -> CheckResult:
     reason = excuse(result, expected)
     if reason and result.status == "fail":
-        return replace(result, status="xfail", message=f"expected ({reason}): {result.message}")
+        return replace(result, status="xfail", message=f"Expected ({reason}): {result.message}")
     return result
 
 

@@ -3,8 +3,9 @@
 import os
 import pickle
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -51,24 +52,26 @@ def batches(tasks: Iterable[Task]) -> list[Batch]:
     return [list(batch) for _, batch in groupby(tasks, lambda task: task.after or task.id)]
 
 
+@contextmanager
 def spread(
-    executor: Executor,
-    order: Order,
-    tasks: Iterable[Task],
-    ledger: Ledger,
-    announce: Callable[[Task], None],
-) -> None:
+    executor: Executor, order: Order, tasks: Iterable[Task], ledger: Ledger
+) -> Iterator[Callable[[Task], CheckResult]]:
+    """Submits all batches, and yields the function that settles the next task."""
     # Threads that silence the subject's warnings at the same time can restore the wrong filters.
     with warnings.catch_warnings():
         jobs = [(batch, executor.submit(run_batch, order, batch)) for batch in batches(tasks)]
+        futures = {task.id: future for batch, future in jobs for task in batch}
+
+        def result(task: Task) -> CheckResult:
+            settled = ledger.settle(task, lambda task: futures[task.id].result()[task.id])
+            if settled.status == "fail":
+                for batch, future in jobs:
+                    if all(map(ledger.obstacle, batch)):
+                        future.cancel()
+            return settled
+
         try:
-            for index, (batch, future) in enumerate(jobs):
-                for task in batch:
-                    announce(task)
-                    ledger.settle(task, lambda task: future.result()[task.id])  # noqa: B023
-                for later, waiting in jobs[index + 1 :]:
-                    if all(map(ledger.obstacle, later)):
-                        waiting.cancel()
+            yield result
         finally:
             for _, future in jobs:
                 future.cancel()
@@ -78,8 +81,15 @@ def run_batch(order: Order, batch: Batch) -> dict[str, CheckResult]:
     """Runs on the executor, which need not know how to close a host."""
     folder = order.folder if os.path.isdir(order.folder) else None
     with hosted(order.subject, order.options.timeout, folder) as host:
-        compute, ledger = partial(order.compute, Bench(host)), Ledger()
-        return {task.id: ledger.settle(task, compute) for task in batch}
+        compute, ledger = (
+            partial(order.compute, Bench(host)),
+            Ledger(order.options.expected_failures),
+        )
+        for task in batch:
+            ledger.settle(task, compute)
+            if ledger.failures and order.options.fail_fast:
+                break
+        return ledger.results
 
 
 def _unpack(data: bytes) -> Order:

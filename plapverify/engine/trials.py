@@ -1,5 +1,6 @@
 """Runs one task: saved cases first, then the check's own, then a search by Hypothesis."""
 
+import time
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -8,100 +9,73 @@ from typing import Any
 
 import numpy as np
 
-from plapverify.adapters.edges import measure_edges
-from plapverify.adapters.jobs import Setting
-from plapverify.adapters.solver import Solver
-from plapverify.adapters.stepper import COARSEST, Stepper
-from plapverify.check import Check, Method, Outcome, Request
-from plapverify.checks import CHECKS
-from plapverify.diagnosis.solves import blame_blow_up
+from plapverify.adapters import ADAPTERS
+from plapverify.adapters.base import Adapter
+from plapverify.check import Method, Outcome, Request
+from plapverify.diagnosis import Failure, explain
 from plapverify.engine.plan import Task
 from plapverify.engine.search import Trial, search
-from plapverify.errors import InputError, SubjectFault
+from plapverify.errors import InputError, NotApplicable, SubjectFault
 from plapverify.profiles import profile_named
 from plapverify.report.model import Case, CheckResult, Diagnosis
 from plapverify.subject.calls import Host
 
-_BY_NAME = {check.name: check for check in CHECKS}
+_GROSSER = 1.5  # a trial that is this much worse than the one shown is mentioned too
+_MERE_SYMPTOMS = ("unbounded", "unchanged")  # kinds of fault that are no diagnosis
 
 
 class Bench:
-    """Keeps what has been measured of one subject, so that checks share it."""
+    """Keeps the adapter in use, so that the checks at one place share its measurements."""
 
     def __init__(self, host: Host) -> None:
         self.host = host
-        self._models: dict[tuple[str, int, float], Stepper | Solver] = {}
+        self._adapter: Adapter | None = None
 
-    def model(self, task: Task) -> Stepper | Solver:
-        key = task.entry, task.dim, task.p
-        if key not in self._models:
-            kind = Stepper if task.entry in ("operator", "step") else Solver
-            self._models[key] = kind(self.host, *key)
-        return self._models[key]
+    def model(self, task: Task) -> Adapter:
+        kept = self._adapter
+        if kept is None or (kept.entry, kept.dim, kept.p) != task.place:
+            kept = self._adapter = ADAPTERS[task.entry](self.host, task.dim, task.p)
+        return kept
 
 
 @np.errstate(all="ignore")  # a faulty subject's values overflow in our arithmetic too
 def run_task(
     bench: Bench, task: Task, profile: str, seed: int, saved: Sequence[Case] = ()
 ) -> CheckResult:
-    check, method = _lookup(task)
-    if reason := check.excuse(bench.host.declaration, task.p):
+    if reason := task.definition.excuse(bench.host.declaration, task.p):
         return not_run(task, reason)
-    request = Request(profile_named(profile), task.variant)
-    task_seed = seed * 2**32 + zlib.crc32((task.after or "").encode())
-    trials = [_saved_trial(bench.model(task), method, task, case) for case in saved]
+    start, model = time.perf_counter(), bench.model(task)
+    trials = [_saved_trial(model, task, case) for case in saved]
     if not any(trial.failed for trial in trials):
         # Saved cases that pass leave no trace, so that figures do not depend on them.
-        trials = list(_fresh_trials(bench.model(task), method, request, task_seed))
-    return _result(task, check, trials)
+        request = Request(profile_named(profile), task.variant)
+        task_seed = seed * 2**32 + zlib.crc32((task.after or "").encode())
+        trials = list(_fresh_trials(model, task.method, request, task_seed))
+    return replace(_result(task, trials, model), seconds=time.perf_counter() - start)
 
 
 @np.errstate(all="ignore")
 def replay(bench: Bench, task: Task, inputs: Case) -> CheckResult:
-    """Judge one saved case again."""
-    check, method = _lookup(task)
+    """Judge one given case."""
     declaration = bench.host.declaration
     low, high = declaration.p_range
     if task.entry not in declaration.entries or task.dim not in declaration.dims:
         raise InputError(f"the case needs a subject with `{task.entry}` in {task.dim}-D")
     if not low <= task.p <= high:
         raise InputError(f"the case has p={task.p:g}, outside the p_range ({low:g}, {high:g})")
-    if reason := check.excuse(declaration, task.p):
+    if reason := task.definition.excuse(declaration, task.p):
         return not_run(task, reason)
-    return _result(task, check, [_saved_trial(bench.model(task), method, task, inputs)])
+    model = bench.model(task)
+    return _result(task, [_saved_trial(model, task, inputs)], model)
 
 
 def not_run(task: Task, reason: str) -> CheckResult:
-    return _result(task, _BY_NAME[task.check], [Trial({}, Outcome("skipped", reason))])
+    return _result(task, [Trial({}, Outcome("skipped", reason))], None)
 
 
-def handled_dims(host: Host) -> tuple[int, ...]:
-    """The dimensions in which a bare operator runs and couples nodes along every axis."""
-    runs, couples = [], []
-    for dim in (1, 2, 3):
-        try:
-            edges = host.run(measure_edges, Setting("operator", COARSEST, 2.0, 0.0, 0), dim, 0.0)
-        except SubjectFault as fault:
-            if fault.kind == "timeout":
-                break
-            if fault.kind in ("non-finite", "mutation"):
-                runs.append(dim)
-            continue
-        runs.append(dim)
-        if edges.reach is None or all(edges.reach) or edges.misplaced:
-            couples.append(dim)
-    # If nothing works, the contract check in the likeliest dimension will say why.
-    return tuple(couples or runs[:1] or (1,))
-
-
-def _lookup(task: Task) -> tuple[Check, Method[Any]]:
-    check = _BY_NAME[task.check]
-    method = check.method_for(task.entry)
-    assert method is not None, task
-    return check, method
-
-
-def _fresh_trials(model: Any, method: Method[Any], request: Request, seed: int) -> Iterator[Trial]:
+def _fresh_trials(
+    model: Adapter, method: Method[Any], request: Request, seed: int
+) -> Iterator[Trial]:
     try:
         failed = False
         for case in method.cases(model, request):
@@ -109,75 +83,90 @@ def _fresh_trials(model: Any, method: Method[Any], request: Request, seed: int) 
             yield trial
             failed |= trial.failed
             # Cheap cases all run, so that the worst violation is known as well as the first.
-            if trial.failed and (method.sample is None or trial.outcome.worst is None):
+            if trial.failed and (method.draws is None or trial.outcome.worst is None):
                 return
-        if method.sample is not None and not failed:
+        if method.draws is not None and not failed:
             run = partial(_trial, model, method)
-            yield from search(method.sample(model), run, request.profile.effort, seed)
+            yield from search(method.draws(model), run, request.profile.effort, seed)
     except SubjectFault as fault:
         # It went wrong while it was being measured, before there was a case.
-        yield Trial({}, _faulted(model, fault))
+        yield Trial({}, _faulted(fault))
 
 
-def _saved_trial(model: Any, method: Method[Any], task: Task, case: Case) -> Trial:
+def _saved_trial(model: Adapter, task: Task, case: Case) -> Trial:
     if not case:
         request = Request(profile_named("quick"), task.variant)
-        trials = list(_fresh_trials(model, method, request, seed=0))
+        trials = list(_fresh_trials(model, task.method, request, seed=0))
         return next((trial for trial in trials if trial.failed), trials[-1])
     try:
-        return _trial(model, method, case)
+        return _trial(model, task.method, case)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"the saved case for {task.id} is damaged: {error!r}") from error
 
 
-def _trial(model: Any, method: Method[Any], case: Case) -> Trial:
+def _trial(model: Adapter, method: Method[Any], case: Case) -> Trial:
     try:
-        return Trial(case, method.judge(model, case))
+        outcome = method.judge(model, case)
+    except NotApplicable as reason:
+        outcome = Outcome("skipped", str(reason))
     except SubjectFault as fault:
-        return Trial(case, _faulted(model, fault))
+        outcome = _faulted(fault)
+    if outcome.status in ("fail", "inconclusive"):
+        message = f"{outcome.message.removesuffix('.')}. The data are {method.data(case)}."
+        outcome = replace(outcome, message=message)
+    return Trial(case, outcome)
 
 
-def _faulted(model: Stepper | Solver, fault: SubjectFault) -> Outcome:
-    deeper = blame_blow_up(model, fault) if isinstance(model, Solver) else None
-    cause = deeper or Diagnosis(kind=fault.kind, message=fault.message)
+def _faulted(fault: SubjectFault) -> Outcome:
+    cause = Diagnosis(kind=fault.kind, message=fault.message.removesuffix("."))
     return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
 
 
-def _result(task: Task, check: Check, trials: Sequence[Trial]) -> CheckResult:
-    outcomes = [trial.outcome for trial in trials] or [Outcome("skipped", "no case applies")]
-    failures = [trial for trial in trials if trial.failed]
-    if failures:
-        smallest = min(failures, key=lambda trial: trial.size)
-        shown = _with_worst(smallest.outcome, outcomes)
+def _result(task: Task, trials: Sequence[Trial], model: Adapter | None) -> CheckResult:
+    outcomes = [trial.outcome for trial in trials] or [Outcome("skipped", "No case applies.")]
+    failure = min((t for t in trials if t.failed), key=lambda trial: trial.size, default=None)
+    if failure and model:
+        shown = _explained(task, failure, model, _with_worst(failure.outcome, outcomes))
     else:
         rank = {"inconclusive": 2, "pass": 1}
         shown = max(outcomes, key=lambda o: (rank.get(o.status, 0), round(o.used or 0, 6)))
-    used = [o.used for o in outcomes if o.used is not None]
+    resolutions = [o.resolution for o in outcomes if o.resolution is not None]
     return CheckResult(
         id=task.id,
         check=task.check,
-        question=check.question,
+        question=task.definition.question,
         entry=task.entry,
         dim=task.dim,
         p=task.p,
         status=shown.status,
         message=shown.message,
-        advice=shown.advice or (check.advice if failures and not shown.traceback else ""),
+        advice=shown.advice,
         cause=shown.cause,
         warnings=tuple(dict.fromkeys(w for o in outcomes for w in o.warnings)),
         traceback=shown.traceback,
         trials=sum(o.status != "skipped" for o in outcomes),
-        used=max(used, default=None),
-        figures={name: value for o in outcomes for name, value in o.figures.items()},
-        series=shown.series if failures else tuple(s for o in outcomes for s in o.series),
+        used=max((o.used for o in outcomes if o.used is not None), default=None),
+        resolution=min(resolutions, default=None) if shown.status == "pass" else None,
+        revision=task.method.revision,
+        figures={name: value for o in (*outcomes, shown) for name, value in o.figures.items()},
+        series=shown.series if failure else tuple(s for o in outcomes for s in o.series),
         picture=shown.picture() if shown.picture else None,
-        counterexample=smallest.case if failures else None,
+        counterexample=failure.case if failure else None,
     )
+
+
+def _explained(task: Task, trial: Trial, model: Adapter, shown: Outcome) -> Outcome:
+    kind = shown.cause.kind if shown.cause else ""
+    failure = Failure(task.check, trial.case, kind, shown.evidence, shown.figures)
+    if (cause := explain(model, failure)) is None:
+        return replace(shown, cause=None) if kind in _MERE_SYMPTOMS else shown
+    factor = {} if cause.factor is None else {"factor": cause.factor}
+    return replace(shown, cause=cause.diagnosis(), figures={**shown.figures, **factor})
 
 
 def _with_worst(shown: Outcome, outcomes: Iterable[Outcome]) -> Outcome:
     """Shrinking ends just past the tolerance, which would make a gross fault look slight."""
     worst = max((o.worst for o in outcomes if o.worst is not None), default=0.0)
-    if shown.worst is None or worst <= 1.5 * shown.worst:
+    if shown.worst is None or worst <= _GROSSER * shown.worst:
         return shown
-    return replace(shown, message=f"{shown.message}; the worst trial exceeded it by {worst:.3g}")
+    return replace(shown, message=f"{shown.message} The worst trial was over by {worst:.3g}.")

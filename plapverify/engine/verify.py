@@ -25,6 +25,7 @@ def verify(
     cases: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
     executor: Executor | None = None,
+    fail_fast: bool = False,
 ) -> Report:
     """Check `subject` and return the report. Nothing is printed or written.
 
@@ -38,6 +39,7 @@ def verify(
     - `cases`: a folder of saved counterexamples, which are tried first.
     - `timeout`: seconds for each call to a target string; 60 by default.
     - `executor`: spreads the checks over its workers, with the same results.
+    - `fail_fast`: stops at the first failure.
     """
     if timeout is not None and not isinstance(subject, str):
         raise InputError(f"timeout={timeout!r}: needs a target string, such as 'file.py:name'")
@@ -52,6 +54,7 @@ def verify(
         expected_failures=expected_failures,
         cases=cases,
         timeout=TIMEOUT if timeout is None else timeout,
+        fail_fast=fail_fast,
     )
     with hosted(subject, options.timeout) as host:
         run = Run(subject, host, options)

@@ -9,7 +9,7 @@ from plapverify.equation.problem import Field
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Tabulated:
     """Values on the vertices of `bounds`, interpolated multilinearly."""
 
     values: Array
@@ -34,6 +34,25 @@ class Affine:
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
         return self.scale * self.field(x, t) + self.shift
+
+
+@dataclass(frozen=True)
+class Sum:
+    fields: tuple[Field, ...]
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
+        return sum(field(x, t) for field in self.fields)
+
+
+@dataclass(frozen=True)
+class Hastened:
+    """`field` with its clock running `pace` times as fast."""
+
+    field: Field
+    pace: float
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
+        return self.field(x, self.pace * t)
 
 
 @dataclass(frozen=True)

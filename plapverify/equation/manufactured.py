@@ -81,8 +81,25 @@ class Symbolic:
 
 
 @dataclass(frozen=True)
+class Arch:
+    """A smooth, lopsided arch with a largest slope near 1, which vanishes on the box's faces.
+
+    With `flat_walls` its gradient does too, which suits a no-flux or periodic boundary.
+    """
+
+    bounds: Bounds
+    flat_walls: bool
+
+    def __call__(self, x: Point, t: float) -> Array:
+        side = min(high - low for low, high in self.bounds)
+        angles = [np.pi * (xk - a) / (b - a) for xk, (a, b) in zip(x, self.bounds, strict=True)]
+        sines = np.prod(np.sin(angles), axis=0) ** (2 if self.flat_walls else 1)
+        return np.asarray(side / np.pi * sines * (5 - np.cos(angles[0])) / 5.5)
+
+
+@dataclass(frozen=True)
 class Sine:
-    """The odd periodic solution of −Δ_p U = rate · U along the last axis, with largest slope 1.
+    """The odd periodic solution of −Δ_p U = rate · U along `axis`, with largest slope 1.
 
     It vanishes at `origin` and peaks a `quarter` further on. The first integral
     |U'|^p = 1 − (U / peak)² makes it an inverse incomplete beta function.
@@ -91,6 +108,7 @@ class Sine:
     p: float
     origin: float
     quarter: float
+    axis: int = -1
 
     @property
     def peak(self) -> float:
@@ -104,7 +122,7 @@ class Sine:
     def sample(self, x: Point) -> tuple[Array, Array]:
         from scipy.special import betaincinv
 
-        triangle = 1 - abs((x[-1] - self.origin) / self.quarter % 4 - 1)
+        triangle = 1 - abs((x[self.axis] - self.origin) / self.quarter % 4 - 1)
         triangle = np.maximum(triangle, -2 - triangle)
         u = self.peak * np.sign(triangle) * np.sqrt(betaincinv(0.5, 1 - 1 / self.p, abs(triangle)))
         return u, -self.rate * u

@@ -3,6 +3,9 @@
 import math
 
 DOUBLE = 2.0**-52
+COARSEST = (
+    0.11  # the first h of an operator: no power of two, behind which a wrong power could hide
+)
 
 
 def natural_step(h: float, p: float, dim: int, slope: float = 1.0) -> float:
@@ -21,3 +24,18 @@ def fitting_slope(p: float, h: float, slope: float, eps: float) -> float:
     while not fits(p, h, slope, eps) and abs(math.log(slope)) > 0.01:
         slope **= 0.7
     return slope
+
+
+def shallowest_slope(p: float, tolerance: float, allowed: float) -> float:
+    """The slope at which an error of `tolerance` at slope 1 may have grown to `allowed`."""
+    return float(min(tolerance / allowed, 1.0) ** (1 / _shallow_power(p)))
+
+
+def tolerance_at(p: float, tolerance: float, slope: float) -> float:
+    """What an error of `tolerance` at slope 1 may grow to at another slope."""
+    return tolerance and float(tolerance / min(abs(slope), 1.0) ** _shallow_power(p))
+
+
+def _shallow_power(p: float) -> float:
+    """An ε beside |∇u| weighs like slope^−2, and a bound on the residual like slope^(1−p)."""
+    return max(p - 1, 2.0)

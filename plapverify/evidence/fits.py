@@ -59,13 +59,12 @@ class Runs:
 
     def search(self, fit: Callable[[float], Fitted], low: float, high: float) -> float:
         """The parameter in [low, high] with the least misfit."""
-        from scipy.optimize import minimize_scalar
+        from scipy.optimize import fminbound
 
         scanned = np.linspace(low, high, _SCANNED)
         best = int(np.argmin([fit(x).misfit for x in scanned]))
         around = scanned[max(best - 1, 0)], scanned[min(best + 1, _SCANNED - 1)]
-        options = {"xatol": 1e-4 * (high - low)}
-        return float(minimize_scalar(lambda x: fit(x).misfit, bounds=around, options=options).x)
+        return float(fminbound(lambda x: fit(x).misfit, *around, xtol=1e-4 * (high - low)))
 
     @cached_property
     def _size(self) -> float:

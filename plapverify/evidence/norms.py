@@ -1,90 +1,83 @@
 """The error of a solve against an exact solution, in several norms."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from plapverify.adapters import jobs
-from plapverify.adapters.stepper import COARSEST, Stepper
-from plapverify.arrays import Array, mesh, sup
-from plapverify.equation.problem import Field, Problem
-from plapverify.errors import SubjectFault
+from plapverify.arrays import Array, sup
+from plapverify.equation.known import Known
+from plapverify.equation.problem import Problem
 from plapverify.evidence.averages import local_means
-from plapverify.subject.calls import Solution
+from plapverify.evidence.places import region, wall_distances
+from plapverify.evidence.thresholds import TOLERANCE_GAIN
+from plapverify.subject.calls import Solved
 
-_MOST_STEPS = 100_000
+_ROUNDINGS = 50  # of one value in a solve on a problem's own grid; they grow with the refinement
+_NO_EFFECT = 1e-6  # of the height: the solution is then affine and at rest
+_INTERIOR = 0.2  # of the shortest side: the distance from the walls at which the interior begins
 
 
 @dataclass(frozen=True)
 class Errors:
-    h: float
-    solution: Solution
+    problem: Problem
+    solved: Solved
     exact: Array
-    height: float  # the range of the exact solution, to which `largest` and `mean` are relative
-    largest: float
-    mean: float
-    effect: float  # the size of what the equation does, to which `means` are relative
-    means: Array  # signed local means
+    error: Array
+    height: float  # the range of the exact solution
+    effect: float  # the size of what the equation does: the change, or the curved part
+
+    @property
+    def largest(self) -> float:
+        return sup(self.error) / self.height
+
+    @property
+    def mean(self) -> float:
+        return float(abs(self.error).mean()) / self.height
+
+    @property
+    def interior(self) -> float:
+        """The largest error away from the walls."""
+        bounds = self.problem.bounds
+        depth = wall_distances(self.solved.points, bounds).min(axis=1)
+        return sup(self.error[depth > _INTERIOR * min(b - a for a, b in bounds)]) / self.height
+
+    @property
+    def where(self) -> str:
+        """Where the error is largest, in words."""
+        worst = self.solved.points[abs(self.error).argmax()]
+        return region(worst, self.problem.bounds, self.problem.h)
+
+    def means(self, values: Array) -> Array:
+        """The local means of `values`, relative to the effect."""
+        return local_means(self.solved.points, values, self.problem.bounds) / self.effect
 
 
-def compare(problem: Problem, solution: Solution, exact: Field, up_to_constant: bool) -> Errors:
-    points, x = solution.points, tuple(solution.points.T)
-    truth = exact(x, problem.T) + np.zeros(len(points))
-    error = solution.values - truth
-    if up_to_constant:
+def compare(known: Known, problem: Problem, solved: Solved) -> Errors:
+    assert known.exact is not None
+    points, x = solved.points, tuple(solved.points.T)
+    truth = known.exact(x, problem.T) + np.zeros(len(points))
+    error = solved.values - truth
+    if known.setup.steady and known.setup.boundary.closed:
         error -= error.mean()
 
     def size(values: Array) -> float:
         return sup(local_means(points, values, problem.bounds))
 
-    change = truth - exact(x, 0.0)
+    change = truth - known.exact(x, 0.0)
     height = max(float(np.ptp(truth)), sup(change))
     if problem.T:
         effect = max(size(change), min(problem.T * size(problem.f(*x)), height))
     else:
         basis = np.column_stack([np.ones(len(points)), points])
         effect = size(truth - basis @ np.linalg.lstsq(basis, truth)[0])
-    effect = effect if effect > 1e-6 * height else height
-    means = local_means(points, error, problem.bounds) / effect
-    mean = float(abs(error).mean())
-    return Errors(
-        problem.h, solution, truth, height, sup(error) / height, mean / height, effect, means
-    )
+    effect = effect if effect > _NO_EFFECT * height else height
+    return Errors(problem, solved, truth, error, height, effect)
 
 
-def affordable(stepper: Stepper, problem: Problem) -> bool:
-    """Whether the grid fits the number format, and one step on it fits the budget."""
-    nodes = math.prod(problem.cells)
-    if not stepper.fits(problem.h):
-        return False
-    return not stepper.widens or nodes * (2 * stepper.halo(problem.h)) ** problem.dim <= 4e6
+def noise_floor(eps: float, refinement: float, tolerance: float, gain: float) -> float:
+    """What round-off and a declared tolerance add to a floor.
 
-
-def march(
-    stepper: Stepper, problem: Problem, exact: Field, slope: float, caution: float
-) -> Solution:
-    """Solve with an operator or a step, at its CFL limit for `slope` divided by `caution`."""
-    h, x = problem.h, mesh(problem.axes)
-    if stepper.declares_step or problem.p < 2:
-        # A scheme that is not monotone overshoots the steepest slope.
-        margin = 1.0 if "monotone" in stepper.declaration.claims else 1.1
-        limit = stepper.step_limit(h, 1.0, margin * slope) / caution
-    else:
-        start = np.asarray(exact(mesh(_padded(problem, stepper.halo(h))), 0.0))
-        stable = 0.8 / stepper.spectral_radius(start, h, slope)
-        limit = min(stable, stepper.accepted_step(h, slope)) / caution
-    steps = max(math.ceil(problem.T / limit), min(problem.cells) // 4)
-    if steps > _MOST_STEPS:
-        raise SubjectFault("time-step", f"at its CFL limit, {problem} takes {steps:.3g} steps")
-    at = stepper.setting(h, problem.T / steps, stepping=True)
-    if problem.p >= 2 and not stepper.widens:
-        # The solution is flat at the edge, so an implicit step's long tail carries nothing in.
-        edges = stepper.edges(COARSEST)
-        at = replace(at, halo=min(at.halo, max(map(max, edges.idle)) + 4))
-    values = stepper.host.run(jobs.march_pinned, at, _padded(problem, at.halo), exact, steps)
-    return Solution(np.reshape(x, (problem.dim, -1)).T, values.ravel(), True, stepper.eps)
-
-
-def _padded(problem: Problem, halo: int) -> list[Array]:
-    return [axis[0] + problem.h * np.arange(-halo, len(axis) + halo) for axis in problem.axes]
+    Both are relative to the solution's size, which is `gain` times what the floor is relative to.
+    """
+    widened = min(tolerance * gain, tolerance + TOLERANCE_GAIN)
+    return _ROUNDINGS * eps * max(refinement, 1) * gain + widened

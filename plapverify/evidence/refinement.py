@@ -1,177 +1,217 @@
-"""What a sequence of errors under refinement says about its limit."""
+"""The one rule for "does this error vanish?". docs/checks.md explains it with an example.
+
+The signed errors on ever finer grids give an estimate of their limit at h = 0, and a doubt of that
+estimate. The error persists if the limit exceeds the floor by `MARGIN` doubts, or if its max norm
+has stopped falling. It vanishes if the limit is within one doubt of the floor and the max norm
+falls. In between, the evidence is unclear and a finer grid is asked for.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from plapverify.arrays import Array, sup
-from plapverify.report.model import Series
+from plapverify.evidence import thresholds as at
+from plapverify.evidence.orders import fitted_order
+from plapverify.report.model import COARSEST_RESOLUTION, Series
 
-# "unresolved": the stencil is still too narrow for its errors to say anything at this p.
-Fate = Literal["vanishes", "persists", "unclear", "unresolved"]
-
-_SLOWEST = 2**-0.25  # errors that shrink by less per halving of h are not seen to vanish
-ORDER_MARGIN = 0.3
+Fate = Literal["vanishes", "persists", "unclear"]
 
 
 @dataclass(frozen=True)
 class Level:
-    """Signed relative errors at one h, comparable entry by entry across levels."""
+    """The relative errors on one grid. `signed` is comparable entry by entry between grids."""
 
     h: float
     signed: Array
-    floor: float  # an error this small proves nothing
+    floor: float  # an error this small is not held against the subject
+    peak: float = 0.0  # the max norm, if `signed` holds means, in which a local error is lost
     width: float = 1.0  # of the stencil, in nodes
+    scatter: float = 0.0  # what the lattice points of a widening stencil can add to the error
 
     @property
     def error(self) -> float:
-        return sup(self.signed)
+        return max(sup(self.signed), self.peak)
 
 
-def extrapolate(levels: Sequence[Level]) -> Array | None:
-    """Aitken's limit of the last three levels, or None if they do not settle."""
-    if len(levels) < 3:
-        return None
-    earlier, later = (b.signed - a.signed for a, b in pairwise(levels[-3:]))
-    if not later.any():
-        return levels[-1].signed
-    ratio = sup(later) / max(sup(earlier), 1e-300)
-    return levels[-1].signed + later * ratio / (1 - ratio) if ratio < _SLOWEST else None
+@dataclass(frozen=True)
+class Estimate:
+    """The signed errors at h = 0, and how far they may be off."""
+
+    limit: Array
+    doubt: float
+    confirmed: bool = True  # an extrapolation fails nothing until a second one agrees with it
+
+    @property
+    def size(self) -> float:
+        return sup(self.limit)
 
 
-def limit(levels: Sequence[Level]) -> tuple[float, float]:
-    """The size of the error at h = 0, and how far that estimate may be off."""
-    last = levels[-1]
-    estimates = [(last.error, math.inf)]
-    if len(levels) >= 3:
-        # Whatever the order, if it is not under the slowest, this much is left to go.
-        move = max(sup(b.signed - a.signed) for a, b in pairwise(levels[-4:]))
-        estimates.append((last.error, move * _SLOWEST / (1 - _SLOWEST) / 4))
-    now, before = extrapolate(levels), extrapolate(levels[:-1])
-    if now is not None and before is None:
-        estimates.append((sup(now), sup(now - last.signed)))
-    elif now is not None and before is not None:
-        # Steps that shrink ever faster, or reverse, are two terms of opposite sign at their turn.
-        first, second, third = (b.signed - a.signed for a, b in pairwise(levels[-4:]))
-        turning = sup(third) * sup(first) < 0.9 * sup(second) ** 2 or third @ second < 0
-        estimates.append((sup(now), sup(now - before) * (1.6 if turning else 1)))
-    return min(estimates, key=lambda estimate: estimate[1])
+@dataclass(frozen=True)
+class Study:
+    """Errors on grids from coarse to fine. `final` says that no finer grid is to be had."""
+
+    levels: tuple[Level, ...]
+    final: bool = False
+    overlooked: float = 0.0  # the largest limit with which the study would have ended sooner
+
+    @property
+    def last(self) -> Level:
+        return self.levels[-1]
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return _averaged(self.levels) if self.widens else _extrapolated(self.levels)
+
+    @property
+    def widens(self) -> bool:
+        recent = self.levels[-at.SETTLED_WIDTH :]
+        return self.last.scatter > 0 and (
+            len(recent) < at.SETTLED_WIDTH or recent[0].width != self.last.width
+        )
+
+    @cached_property
+    def fate(self) -> Fate:
+        estimate, floor = self.estimate, self.last.floor
+        if self.has_a_limit or self._has_stopped_falling():
+            # The errors of a widening stencil scatter, so only all of them together can fail it.
+            return "unclear" if self.widens and not self.final else "persists"
+        if self.last.error <= floor:
+            return "vanishes"
+        plausible = self.final or estimate.size <= floor + estimate.doubt
+        return "vanishes" if plausible and self._falls() else "unclear"
+
+    @property
+    def has_a_limit(self) -> bool:
+        """Whether the limit is beyond the floor, past any doubt."""
+        estimate = self.estimate
+        return estimate.confirmed and estimate.size > self.last.floor + at.MARGIN * estimate.doubt
+
+    @property
+    def says_nothing(self) -> bool:
+        """Whether there were too few grids, or the stencil is still too narrow at this p."""
+        blurred = self.widens and self.last.scatter > at.GROSS
+        return self.fate == "unclear" and (len(self.levels) < 3 or blurred)
+
+    @property
+    def bound(self) -> float:
+        """The least limit that would have failed, had it been added to these errors."""
+        estimate = self.estimate
+        return max(self.last.floor + at.MARGIN * estimate.doubt + estimate.size, self.overlooked)
+
+    def resolution(self, sensitivity: float) -> float | None:
+        """`bound` as an error in a factor on Δ_p, each unit of which adds `sensitivity`."""
+        return self.bound / sensitivity if sensitivity > 0 and self.bound < math.inf else None
+
+    def is_blunt(self, sensitivity: float) -> bool:
+        """Whether the resolution is too coarse to earn a pass."""
+        return sensitivity > 0 and self.bound > COARSEST_RESOLUTION * sensitivity
+
+    def series(self, label: str, expected_order: float | None = None) -> Series:
+        h, error, floor = zip(*((lv.h, lv.error, lv.floor) for lv in self.levels), strict=True)
+        order = fitted_order(h, error, floor)
+        return Series(
+            label=label, h=h, error=error, floor=floor, order=order, expected_order=expected_order
+        )
+
+    def _falls(self) -> bool:
+        if len(self.levels) < 3:
+            return False
+        if self.widens and self.last.error <= self.last.floor + self.last.scatter:
+            return True
+        before = max(level.error for level in self.levels[-3:-1])
+        return self.last.error < (at.STALL if self.final else at.FALL) * before
+
+    def _has_stopped_falling(self) -> bool:
+        if len(self.levels) < 3:
+            return False
+        scatter = at.MARGIN * self.last.scatter * self.widens
+        noise, errors = self.last.floor + scatter, [level.error for level in self.levels]
+        if errors[-1] > at.JUMP * max(*errors[-3:-1], noise):
+            return True
+        stalled = min(errors[-2:]) > max(at.STALL * errors[-3], noise)
+        # An error that has just changed sign rises for a while, so a small one is given time.
+        return stalled and len(errors) > 3 and (self.final or min(errors[-3:]) > at.GROSS + noise)
 
 
-def at_floor(levels: Sequence[Level]) -> bool:
-    """Two levels, since a fault can cancel the discretisation error on one."""
-    return len(levels) >= 2 and all(level.error <= level.floor for level in levels[-2:])
+def refine(
+    levels: Iterable[Level],
+    *,
+    goal: float = 0.0,
+    fewest: int = 3,
+    usual: float = math.inf,
+    wants_more: Callable[[Study], bool] = lambda study: False,
+) -> Study | None:
+    """Take `levels` until the error persists, or vanishes with a doubt of at most `goal`.
 
-
-def settled(levels: Sequence[Level]) -> bool:
-    """Whether the error is known to vanish, so that refining further is a waste."""
-    return at_floor(levels) or sum(limit(levels)) <= 2 * levels[-1].floor
-
-
-def fate(levels: Sequence[Level]) -> Fate:
-    """The verdict on a fixed stencil, whose errors have a smooth expansion in h."""
-    last = levels[-1]
-    if settled(levels) or last.error <= last.floor:
-        return "vanishes"
-    if len(levels) < 4:
-        return "vanishes" if len(levels) == 3 and falls([lv.error for lv in levels]) else "unclear"
-    size, doubt = limit(levels)
-    # No mixture of two orders from 1/2 up keeps the estimate this still.
-    if size > last.floor + 4 * doubt:
-        return "persists"
-    errors = [level.error for level in levels]
-    if falls(errors):
-        return "vanishes"
-    # An error that has just changed sign rises for a while, and then falls.
-    one_sign = all(level.signed @ last.signed > 0 for level in levels[-4:])
-    stuck = (
-        one_sign and errors[-1] >= 0.95 * max(errors[-4:]) and min(errors[-3:]) > 10 * last.floor
-    )
-    rising = all(b > 1.3 * a for a, b in pairwise(errors[-3:])) and errors[-1] > errors[0]
-    gross = min(errors[-3:]) > max(0.5, 10 * last.floor)
-    return "persists" if stuck or gross or (rising and errors[-1] > 3 * last.floor) else "unclear"
-
-
-def noisy_fate(levels: Sequence[Level], p: float, dim: int) -> Fate:
-    """The verdict on a widening stencil, whose errors jump with the lattice points it gains.
-
-    Half a node in the radius R moves the sum Σ|y|^p by a share (p + d) / 2R. Within that much, only
-    an error that hardly scatters is held against the subject.
+    From `usual` levels on, any doubt will do: the finer ones are for unclear evidence only.
     """
-    if at_floor(levels):
-        return "vanishes"
-    if len(levels) > 8 and levels[-8].width == levels[-1].width:
-        return fate(levels)
-    if len(levels) < 3:
-        return "unclear"
-    lattice = [level.floor + math.expm1((p + dim) / (2 * level.width)) for level in levels]
-    shares = [level.error / allowed for level, allowed in zip(levels, lattice, strict=True)]
-    tail = [level for level in levels if level.width >= levels[-1].width / 2.5]
-    tail = list(levels[-max(len(tail), 5) :])
-    signed = np.array([level.signed for level in tail])
-    bias, scatter = abs(signed.mean(axis=0)), signed.std(axis=0, ddof=1)
-    least = np.minimum(np.maximum(2.5 * scatter, lattice[-1]), 10 * scatter + tail[-1].floor)
-    steady = (len(tail) >= 5 and (bias > least).any()) or min(shares[-3:]) > 3
-    if steady and _decay(tail) < 0.4:
-        return "persists"
-    if np.median([level.error for level in levels[-3:]]) > 0.4:
-        return "unresolved" if lattice[-1] > 0.4 else "unclear"
-    return "vanishes" if np.median(shares[-3:]) <= 1 else "unclear"
+    study, overlooked = None, 0.0
+    for level in levels:
+        study = Study((*(study.levels if study else ()), level), overlooked=overlooked)
+        count, estimate = len(study.levels), study.estimate
+        if study.fate == "persists":
+            return study
+        sharp = count >= usual or estimate.doubt <= max(goal, level.floor / at.MARGIN)
+        exact = all(lv.error <= lv.floor for lv in study.levels[-fewest:])
+        if (
+            count >= fewest
+            and study.fate == "vanishes"
+            and (sharp or exact)
+            and not wants_more(study)
+        ):
+            return study
+        if count >= fewest and sharp and not study.widens:
+            overlooked = max(overlooked, level.floor + estimate.doubt + estimate.size)
+    return study and Study(study.levels, final=True, overlooked=study.overlooked)
 
 
-def judged(levels: Sequence[Level], widens: bool, p: float, dim: int) -> Fate:
-    return noisy_fate(levels, p, dim) if widens else fate(levels)
+def lattice_scatter(p: float, dim: int, width: float) -> float:
+    """Half a node in a stencil's radius R changes the sum Σ|y|^p by a share (p + d) / 2R."""
+    return math.expm1((p + dim) / (2 * width))
 
 
-def _decay(levels: Sequence[Level]) -> float:
-    """The power of the stencil's width with which the error falls."""
-    widths, errors = [1 / lv.width for lv in levels], [lv.error for lv in levels]
-    return fitted_order(widths, errors, [0.0] * len(levels)) or 0.0
+def _extrapolated(levels: Sequence[Level]) -> Estimate:
+    """For a fixed stencil, whose errors have an expansion in powers of h."""
+    errors = [level.signed for level in levels[-4:]]
+    if len(errors) < 3:
+        return Estimate(errors[-1], math.inf)
+    moves = [sup(b - a) for a, b in pairwise(errors[-3:])]
+    estimates = [Estimate(errors[-1], at.MOVES_LEFT / at.MARGIN * max(moves))]
+    now, before = _aitken(errors[-3:]), _aitken(errors[:-1])
+    if now is not None and before is not None:
+        # Two limits can agree by chance, so the last move must also continue those before it.
+        first, second, third = (b - a for a, b in pairwise(errors))
+        foreseen = second * math.copysign(sup(second) / sup(first), first @ second)
+        estimates.append(Estimate(now, sup(now - before) + sup(third - foreseen)))
+    elif now is not None and sup(errors[-1]) <= levels[-1].floor + at.MOVES_LEFT * max(moves):
+        estimates.append(Estimate(now, sup(now - errors[-1]), confirmed=False))
+    return min(estimates, key=lambda estimate: estimate.doubt)
 
 
-def falls(errors: Sequence[float]) -> bool:
-    """Whether the last error is clearly under those before it."""
-    return errors[-1] < _SLOWEST**2 * max(errors[-3:-1]) and errors[-1] < _SLOWEST * errors[0]
-
-
-def stalls(errors: Sequence[float]) -> bool:
-    """Whether the last two refinements brought no gain."""
-    return min(errors[-2:]) >= 0.9 * errors[-3]
-
-
-def fitted_order(
-    h: Sequence[float], errors: Sequence[float], floors: Sequence[float]
-) -> float | None:
-    """The least-squares slope of log error against log h, above the floor."""
-    kept = [(x, e) for x, e, floor in zip(h, errors, floors, strict=True) if floor < e < math.inf]
-    if len({x for x, _ in kept}) < 2:
+def _aitken(errors: Sequence[Array]) -> Array | None:
+    """The limit of three errors that differ from it by a power of h, or None if none fits."""
+    if len(errors) < 3:
         return None
-    x, y = np.log(kept).T
-    return float((x - x.mean()) @ y / ((x - x.mean()) ** 2).sum())
+    earlier, later = (b - a for a, b in pairwise(errors))
+    if sup(later) >= at.SLOWEST * sup(earlier):
+        return None
+    ratio = sup(later) / sup(earlier)
+    return errors[-1] + later * ratio / (1 - ratio)
 
 
-def series(label: str, levels: Sequence[Level], expected_order: float | None = None) -> Series:
-    """The levels as a report shows them."""
-    h, error, floor = zip(*((level.h, level.error, level.floor) for level in levels), strict=True)
-    order = fitted_order(h, error, floor)
-    return Series(
-        label=label, h=h, error=error, floor=floor, order=order, expected_order=expected_order
-    )
-
-
-def last_orders(
-    h: Sequence[float], errors: Sequence[float], floors: Sequence[float]
-) -> list[float]:
-    """The orders between the last three levels that stand well clear of the floor."""
-    kept = [(x, e) for x, e, floor in zip(h, errors, floors, strict=True) if e > 3 * floor]
-    return [math.log(e / d) / math.log(x / y) for (x, e), (y, d) in pairwise(kept[-3:])]
-
-
-def misses_order(orders: Sequence[float], claimed: float) -> bool:
-    """One-sided, and only on steady evidence: two low orders that agree."""
-    low = len(orders) == 2 and max(orders) < claimed - ORDER_MARGIN
-    return low and abs(orders[0] - orders[1]) < ORDER_MARGIN
+def _averaged(levels: Sequence[Level]) -> Estimate:
+    """For a widening stencil, whose errors jump with the lattice points that it gains."""
+    last = levels[-1]
+    wide = sum(level.width >= last.width / at.WIDTHS_AVERAGED for level in levels)
+    errors = np.array([level.signed for level in levels[-max(wide, at.LEVELS_AVERAGED) :]])
+    if len(errors) < at.LEVELS_AVERAGED:
+        return Estimate(last.signed, math.inf)
+    spread = sup(np.ptp(errors, axis=0))
+    allowed = float(np.clip(last.scatter, spread, at.SPREADS * spread))
+    return Estimate(errors.mean(axis=0), allowed / at.MARGIN)

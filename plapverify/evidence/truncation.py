@@ -1,4 +1,4 @@
-"""The truncation error of an operator or step, on a small patch that shrinks with h."""
+"""The truncation error of an operator or step, on test functions whose Δ_p is known."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from plapverify.adapters.stepper import Stepper
-from plapverify.arrays import Array, sup, trim
+from plapverify.arrays import Array, mesh, sup, trim
+from plapverify.equation.flux import power_law
 from plapverify.equation.functions import CRITICAL, Probe
 from plapverify.equation.scales import natural_step
-from plapverify.evidence.refinement import Level
+from plapverify.evidence.refinement import Level, lattice_scatter
 
 JUDGED = (3, 5, 3)  # nodes per axis: not square, so that the order of the axes matters
 _WIDEST_PATCH = 0.75  # in units of 1/curvature, within which a probe has no critical point
+_PERIODIC_NODES = {1: 4096, 2: 256, 3: 64}  # the most on a side of a torus
+_FEWEST_LEVELS = 4
 
 
 def curvature(p: float) -> float:
@@ -21,24 +24,28 @@ def curvature(p: float) -> float:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Truncation:
     """The subject's answer and the exact one, at `points` of shape (n, d)."""
 
     level: Level
     points: Array
     found: Array
     exact: Array
+    sensitivity: float  # the size of Δ_p u, in the units of the level's errors
 
 
-def samples(
+def on_patches(
     stepper: Stepper, probe: Probe, start: float, widest: int, floor: float, source: float = 0.0
-) -> Iterator[Sample]:
-    """Refine from h = `start` until round-off, the number format or the budget ends it.
+) -> Iterator[Truncation]:
+    """A local operator needs only a few nodes, so h is halved from `start` at a constant cost.
 
-    `source` adds an f of that many times the size of Δ_p u.
+    Round-off, the number format or the budget ends it. `source` adds an f of that many times the
+    size of Δ_p u.
     """
     p, critical = stepper.p, probe.name in CRITICAL
     size = (p - 1) * abs(probe.slope) ** (p - 1) * probe.curvature
+    if not stepper.fits(start / 2**_FEWEST_LEVELS):
+        start *= 8  # a narrow format leaves too few finer grids at a large p
     for count, h in enumerate(stepper.ladder(start, widest)):
         halo = stepper.halo(h)
         if not stepper.fits(h, abs(probe.slope) * (h * probe.curvature / 2 if critical else 1)):
@@ -47,34 +54,73 @@ def samples(
             continue
         x = stepper.patch(h, JUDGED[: stepper.dim])
         inner = [trim(xk, halo) for xk in x]
-        u, exact = probe(x), probe.jet(inner).p_laplacian(p)
+        u, diffusion = probe(x), probe.jet(inner).p_laplacian(p)
         slope = abs(probe.slope) * (1.0 if critical else stiffening(stepper, h, probe))
         rounding = _rounding(stepper, h, slope) * sup(u) / (abs(probe.slope) * probe.curvature)
-        if rounding > 10 * stepper.eps**0.5 and count >= 4:
+        if rounding > 10 * stepper.eps**0.5 and count >= _FEWEST_LEVELS:
             return
-        f = None
-        if source:
-            f = (
-                source
-                * size
-                * (1 + sum((k + 1) * np.indices(u.shape)[k] for k in range(u.ndim)) / sum(u.shape))
-            )
-            exact = exact + trim(f, halo)
-        (found,) = stepper.rates([u], h, slope, f)
-        level = Level(h, ((found - exact) / size).ravel(), floor + rounding, max(halo, 1))
-        yield Sample(level, np.reshape(inner, (stepper.dim, -1)).T, found, exact)
+        f = source * size * _tilt(u.shape)
+        exact = diffusion + trim(f, halo)
+        (found,) = stepper.rates([u], h, slope, f if source else None)
+        width = max(halo, 1)
+        level = Level(
+            h,
+            ((found - exact) / size).ravel(),
+            floor + rounding,
+            width=width,
+            scatter=lattice_scatter(p, stepper.dim, width) * stepper.widens,
+        )
+        points = np.reshape(inner, (stepper.dim, -1)).T
+        yield Truncation(level, points, found, exact, sup(diffusion) / size)
+
+
+def on_tori(
+    stepper: Stepper, probe: Probe, floor: float, source: float = 0.0
+) -> Iterator[Truncation]:
+    """A spectral operator needs a whole period, on ever more nodes.
+
+    A periodic function has critical points, where any scheme converges slowly. So its answers are
+    compared in the weak sense, against a few smooth periodic functions.
+    """
+    p, dim, n = stepper.p, stepper.dim, 16
+    while n <= _PERIODIC_NODES[dim] and stepper.fits(h := 2 * np.pi / n, abs(probe.slope)):
+        x = np.array(mesh([h * np.arange(n, dtype=np.float64)] * dim))
+        waves = [np.ones(dim), *np.diag(np.arange(2.0, dim + 2))]
+        phases = [np.tensordot(k, x, 1) + probe.angle + j for j, k in enumerate(waves)]
+        tests = [np.sin(phase) for phase in phases]
+        slopes = [
+            np.multiply.outer(np.cos(phase), k) for phase, k in zip(phases, waves, strict=True)
+        ]
+        heights = probe.slope / dim**0.5 * np.array([0.7, *[0.1 / dim] * dim])
+        u = probe.offset + np.tensordot(heights, tests, 1)
+        flux = power_law(p)(np.tensordot(heights, slopes, 1))
+        diffusion = np.array([-(flux * slope).sum(axis=-1).mean() for slope in slopes])
+        size = sup(diffusion)
+        f = source * size * _tilt(u.shape)
+        (rate,) = stepper.rates([u], h, abs(probe.slope), f if source else None)
+        found = np.array([((rate - f) * test).mean() for test in tests])
+        rounding = _rounding(stepper, h, abs(probe.slope)) * sup(u) / abs(probe.slope)
+        level = Level(h, (found - diffusion) / size, floor + rounding)
+        yield Truncation(level, np.arange(len(tests), dtype=float)[:, None], found, diffusion, 1.0)
+        n *= 2
 
 
 def stiffening(stepper: Stepper, h: float, probe: Probe) -> float:
     """A bound on the stiffest slope of the patch, over the slope at its centre."""
     growth = 1 + 2 * (stepper.halo(h) + 2) * h * probe.curvature
-    return 1.0 if stepper.entry == "operator" else growth ** (1 if stepper.p >= 2 else -1)
+    return growth ** (1 if stepper.p >= 2 else -1) if stepper.has_own_step else 1.0
+
+
+def _tilt(shape: tuple[int, ...]) -> Array:
+    """Values near 1 that differ from node to node, so that a misplaced source shows."""
+    index = np.indices(shape)
+    return np.asarray(1 + sum((k + 1) * index[k] for k in range(len(shape))) / sum(shape))
 
 
 def _rounding(stepper: Stepper, h: float, slope: float) -> float:
     """What rounding values of size 1 does to a second derivative."""
     second_difference = 8 * stepper.dim * stepper.eps / h**2
-    if stepper.entry == "operator":
+    if not stepper.has_own_step:
         return second_difference
     shortness = natural_step(h, stepper.p, stepper.dim, slope) / stepper.probing_step(h, slope)
     return second_difference * shortness

@@ -1,4 +1,4 @@
-"""Writes the problems of the convergence checks as plain text."""
+"""Writes the problems of the comparisons with the equation as plain text."""
 
 import secrets
 from dataclasses import replace
@@ -10,7 +10,7 @@ import numpy as np
 from plapverify.arrays import mesh
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
-from plapverify.offline.manifest import Manifest, fingerprint
+from plapverify.offline.manifest import Manifest
 from plapverify.report.disk import write_atomically
 from plapverify.subject.command import line, statement
 
@@ -20,7 +20,7 @@ def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manife
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{str(folder)!r} is not an empty folder; each export needs its own")
     manifest = Manifest(problems={}, **declared)
-    problems = {fingerprint(one): one for group in manifest.work().values() for one in group}
+    problems = manifest.posed()
     if not problems:
         raise InputError(
             f"there is no {manifest.entry} problem with source={manifest.source!r} and "

@@ -1,25 +1,30 @@
-"""Runs the convergence checks on a subject that looks its answers up in result files."""
+"""Runs the comparisons with the equation on a subject that looks its answers up in result files."""
 
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from plapverify.diagnosis import diagnose
-from plapverify.engine.run import Run
-from plapverify.engine.trials import Bench, not_run, run_task
+from plapverify.engine.assembly import assemble
+from plapverify.engine.ledger import Ledger
+from plapverify.engine.plan import Task
+from plapverify.engine.trials import Bench, not_run, replay
 from plapverify.errors import InputError
-from plapverify.files.results import digits, read_result
+from plapverify.files.formats import pick_result
+from plapverify.files.results import read_result
+from plapverify.files.solution import digits
 from plapverify.offline.manifest import Manifest, fingerprint
-from plapverify.report.model import Report
+from plapverify.report.model import CheckResult, Report
 from plapverify.subject.calls import LocalHost
+from plapverify.subject.declaration import Declaration
+
+_FEW_DIGITS = 7  # fewer than single precision has
 
 
 def judge(folder: Path) -> Report:
-    """The report on the results in `folder`. A check that lacks one of its results is undecided."""
+    """The report on the results in `folder`. A check that lacks a result fails or is undecided."""
     manifest = Manifest.load(folder)
-    work = manifest.work()
-    problems = {fingerprint(one): one for group in work.values() for one in group}
+    problems = manifest.posed()
     if problems.keys() != manifest.problems.keys():
         raise InputError(
             f"the problems in {str(folder)!r} are not those that this plapverify poses for the "
@@ -28,23 +33,28 @@ def judge(folder: Path) -> Report:
     files, strangers = _files(folder / "results", manifest)
     answers = {key: read_result(path, problems[key]) for key, path in files.items()}
     subject = manifest.subject(lambda problem: answers[fingerprint(problem)])
-    host = LocalHost(subject)
-    bench, results = Bench(host), []
-    for task, group in work.items():
-        keys = dict.fromkeys(map(fingerprint, group))
-        if missing := [manifest.problems[key] for key in keys if key not in answers]:
-            reason = f"{len(missing)} of its {len(keys)} results are missing: {_some(missing)}"
-            results.append(replace(not_run(task, reason), status="inconclusive"))
-        else:  # a counterexample would be of no use, with no target to replay it on
-            results.append(replace(run_task(bench, task, manifest.profile, 0), counterexample=None))
-    notes = ["Judged from files, so only convergence was checked.", *_rounding_note(answers)]
+    # A declared halo spares the subject the solves that would measure it.
+    bench, work = Bench(LocalHost(replace(subject, halo=1))), manifest.work()
+
+    def result(task: Task) -> CheckResult:
+        keys = {r: [fingerprint(problem) for problem in posed] for r, posed in work[task].items()}
+        missing = [manifest.problems[k] for each in keys.values() for k in each if k not in answers]
+        solved = [r for r, each in keys.items() if all(key in answers for key in each)]
+        found = not_run(task, "No problem suits this source, boundary and p.")
+        if solved:
+            found = replay(bench, task, {"problem": task.variant, "grids": solved})
+        # With grids left out, only a fault of a single result is certain.
+        if missing and (found.status != "fail" or found.series):
+            found = not_run(task, f"{len(missing)} of its results are missing: {_some(missing)}.")
+            return replace(found, status="inconclusive", advice="Solve every exported problem.")
+        return replace(found, counterexample=None)  # there is no target to replay it on
+
+    ledger = Ledger()
+    results = [ledger.settle(task, result) for task in work]
+    notes = ["Judged from files, so no guarantee was checked.", *_rounding_note(answers)]
     if strangers:
         notes.append(f"Ignored, since they are not named for this export: {_some(strangers)}.")
-    blank = Run(subject, host, manifest.options()).report()
-    checks = tuple(results)
-    return replace(
-        blank, checks=checks, diagnoses=diagnose(checks), notes=tuple(notes), complete=True
-    )
+    return assemble(Declaration.of(subject), manifest.options(), list(work), results, notes)
 
 
 def _files(results: Path, manifest: Manifest) -> tuple[dict[str, Path], list[str]]:
@@ -52,20 +62,18 @@ def _files(results: Path, manifest: Manifest) -> tuple[dict[str, Path], list[str
     named = defaultdict(list)
     for path in sorted(results.glob("[!.]*")):
         named[path.stem].append(path)
-    files = {}
-    for key, name in manifest.problems.items():
-        if len(paths := named.pop(name, [])) > 1:
-            raise InputError(f"{paths[0]} and {paths[1]} answer the same problem; keep one")
-        if paths:
-            files[key] = paths[0]
+    picked = {key: pick_result(named.pop(name, [])) for key, name in manifest.problems.items()}
+    files = {key: path for key, path in picked.items() if path}
     return files, [path.name for paths in named.values() for path in paths]
 
 
 def _rounding_note(answers: dict[str, Any]) -> list[str]:
     values = (answer[1] if isinstance(answer, tuple) else answer for answer in answers.values())
-    if not answers or any(digits(array) >= 7 for array in values):
+    if not answers or any(digits(array) >= _FEW_DIGITS for array in values):
         return []
-    return ["No result has 7 significant digits, and rounding counts as error: save 17."]
+    return [
+        f"No result has {_FEW_DIGITS} significant digits, and rounding counts as error: save 17."
+    ]
 
 
 def _some(names: list[str]) -> str:

@@ -8,15 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from plapverify.checks import convergence
+from plapverify.adapters import ADAPTERS
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
+from plapverify.profiles import profile_named
 from plapverify.report import disk
 from plapverify.subject.declaration import Declaration, Subject
 
-SCHEMA = 1
+SCHEMA = 2
+# Per dimension, the first and the last power of two by which a problem's own grid is refined. Four
+# grids are the fewest that can fail a small error; the cheap problems in 1-D get five.
+_HALVINGS = {1: (0, 4), 2: (-1, 2), 3: (0, 2)}
+_HALVINGS_IN_SCHEMA_1 = {1: 6, 2: 4, 3: 3}
+_PROBLEMS_IN_SCHEMA_1 = (
+    *("barenblatt", "inverted", "decay", "wave", "forced"),
+    *("torsion", "harmonic", "manufactured", "plane"),
+)
 FILE = "manifest.json"
 
 
@@ -34,6 +43,7 @@ class Manifest:
     tolerance: float | None
     profile: str
     problems: Mapping[str, str]
+    schema: int = SCHEMA
 
     def subject(self, solve: Callable[[Problem], Any]) -> Subject:
         """The declared subject, with `solve` as its entry point. Files show no guarantees."""
@@ -53,16 +63,32 @@ class Manifest:
     def options(self) -> Options:
         return Options(profile=self.profile, dims=self.dims, ps=self.ps)
 
-    def work(self) -> dict[Task, list[Problem]]:
-        """Each convergence check, with every problem that it may pose."""
-        declaration = Declaration.of(self.subject(print))
-        options = self.options()
-        tasks = plan(declaration, options.profile, options.dims, options.ps)
-        wanted = (task for task in tasks if task.check == "convergence")
-        return {
-            task: convergence.problems(declaration, task.dim, task.p, task.variant, self.profile)
-            for task in wanted
-        }
+    def work(self) -> dict[Task, dict[float, list[Problem]]]:
+        """Each check that can be judged from files, with its problems on each grid."""
+        declaration, options = Declaration.of(self.subject(print)), self.options()
+        work = {}
+        for task in plan(declaration, options.profile, options.dims, options.ps):
+            if (posed := task.method.posed) and (grids := self._grids(task)):
+                setup = ADAPTERS[task.entry].declared_setup(declaration, task.dim, task.p)
+                problems = {r: posed(setup, task.variant, [r]) for r in grids}
+                work[task] = problems if all(problems.values()) else {}
+        return work
+
+    def posed(self) -> dict[str, Problem]:
+        """Every problem, by its fingerprint."""
+        groups = (group for grids in self.work().values() for group in grids.values())
+        return {fingerprint(problem): problem for group in groups for problem in group}
+
+    def _grids(self, task: Task) -> list[float]:
+        deeper = profile_named(self.profile).deeper
+        if self.schema == 1:
+            had = task.check == "convergence" and task.variant in _PROBLEMS_IN_SCHEMA_1
+            last = _HALVINGS_IN_SCHEMA_1[task.dim] + deeper * (task.dim < 3)
+            return [2.0**k for k in range(last + 1)] if had else []
+        first, last = _HALVINGS[task.dim]
+        sharpest = task.check == "consistency" or (self.entry == "steady" and task.leads)
+        last += deeper or (sharpest and task.dim > 1)
+        return [2.0**k for k in range(first, last + 1)]
 
     def save(self, folder: Path) -> None:
         disk.write_document(folder / FILE, disk.document_bytes("export", SCHEMA, asdict(self)))

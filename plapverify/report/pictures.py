@@ -28,8 +28,3 @@ def picture(points: Array, values: Mapping[str, Array], marked: NDArray[np.bool_
         values={name: tuple(np.ravel(array)[keep].tolist()) for name, array in values.items()},
         marked=tuple(np.flatnonzero(marked[keep]).tolist()),
     )
-
-
-def place(point: Array) -> str:
-    coordinates = ", ".join(f"{x:.4g}" for x in point)
-    return f"x = {coordinates}" if len(point) == 1 else f"x = ({coordinates})"

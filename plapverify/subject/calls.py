@@ -17,9 +17,16 @@ from plapverify.subject.declaration import Declaration, Subject
 P = ParamSpec("P")
 T = TypeVar("T")
 
+# Cell centres on a coarse grid span little more than this share of each side.
+_LEAST_SPAN = 0.7
+# The box is cut into blocks, each of which must hold a returned point. They are wide enough for
+# the vertices of high-order elements and for a graded mesh.
+_CELLS_PER_BLOCK = 4
+_MOST_BLOCKS = 8
+
 
 @dataclass(frozen=True)
-class Solution:
+class Solved:
     """What a solve returned, as `values` at `points` of shape (n, d)."""
 
     points: Array
@@ -61,7 +68,7 @@ class Calls:
             raise SubjectFault("mutation", f"{call()} changed its input f; work on a copy")
         return _untrimmed(values, u.shape, call), eps
 
-    def solve(self, entry: str, problem: Problem) -> Solution:
+    def solve(self, entry: str, problem: Problem) -> Solved:
         """The result of `evolve` or `steady`."""
 
         def call() -> str:
@@ -84,7 +91,7 @@ class Calls:
             where = ", ".join(f"{x:g}" for x in points[first])
             raise SubjectFault("non-finite", f"{call()} returned {values[first]} at x = ({where})")
         on_grid = points.shape == nodes.shape and np.allclose(points, nodes, 0, 1e-9 * problem.h)
-        return Solution(points, values, on_grid, eps)
+        return Solved(points, values, on_grid, eps)
 
     def rule(self, name: str, *arguments: float) -> float:
         """The value of the declared function `halo` or `max_step`."""
@@ -182,6 +189,14 @@ def _mesh_points(points: Array, values: Array, problem: Problem, call: Callable[
     slack = 1e-6 * (high - low)
     if not ((points >= low - slack) & (points <= high + slack)).all():
         raise SubjectFault("shape", f"{call()} returned points outside problem.bounds")
-    if (np.ptp(points, axis=0) < 0.7 * (high - low)).any():
+    if (np.ptp(points, axis=0) < _LEAST_SPAN * (high - low)).any():
         raise SubjectFault("shape", f"{call()} returned points that do not span problem.bounds")
+    blocks = np.clip(np.array(problem.cells) // _CELLS_PER_BLOCK, 1, _MOST_BLOCKS)
+    counts, edges = np.histogramdd(np.clip(points, low, high), blocks, problem.bounds)
+    if not counts.all():
+        block = zip(edges, np.argwhere(counts == 0)[0], strict=True)
+        empty = " × ".join(f"[{edge[k]:g}, {edge[k + 1]:g}]" for edge, k in block)
+        raise SubjectFault(
+            "shape", f"{call()} returned no point in {empty}; the points must cover the interior"
+        )
     return points

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from plapverify.equation.boundary import BOUNDARIES, Boundary
 from plapverify.errors import InputError
 
 ENTRIES = ("operator", "step", "evolve", "steady")
 CLAIMS = ("monotone", "conservative", "symmetric", "homogeneous")
 SOURCES = ("none", "steady", "transient")
-CLOSED = ("neumann", "periodic")
-BOUNDARIES = ("zero", "steady", "transient", *CLOSED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +64,8 @@ class Subject:
         in_range = self.tolerance == 0 or _none_or_within(self.tolerance, 0, 1)
         _require(in_range, "tolerance", self.tolerance, "a relative error in [0, 1)")
         _require(self.source in SOURCES, "source", self.source, f"one of {SOURCES}")
-        _require(self.boundary in BOUNDARIES, "boundary", self.boundary, f"one of {BOUNDARIES}")
+        kinds = tuple(BOUNDARIES)
+        _require(self.boundary in kinds, "boundary", self.boundary, f"one of {kinds}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,9 +86,9 @@ class Declaration:
     unequal_spacing: bool
 
     @property
-    def closed(self) -> bool:
-        """Whether nothing passes the boundary."""
-        return self.boundary in CLOSED
+    def walls(self) -> Boundary:
+        """What `boundary` means."""
+        return BOUNDARIES[self.boundary]
 
     @classmethod
     def of(cls, subject: Subject) -> "Declaration":

@@ -5,9 +5,10 @@ import pytest
 import sympy
 
 from plapverify.equation import solutions
-from plapverify.equation.catalogue import PROBLEMS
+from plapverify.equation.catalogue import PROBLEMS, lasting
+from plapverify.equation.boundary import BOUNDARIES
 from plapverify.equation.functions import FORMULAS, Probe
-from plapverify.equation.known import Setup
+from plapverify.equation.known import Setup, rescaled, usual_grid
 from plapverify.equation.manufactured import dome, hill, ramp
 from plapverify.equation.solutions import Barenblatt, Harmonic, Plane, Torsion, Wave
 from plapverify.equation.symbolic import compiled
@@ -110,11 +111,18 @@ def test_the_operator_takes_its_limit_at_a_critical_point(p, limit):
 
 
 def known_problems(entry, dim, p):
-    for boundary in ("zero", "steady", "transient", "neumann", "periodic"):
+    for boundary in BOUNDARIES.values():
         for source in ("none", "steady", "transient"):
-            for build in PROBLEMS.values():
-                if known := build(Setup(entry, dim, p, source, boundary)):
-                    yield known
+            setup = Setup(
+                p=p,
+                grid=usual_grid(dim),
+                boundary=boundary,
+                source=source,
+                steady=entry == "steady",
+            )
+            yield from filter(None, (build(setup) for build in PROBLEMS.values()))
+            if known := lasting(setup, 2.0):
+                yield rescaled(known, -1.3, offset=2.0 * boundary.takes_offset)
 
 
 @pytest.mark.parametrize("entry", ["evolve", "steady"])
@@ -123,12 +131,8 @@ def known_problems(entry, dim, p):
 def test_every_problem_has_no_residual_by_differences(entry, dim, p):
     for known in known_problems(entry, dim, p):
         problem = known.problem(1)
-        x = tuple(
-            np.array(pair)
-            for pair in zip(
-                known.setup.at(0.38, 0.44, 0.6), known.setup.at(0.63, 0.57, 0.41), strict=True
-            )
-        )
+        shares = [(0.38, 0.44, 0.6), (0.63, 0.57, 0.41), (0.08, 0.93, 0.11)]
+        x = tuple(np.transpose([known.setup.grid.at(*share) for share in shares]))
         t, dt = problem.T / 2, 1e-5
         u_t = (known.exact(x, t + dt) - known.exact(x, t - dt)) / (2 * dt) if problem.T else 0
         with np.errstate(all="ignore"):  # a flat solution has no flux
@@ -146,14 +150,14 @@ def test_every_problem_keeps_to_the_declaration(entry, dim, p):
         assert problem.spacing == pytest.approx((problem.h,) * dim)
         if setup.source != "transient":
             assert np.array_equal(problem.f(*x, t=T), problem.f(*x) * (setup.source == "steady"))
-        if setup.boundary != "transient":
-            assert np.array_equal(problem.g(*x, t=T), problem.g(*x) * (setup.boundary == "steady"))
+        if not setup.boundary.varies:
+            assert np.array_equal(problem.g(*x, t=T), problem.g(*x) * setup.boundary.takes_values)
         for axis in range(dim):
             ends = tuple(np.take(xk, [0, -1], axis) for xk in x)
             u, slack = known.exact(ends, T), 1.01 * known.mismatch + 1e-7
-            if setup.boundary == "periodic":
+            if setup.boundary.periodic:
                 assert abs(np.diff(u, axis=axis)).max() <= 2 * slack
-            elif setup.boundary == "neumann":
+            elif setup.boundary.closed:
                 moved = tuple(xk + 1e-4 * (k == axis) for k, xk in enumerate(ends))
                 assert abs(known.exact(moved, T) - u).max() <= 1e-4 * (0.02 + 10 * slack)
             else:
@@ -161,6 +165,8 @@ def test_every_problem_keeps_to_the_declaration(entry, dim, p):
 
 
 def test_the_boundary_data_do_not_give_the_interior_away():
-    known = PROBLEMS["harmonic"](Setup("steady", 2, 3, "none", "steady"))
-    centre = tuple(map(np.array, known.setup.at(0.5, 0.5)))
+    known = PROBLEMS["harmonic"](
+        Setup(p=3, grid=usual_grid(2), boundary=BOUNDARIES["steady"], steady=True)
+    )
+    centre = tuple(map(np.array, known.setup.grid.at(0.5, 0.5)))
     assert abs(known.problem(1).g(*centre) - known.exact(centre, 0)) > 0.1

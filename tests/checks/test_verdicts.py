@@ -32,12 +32,12 @@ def only(subject, check, **options):
 @pytest.mark.parametrize(
     ("operator", "sentence"),
     [
-        (lambda u, h, p: three_point(u, h, p + 1), "behaves as Δ_p with p + 1"),
-        (lambda u, h, p: -three_point(u, h, p), "behaves as −Δ_p"),
-        (lambda u, h, p: three_point(u, h, p) * h, "behaves as h^1 × Δ_p"),
+        (lambda u, h, p: three_point(u, h, p + 1), "It behaves as Δ_p with p + 1."),
+        (lambda u, h, p: -three_point(u, h, p), "It behaves as −Δ_p."),
+        (lambda u, h, p: three_point(u, h, p) * h, "It behaves as h^1 × Δ_p."),
         (
             lambda u, h, p: three_point(u, h, p) / (1 if p.is_integer() else 2),
-            "behaves as 0.500 × Δ_p, for non-integer p only",
+            "It behaves as 0.500 × Δ_p, for non-integer p only.",
         ),
     ],
 )
@@ -65,7 +65,7 @@ def test_the_two_questions_are_answered_apart():
     report = pv.verify(FAULTY["fourth-order-claims-monotone"].subject, ps=[3])
     assert report.answers == {"equation": "pass", "guarantees": "fail"}
     assert all(
-        '"monotone" out of `claims`' in c.advice for c in report.checks if c.status == "fail"
+        c.advice.endswith('drop "monotone" from `claims`.') for c in report.checks if c.status == "fail"
     )
 
 
@@ -122,7 +122,7 @@ def test_a_ball_whose_constant_hides_in_lattice_noise_fails():
 
     result = only(pv.Subject(operator=operator, dims=(2,)), "certificate", ps=[4])
     assert result.status == "fail"
-    assert result.cause.message.startswith("behaves as 1.04")
+    assert result.cause.message.startswith("It behaves as 1.04")
 
 
 def test_audit_takes_weights_directly():

@@ -10,7 +10,7 @@ import pytest
 from scipy.linalg import solveh_banded
 
 from plapverify.cli import main
-from plapverify.offline.manifest import Manifest, fingerprint
+from plapverify.offline.manifest import Manifest
 
 EXPORT = ["export", "job", "--dim", "1", "--p", "3"]
 
@@ -88,7 +88,7 @@ def test_an_unreadable_or_doubled_result_stops_the_judge(job, capsys):
     ("change", "words"),
     [
         ({"ps": [4]}, "export again"),
-        ({"schema": 2}, "upgrade"),
+        ({"schema": 3}, "upgrade"),
         ({"ps": "3"}, "damaged"),
         ({"entry": "solve"}, "damaged"),
         ({"problems": []}, "damaged"),
@@ -130,8 +130,7 @@ def test_half_steps_add_the_points_between_the_nodes():
 def test_a_manifest_of_schema_1_is_still_read():
     manifest = Manifest.load(Path(__file__).with_name("export-1"))
     assert (manifest.entry, manifest.dims, manifest.ps) == ("evolve", [1], [3.0])
-    posed = {fingerprint(problem) for group in manifest.work().values() for problem in group}
-    assert posed == manifest.problems.keys(), "an old export could no longer be judged"
+    assert manifest.posed().keys() == manifest.problems.keys(), "an old export could no longer be judged"
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")

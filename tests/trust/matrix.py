@@ -1,7 +1,7 @@
 """Verifies every sound and faulty subject, and writes the matrix of faults against checks.
 
-It exits 1 if a fault is missed, a sound subject does not pass, a check catches nothing, or too
-few first diagnoses are right.
+It exits 1 if a fault is missed, a sound subject does not pass, a stated resolution does not
+hold, a check catches nothing, or too few first diagnoses are right.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import plapverify as pv
 from plapverify.checks import CHECKS
 from plapverify.subject.declaration import Declaration
 from tests.subjects import FAULTY, SOUND
+from tests.trust.resolution import survivors
 
 RIGHT_DIAGNOSES = 0.8
 
@@ -26,6 +27,8 @@ class Row(NamedTuple):
     failed: frozenset
     passed: frozenset
     kind: str | None
+    resolutions: int = 0
+    dishonest: tuple = ()
 
 
 def run(name, seed):
@@ -36,7 +39,7 @@ def run(name, seed):
         check.name
         for check in CHECKS
         if set(check.claims) <= set(declaration.claims)
-        and any(m.sample and set(m.entries) & set(declaration.entries) for m in check.methods)
+        and any((m := check.method_for(entry)) and m.draws for entry in declaration.entries)
     ]
     if seed and not seeded:
         return None
@@ -46,12 +49,18 @@ def run(name, seed):
         for status in ("fail", "pass")
     )
     kind = report.diagnoses[0].kind if report.diagnoses else None
-    return Row(name, seed, report.verdict, failed, passed, kind)
+    row = Row(name, seed, report.verdict, failed, passed, kind)
+    if seed or name not in SOUND:
+        return row
+    return row._replace(
+        resolutions=len(report.coverage), dishonest=tuple(survivors(subject, report))
+    )
 
 
 def shortfalls(sound, faulty):
     yield from (f"sound {r.name}, seed {r.seed}: {r.verdict}" for r in sound if r.verdict != "pass")
     yield from (f"faulty {r.name}: {r.verdict}" for r in faulty if r.verdict != "fail")
+    yield from (f"sound {r.name}: {text}" for r in sound for text in r.dishonest)
     for check in CHECKS:
         if not any(check.name in row.failed for row in faulty):
             yield f"{check.name} catches no fault"
@@ -71,9 +80,11 @@ def summary(sound, faulty, seeds):
     right, listed = diagnosed(faulty)
     failing = {row.name for row in sound if row.verdict != "pass"}
     silent = sum(row.kind is None for row in faulty if FAULTY[row.name].kind)
+    stated = sum(row.resolutions for row in sound)
     return [
         f"- Sound subjects that pass, {seeds} seed(s): {len(SOUND) - len(failing)} of {len(SOUND)}",
         f"- Faulty subjects that fail: {sum(r.verdict == 'fail' for r in faulty)} of {len(faulty)}",
+        f"- Resolutions that hold: {stated - sum(len(r.dishonest) for r in sound)} of {stated}",
         f"- Right first diagnosis: {right} of {listed} faults of a listed kind; none for {silent}",
     ]
 

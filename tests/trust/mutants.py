@@ -10,10 +10,7 @@ import signal
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from plapverify import Subject
-from plapverify.engine.plan import plan
-from plapverify.engine.trials import Bench, run_task
-from plapverify.subject.calls import LocalHost
+import plapverify as pv
 from tests.trust import parents
 from tests.trust.survivors import EXPLAINED
 
@@ -70,8 +67,7 @@ def expire(*_):
     raise TimeoutError("the mutant does not end")
 
 
-def first_objection(parent, source):
-    """The first check that the mutant does not pass, with its status."""
+def verdict_on(parent, source):
     namespace = dict(vars(parents))
     exec(source, namespace)
 
@@ -84,15 +80,7 @@ def first_objection(parent, source):
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
     entry, declaration = parents.PARENTS[parent]
-    bench = Bench(LocalHost(Subject(**{entry: limited}, **declaration)))
-    tasks = sorted(plan(bench.host.declaration, "quick"), key=lambda task: task.after is not None)
-    verdict = "pass"
-    for task in tasks:
-        status = run_task(bench, task, "quick", seed=0).status
-        if status == "fail":
-            return status
-        verdict = status if status == "inconclusive" else verdict
-    return verdict
+    return pv.verify(pv.Subject(**{entry: limited}, **declaration), fail_fast=True).verdict
 
 
 def main():
@@ -100,7 +88,7 @@ def main():
     with ProcessPoolExecutor() as pool:
         for parent in parents.PARENTS:
             sources = {"parent": inspect.getsource(parent), **dict(mutants(parent))}
-            results = pool.map(first_objection, [parent] * len(sources), sources.values())
+            results = pool.map(verdict_on, [parent] * len(sources), sources.values())
             verdicts = dict(zip(sources, results, strict=True))
             if verdicts.pop("parent") != "pass":
                 sys.exit(f"{parent.__name__} itself does not pass")

@@ -1,0 +1,175 @@
+"""The entry point `evolve`, and what can be found out about the scheme behind it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from plapverify.adapters.flow import Flow, located
+from plapverify.adapters.mass import mass_balance
+from plapverify.adapters.solver import GRID_STEP, Solver
+from plapverify.arrays import Array, distance_from, sup
+from plapverify.equation.fields import Affine, Shifted, Tabulated
+from plapverify.equation.manufactured import Manufactured, Symbolic, hill
+from plapverify.equation.problem import Problem
+from plapverify.equation.scales import natural_step
+from plapverify.errors import NotApplicable
+from plapverify.evidence.thresholds import EVOLVE_FLOOR, ONE_STEP_ERROR
+
+_INSTANT = 1e-3  # in natural steps: so short that only a node's direct neighbours feel it
+_FELT = 0.05  # of the largest response to a spike
+_FINE_STEP = {1: 1 / 512, 2: 1 / 128, 3: 1 / 48}
+_SMALL_REACH, _LARGE_REACH = 4, {1: 24, 2: 12, 3: 7}  # half-widths of grids around a spike
+_WIDENING = 2  # nodes of reach that are gained between the coarse and the fine grid
+_USUAL_WIDENING = 0.4  # the paper's radius r = h^0.6 is h^−0.4 nodes
+# Per dimension, the nodes over which Hölder data are taken down to zero, and those left at zero.
+_TAPER, _MARGIN = {1: 4, 2: 3, 3: 1}, {1: 8, 2: 5, 3: 3}
+# Unknowns keep the values given to them, up to this share; an interpolant of others does not.
+_OWN_VALUES = 0.02
+_SHIFTED_ALIKE = 0.01  # of the height: the most that a shift by one node may change
+_SHARED_POINTS = 0.8  # of the points, which such a shift maps onto others
+
+
+class Evolver(Solver):
+    entry = "evolve"
+    solution_floor = EVOLVE_FLOOR
+    is_steady = False
+
+    def natural_step(self, h: float = GRID_STEP, slope: float = 1.0) -> float:
+        return natural_step(h, self.p, self.dim, abs(slope))
+
+    def total_weight(self, h: float) -> float:
+        """The paper's M for the nearest-neighbour stencil, since a solve shows none of its own."""
+        return 2.0 * self.dim
+
+    def hill(self, cells: int, slope: float, steps: float) -> Problem:
+        """A smooth bump with about this largest slope, to evolve for so many natural steps."""
+        grid = self.unit_grid(cells)
+        bump = Manufactured(Symbolic(hill, self.p, grid.bounds), self.p)
+        T = steps * self.natural_step(grid.h, slope)
+        return replace(self.problem(grid, T), _initial=Affine(bump, slope))
+
+    def embed(self, values: Array, jump: float, a: float) -> Array:
+        """Hölder data continued to zero well before the edge, which suits every boundary kind."""
+        # Square, since a solver may tie its time steps to the nodes of one axis.
+        taper, side = _TAPER[self.dim], max(values.shape)
+        wide = np.pad(values, [(taper, taper + side - n) for n in values.shape], mode="edge")
+        ends = zip(np.indices(wide.shape), wide.shape, strict=True)
+        depth = np.min([np.minimum(k, n - 1 - k) for k, n in ends], axis=0)
+        ceiling = jump * depth**a
+        return self.pad(np.clip(wide, -ceiling, ceiling))
+
+    def pad(self, values: Array) -> Array:
+        """Data that end at zero, with room around them."""
+        return np.pad(values, _MARGIN[self.dim])
+
+    def fill(self, values: Array) -> Array:
+        """Periodic data as those of a whole closed box. At a wall they are level for one cell."""
+        walls = self.declaration.walls
+        if not walls.closed:
+            raise NotApplicable("These data need a no-flux or periodic boundary.")
+        return np.pad(values, (0, 1), "wrap") if walls.periodic else np.pad(values, 1, "edge")
+
+    def flows(
+        self,
+        data: Sequence[tuple[Array, Array]],
+        T: float,
+        corner: float = 0.0,
+        aligned: bool = False,
+    ) -> list[Flow]:
+        """Evolve pairs (u0, T·f). `aligned` moves their nodes onto those of a staggered scheme."""
+        size = max(sup(u0) + sup(forcing) for u0, forcing in data)
+        flows = []
+        for u0, forcing in data:
+            problem = self.tabled(u0, forcing / T, T, corner)
+            if aligned and self._stagger.any():
+                moved = Shifted(Tabulated(u0, problem.bounds), tuple(self._stagger))
+                problem = replace(problem, _initial=moved)
+            flows.append(self._flow(problem, u0, forcing / T, corner, size))
+        if any(not np.array_equal(flow.points, flows[0].points) for flow in flows):
+            raise NotApplicable("The mesh changes with the data.")
+        return flows
+
+    def _flow(self, problem: Problem, u0: Array, f: Array, corner: float, size: float) -> Flow:
+        solved, h, T = self.solve(problem), GRID_STEP, problem.T
+        start, source = problem.u0(*solved.points.T), problem.f(*solved.points.T)
+        change = solved.values - start
+        quadratures, leak = mass_balance(
+            problem, solved, self.declaration.walls, change - T * source
+        )
+        return Flow(
+            u0=u0,
+            f=f,
+            h=h,
+            source=source,
+            points=solved.points - corner,
+            times=np.array([0.0, T]),
+            states=np.array([start, solved.values]),
+            period=None,
+            lattice=self.lattice,
+            noise=self.noise * size,
+            quadratures=quadratures,
+            step_error=ONE_STEP_ERROR * (sup(change) + T * sup(f)),
+            leak=leak,
+        )
+
+    @property
+    def widens(self) -> bool:
+        coarse, fine = self._reaches
+        return self.declaration.halo == "function" or fine >= coarse + _WIDENING
+
+    def width(self, h: float) -> float:
+        """By the power law through two measurements."""
+        coarse, fine = self._reaches
+        if fine <= coarse:
+            return float(h**-_USUAL_WIDENING)
+        power = math.log(fine / coarse) / math.log(GRID_STEP / _FINE_STEP[self.dim])
+        return float(fine * (_FINE_STEP[self.dim] / h) ** power)
+
+    @cached_property
+    def _reaches(self) -> tuple[float, float]:
+        """How far a spike is felt at once, on a coarse and on a fine grid of as many nodes."""
+        fine = _FINE_STEP[self.dim]
+        fixed = self.p < 2 or isinstance(self.declaration.halo, int)
+        if fixed or self._reach(fine, _SMALL_REACH) <= _WIDENING:
+            return 1.0, 1.0
+        half = _LARGE_REACH[self.dim]
+        return self._reach(GRID_STEP, half), self._reach(fine, half)
+
+    def _reach(self, h: float, half: int) -> float:
+        away = distance_from((half,) * self.dim, (2 * half + 1,) * self.dim)
+        grid = self.grid((2 * half,) * self.dim, h)
+        spike = Tabulated(h * (away == 0), grid.bounds)
+        T = _INSTANT * self.natural_step(h)
+        found = self.solve(replace(self.problem(grid, T), _initial=spike))
+        if not found.on_grid:
+            return 1.0
+        felt = abs(found.values) * (away.ravel() > 0)
+        return float(away.ravel()[felt > _FELT * felt.max()].max(initial=1))
+
+    @cached_property
+    def _stagger(self) -> Array:
+        """How far a lattice of unknowns lies off the vertices, as cell centres do."""
+        instant = self._after_spike(0, _INSTANT)
+        offsets = self.solve(instant).points - np.mean(instant.bounds, axis=1)
+        return np.asarray(offsets[abs(offsets).sum(axis=1).argmin()] * self.lattice)
+
+    def _after_spike(self, shift: int, steps: float) -> Problem:
+        half = _MARGIN[self.dim] + 1
+        spike = GRID_STEP * (distance_from((half,) * self.dim, (2 * half + 1,) * self.dim) == 0)
+        return self.tabled(np.roll(spike, shift, axis=0), 0 * spike, steps * self.natural_step())
+
+    @cached_property
+    def lattice(self) -> bool:
+        """Whether the returned points are the unknowns of a scheme that treats them all alike."""
+        instant, h = self._after_spike(0, _INSTANT), GRID_STEP
+        barely = self.solve(instant)
+        start, nodes = instant.u0(*barely.points.T), math.prod(map(len, instant.axes))
+        if start.size > nodes or sup(barely.values - start) > _OWN_VALUES * sup(start):
+            return False
+        here, there = (self.solve(self._after_spike(shift, 1.0)) for shift in (0, 1))
+        index, found = located(here.points + h * np.eye(self.dim)[0], there.points, h)
+        mismatch = sup((here.values - there.values[index])[found])
+        return bool(found.mean() > _SHARED_POINTS and mismatch <= _SHIFTED_ALIKE * sup(here.values))

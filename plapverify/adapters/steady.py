@@ -1,0 +1,14 @@
+"""The entry point `steady`."""
+
+from plapverify.adapters.solver import Solver
+from plapverify.evidence.thresholds import STEADY_FLOOR
+
+
+class SteadySolver(Solver):
+    entry = "steady"
+    solution_floor = STEADY_FLOOR
+    is_steady = True
+    widens = False
+
+    def width(self, h: float) -> float:
+        return 1.0

@@ -1,0 +1,73 @@
+"""What to do about a failure: first where to look for the bug, and last a weaker declaration."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from plapverify.report.model import CheckResult
+
+# By the kind of the cause.
+_WHERE_TO_LOOK = {
+    "sign": "The equation is u_t − Δ_p u = f. Compare the signs of the flux and the source with it.",
+    "factor": "Look for a lost constant: the 1/p of the energy, a quadrature weight, the 2 in 2h.",
+    "exponent": "The diffusivity is |∇u|^(p−2), which is (|∇u|²)^((p−2)/2). Compare your powers.",
+    "spacing": "Divide each difference by the length of one interval, which is `problem.h`.",
+    "bounds": "Take the coordinates from `problem.axes`, or the box from `problem.bounds`.",
+    "normalised": "Multiply by |∇u|^(p−2) inside the divergence.",
+    "orthotropic": "The diffusivity on a face needs the whole gradient, with its tangential part.",
+    "term": "Expanded, Δ_p u is |∇u|^(p−2) (Δu + (p − 2) Δ_∞u). Compare your coefficients.",
+    "axis": "Compare the lines that treat the axes: each needs its own spacing and its own flux.",
+    "stencil": "Let the stencil's radius in nodes grow as h shrinks, or fit its weights to this p.",
+    "layout": "Axis k of an array is x_k. Look at slices, `reshape`, `ravel` and `meshgrid`.",
+    "regularised": "Look for a constant that is added to the slope, or for a floor under it.",
+    "clipping": "Look for a clip, a `maximum` or a limiter that acts on these data.",
+    "offset": "Look for a threshold or a scale that is taken from u and not from its differences.",
+    "boundary": "Look at the nodes on and next to that boundary, and at when they are updated.",
+    "source": "Check the points and the time at which f is evaluated, and its weight.",
+    "start": "Take one step of length zero, and see which line changes u.",
+    "frozen": "Rebuild the matrix or the diffusivity whenever u changes.",
+    "final-time": "Cut the last step so that the steps add up to `problem.T`.",
+    "time-step": "An explicit step needs τ (p − 1) Σ ω |Δu|^(p−2) ≤ 1; in 1-D, τ ≤ h²/(2 (p − 1) "
+    "max|u_x|^(p−2)). Look at the formula for the step, and at any floor or cap on it.",
+    "unconverged": "Print the residual at which the iteration stops, and measure it against the "
+    "first residual. Picard's iteration needs damping for p ≥ 3.",
+    "nonlinear": "Print the residual at which any iteration stops, and test the flux on its own.",
+    "order": "Look for a term of first order: a one-sided difference, a boundary value or a source "
+    "that lags by a step, or a time step that goes like h.",
+    "non-finite": "Look for 0/0 or a negative power where the gradient vanishes.",
+    "non-monotone": "Look for a neighbour with a negative weight, as in a mixed or wide difference.",
+    "non-conservative": "Each flux must leave one cell and enter the next, also at walls and seams.",
+    "non-symmetric": "Look for an index or a one-sided difference that favours one end or one axis.",
+    "non-homogeneous": "Look for an absolute constant, such as an ε or a fixed tolerance.",
+    "state": "Look for a cache or a global that outlives a call.",
+    "timeout": "Look for a loop that cannot end on these data. If it is only slow, raise `--timeout`.",
+}
+_OTHERWISE = "Replay the case under a debugger, and start where the error is largest."
+
+
+def advised(
+    results: Sequence[CheckResult], claims: Mapping[str, Sequence[str]]
+) -> tuple[CheckResult, ...]:
+    """The results, with advice on each failure. `claims` gives those that each check needs."""
+    doubted = [
+        result
+        for result in results
+        if result.question != "guarantees" and result.status in ("fail", "inconclusive")
+    ]
+
+    def advice(result: CheckResult) -> str:
+        kind = result.cause.kind if result.cause else ""
+        parts = [_WHERE_TO_LOOK.get(kind, "" if result.traceback else _OTHERWISE)]
+        # Giving up a claim would hide a fault that also spoils the equation, or a wrong step.
+        if kind.startswith("non-") and claims[result.check] and not doubted:
+            claim = claims[result.check][0]
+            parts.append(
+                f'Only if the scheme is not meant to be {claim}, drop "{claim}" from `claims`.'
+            )
+        return " ".join(parts)
+
+    return tuple(
+        replace(result, advice=advice(result))
+        if result.status == "fail" and not result.advice
+        else result
+        for result in results
+    )

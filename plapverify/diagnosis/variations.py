@@ -1,0 +1,98 @@
+"""Poses a failed problem again with one thing changed, to see which change makes it right."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from plapverify.adapters.solver import Solver
+from plapverify.arrays import sup
+from plapverify.equation.catalogue import PROBLEMS, Builder, arch, problem_names
+from plapverify.equation.grid import Grid
+from plapverify.equation.known import Known, Setup
+from plapverify.errors import SubjectFault
+from plapverify.evidence import residuals
+from plapverify.evidence.convergence import Convergence
+from plapverify.evidence.ladder import Ladder
+from plapverify.evidence.refinement import Study
+
+# Three grids that cost little beside a failed study.
+CHEAP = {1: (1.0, 2.0, 4.0), 2: (0.5, 1.0, 2.0), 3: (0.5, 1.0, 2.0)}
+_CURED = 0.25  # the most of the error that may be left
+_SHORTER = 0.1  # of T
+
+
+@dataclass
+class Variations:
+    """Of the problem that `build` makes. With no builder it is the arch, evolved briefly."""
+
+    solver: Solver
+    build: Builder | None
+
+    def square_cells(self) -> bool:
+        setup = self.solver.setup
+        unequal = setup.unequal_spacing and setup.dim > 1
+        return unequal and self._cures(replace(setup, unequal_spacing=False))
+
+    def square_grid(self) -> bool:
+        return self.solver.dim > 1 and self._cures(self._on_cube(self.solver.setup.side))
+
+    def unit_box(self) -> bool:
+        return self._cures(self._on_cube(1.0, at_origin=True))
+
+    def linear(self) -> bool:
+        """p = 2."""
+        low, high = self.solver.declaration.p_range
+        possible = self.solver.p != 2 and low <= 2 <= high
+        return possible and self._cures(replace(self.solver.setup, p=2.0))
+
+    def shorter_time(self) -> bool:
+        def shortened(setup: Setup) -> Known | None:
+            known = self.build and self.build(setup)
+            return known and replace(known, T=_SHORTER * known.T)
+
+        return bool(self.build) and self._cures(self.solver.setup, shortened)
+
+    def no_source(self) -> bool:
+        """The nearest problem that has no source, and keeps any boundary data."""
+        known = self.build and self.build(self.solver.setup)
+        setup = replace(self.solver.setup, source="none")
+        builders = [PROBLEMS[name] for name in problem_names(setup)]
+        builders.sort(key=lambda build: not (other := build(setup)) or not other.smooth)
+        return bool(known and known.source and builders) and self._cures(setup, builders[0])
+
+    def _on_cube(self, side: float, at_origin: bool = False) -> Setup:
+        setup = self.solver.setup
+        cells, corner = min(setup.grid.cells), () if at_origin else setup.grid.at(0, 0, 0)
+        grid = Grid.uniform((cells,) * setup.dim, side / cells, corner)
+        return replace(setup, grid=grid, unequal_spacing=False)
+
+    def _cures(self, setup: Setup, build: Builder | None = None) -> bool:
+        if not self._error:
+            return False
+        study = self._study(setup, build or self.build)
+        small = study is not None and sup(study.last.signed) < _CURED * self._error
+        return small and study is not None and study.fate == "vanishes"
+
+    @cached_property
+    def _error(self) -> float:
+        """The failure as the cheap grids show it; zero if they do not."""
+        study = self._study(self.solver.setup, self.build)
+        if study is None:
+            return 1.0
+        estimate = study.estimate
+        shows = study.fate != "vanishes" or estimate.size > study.last.floor + 2 * estimate.doubt
+        return min(sup(study.last.signed), 1.0) * shows
+
+    def _study(self, setup: Setup, build: Builder | None) -> Study | None:
+        """None if the subject breaks down, or the problem cannot be posed."""
+        ladder = Ladder.whole(CHEAP[setup.dim])
+        try:
+            if build is None:
+                return residuals.Residuals(
+                    self.solver, residuals.briefly(arch(setup)), ladder
+                ).study
+            known = build(setup)
+            return Convergence(self.solver, known, ladder).study if known else None
+        except SubjectFault as fault:
+            if fault.kind in ("timeout", "output"):
+                raise
+            return None

@@ -1,0 +1,82 @@
+"""Bounds that every solution obeys, whatever its data. Each solve is held to them.
+
+They are wide enough for any convergent scheme on any grid, monotone or not, so they catch gross
+faults only: an instability, or an iteration that never starts.
+"""
+
+import numpy as np
+
+from plapverify.arrays import Array, mesh, sup, trim
+from plapverify.equation.boundary import Boundary
+from plapverify.equation.flux import power_law
+from plapverify.equation.problem import Problem
+from plapverify.equation.scales import natural_step
+from plapverify.errors import SubjectFault
+from plapverify.evidence.places import place
+from plapverify.subject.calls import Solved
+
+# A solution may leave the range that the maximum principle gives by this share of that range.
+# Crank–Nicolson comes near it, when one long step turns a spike upside down.
+_OVERSHOOT = 1.0
+_TIMES = 3  # at which the source and the boundary data are sampled
+_SHORTEST = 1e-7  # a time loop may take a shorter T for zero
+_SEEN = 0.5  # of the data's range: a mesh that shows less has missed their features
+
+
+def hold_to_bounds(
+    entry: str, problem: Problem, solved: Solved, walls: Boundary, noise: float
+) -> None:
+    """Raises `SubjectFault` if `solved` cannot be a solution. `noise` is its relative accuracy."""
+    x, call = mesh(problem.axes), f"{entry}({problem})"
+    if problem.T or not walls.closed:  # a steady solution is otherwise free by a constant
+        low, high = _range(problem, x, walls)
+        size = max(abs(low), abs(high))
+        # Where all data are zero, an iteration may stop at any small size.
+        slack = _OVERSHOOT * (high - low) + (noise * size if size else problem.h)
+        excess = np.maximum(solved.values - high, low - solved.values)
+        if excess.max() > slack:
+            worst = excess.argmax()
+            raise SubjectFault(
+                "unbounded",
+                f"{call} returned {solved.values[worst]:.3g} at {place(solved.points[worst])}, "
+                f"but the exact solution lies in [{low:.3g}, {high:.3g}].",
+            )
+    start, u0 = problem.u0(*solved.points.T), problem.u0(*x)
+    unchanged = sup(solved.values - start) <= solved.eps * sup(start)
+    if problem.T > _SHORTEST and unchanged and np.ptp(start) > _SEEN * np.ptp(u0):
+        least = _least_change(problem, x, u0)
+        if least > noise * sup(u0):
+            raise SubjectFault(
+                "unchanged",
+                f"{call} returned u0 unchanged, but the solution changes by at least {least:.2g}.",
+            )
+
+
+def _range(problem: Problem, x: tuple[Array, ...], walls: Boundary) -> tuple[float, float]:
+    """The least and the greatest value that the comparison principle allows."""
+    times = np.linspace(0, problem.T, _TIMES if problem.T else 1)
+    f = np.array([problem.f(*x, t=t) for t in times])
+    given = [problem.u0(*x).ravel()] if problem.T else []
+    if not walls.closed:
+        edge = np.ones(x[0].shape, dtype=bool)
+        trim(edge, 1)[...] = False
+        given += [problem.g(*(xk[edge] for xk in x), t=t) for t in times]
+    values, sink, source = np.concatenate(given), max(-f.min(), 0.0), max(f.max(), 0.0)
+
+    def rise(strength: float) -> float:
+        if problem.T:
+            return float(problem.T * strength)
+        # The solution between the two nearest walls alone is a barrier.
+        q, half = problem.p / (problem.p - 1), min(b - a for a, b in problem.bounds) / 2
+        return float(strength ** (q - 1) * half**q / q)
+
+    return float(values.min()) - rise(sink), float(values.max()) + rise(source)
+
+
+def _least_change(problem: Problem, x: tuple[Array, ...], u0: Array) -> float:
+    """The change in the first natural step, by central differences, which smooth it if anything."""
+    gradient = np.stack([np.gradient(u0, h, axis=k) for k, h in enumerate(problem.spacing)], -1)
+    flux = power_law(problem.p)(gradient)
+    rate = sum(np.gradient(flux[..., k], h, axis=k) for k, h in enumerate(problem.spacing))
+    step = natural_step(problem.h, problem.p, problem.dim, sup(gradient) or 1.0)
+    return min(problem.T, step) * sup(trim(rate + problem.f(*x), 2))

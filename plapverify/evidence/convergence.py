@@ -1,0 +1,176 @@
+"""A refinement study of a subject's solutions against an exact one."""
+
+import numpy as np
+
+from plapverify.adapters.base import Adapter
+from plapverify.arrays import Array, sup
+from plapverify.equation.catalogue import Builder
+from plapverify.equation.known import Known
+from plapverify.evidence import orders
+from plapverify.evidence.ladder import Ladder
+from plapverify.evidence.norms import Errors, compare, noise_floor
+from plapverify.evidence.refinement import Level, Study, lattice_scatter, refine
+from plapverify.evidence.thresholds import (
+    AFFINE_FLOOR,
+    FRONT_GOALS,
+    GOALS,
+    ORDER_MARGIN,
+    STEPS_TO_CONVERGE,
+)
+from plapverify.report.model import Series
+
+_LEAST_NOISE = 1e-7  # of the height: no order is read from errors under it
+_NUDGE = 0.01  # of T, for the derivative of the exact solution in time
+_STRETCH = 4.0  # of the box, which makes T/h that many times larger
+_SAME = 0.05  # errors that differ by less than this share come from the same steps
+_LAG = 0.5  # the order in the max norm may be this far under the interior's without a warning
+
+
+class Convergence:
+    """Refines along `ladder` until the rule decides. `study` is None if no grid could be posed.
+
+    A `floor` is given to look for gross faults only.
+    """
+
+    def __init__(
+        self, model: Adapter, known: Known, ladder: Ladder, goal: float = 0.0, floor: float = 0.0
+    ) -> None:
+        self.model, self.known, self.ladder = model, known, ladder
+        self.errors: list[Errors] = []
+        self._floor = floor or (AFFINE_FLOOR if known.affine else model.solution_floor)
+        self._gross_only = bool(floor)
+        self._noise: list[float] = []  # relative to the height, as the errors' norms are
+        # An order in h is claimed for smooth solutions, and of a fixed stencil's own solves.
+        applies = known.smooth and not (known.setup.marched or model.widens)
+        self.claimed = (model.declaration.order or 0.0) if applies else 0.0
+        self.study = refine(
+            ladder.levels(self._level),
+            goal=goal,
+            fewest=ladder.fewest,
+            usual=ladder.usual,
+            wants_more=lambda study: self._order_is_in_doubt() or self._is_blunt(study),
+        )
+
+    @property
+    def series(self) -> tuple[Series, ...]:
+        """The errors in the max norm and in L¹."""
+        largest = self._series("max", [errors.largest for errors in self.errors])
+        return largest, self._series("L¹", [errors.mean for errors in self.errors])
+
+    @property
+    def slow_series(self) -> Series | None:
+        """The first norm that misses the claimed order."""
+        return next((s for s in self.series if orders.misses_order(s, self.claimed)), None)
+
+    @property
+    def lagging_orders(self) -> tuple[float, float] | None:
+        """The last orders overall and in the interior, if the first is clearly the lower."""
+        inside = self._series("interior", [errors.interior for errors in self.errors])
+        overall, interior = orders.last_orders(self.series[0]), orders.last_orders(inside)
+        if not (self.known.smooth and overall and interior) or self.model.widens:
+            return None
+        lags = overall[-1] < min(interior[-1], 2) - _LAG
+        return (overall[-1], interior[-1]) if lags else None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.errors[-1].largest <= 10 * self._noise[-1]
+
+    @property
+    def is_early(self) -> bool:
+        """Whether a solver whose time step equals h would still take only a step or two."""
+        setup, last = self.known.setup, self.errors[-1].problem
+        return not (setup.steady or setup.marched) and STEPS_TO_CONVERGE * last.h > last.T
+
+    @property
+    def sensitivity(self) -> Array | None:
+        """The change of the signed errors per unit of a factor on Δ_p, where it is known."""
+        known, last = self.known, self.errors[-1]
+        assert known.exact is not None
+        if known.setup.steady:
+            if known.boundary or not known.source:
+                return None
+            # With no boundary data the solution goes like factor^(−1/(p−1)).
+            free = last.exact.mean() * known.setup.boundary.closed
+            return last.means((free - last.exact) / (known.setup.p - 1))
+        x, T = tuple(last.solved.points.T), known.T
+        if known.source or (known.smooth and known.boundary):
+            return None
+        # With no source or moving boundary, a factor only changes the clock.
+        return last.means(np.asarray(known.exact(x, (1 + _NUDGE) * T) - last.exact) / _NUDGE)
+
+    def _level(self, refinement: float) -> Level | None:
+        model, known = self.model, self.known
+        if (solved := model.solution(known, refinement)) is None:
+            return None
+        errors = compare(known, known.problem(refinement), solved)
+        size, h = max(sup(errors.exact), errors.height), errors.problem.h
+
+        def noise(unit: float) -> float:
+            tolerance = model.declaration.tolerance
+            return (
+                noise_floor(solved.eps, refinement, tolerance, size / unit) + known.mismatch / unit
+            )
+
+        self.errors.append(errors)
+        self._noise.append(noise(errors.height) + _LEAST_NOISE)
+        width = max(model.width(h), 1) if model.widens else 1.0
+        return Level(
+            h,
+            errors.means(errors.error),
+            self._floor + noise(errors.effect),
+            peak=errors.largest if self._gross_only else sup(errors.error) / errors.effect,
+            width=width,
+            scatter=lattice_scatter(model.p, model.dim, width) * model.widens,
+        )
+
+    def _is_blunt(self, study: Study) -> bool:
+        """A steady solver has no other comparison from which to get its resolution."""
+        sensitivity = self.sensitivity if self.known.setup.steady and not self._gross_only else None
+        return sensitivity is not None and study.is_blunt(sup(sensitivity))
+
+    def _order_is_in_doubt(self) -> bool:
+        """A low order is followed to finer grids, until it recovers or has settled."""
+        beyond = len(self.errors) >= self.ladder.usual
+        if not self.claimed:
+            return not beyond and self.lagging_orders is not None
+        slow = [series for series in self.series if orders.is_slow(series, self.claimed)]
+        settled = any(orders.misses_order(s, self.claimed, ORDER_MARGIN / 3) for s in slow)
+        return bool(slow) and not (beyond and settled)
+
+    def _series(self, norm: str, errors: list[float]) -> Series:
+        h, floors = tuple(each.problem.h for each in self.errors), tuple(self._noise)
+        return Series(
+            label=f"{norm} error",
+            h=h,
+            error=tuple(errors),
+            floor=floors,
+            order=None if self.model.widens else orders.fitted_order(h, errors, floors),
+            expected_order=self.claimed or self.known.orders.get(norm),
+        )
+
+
+def converge(model: Adapter, build: Builder, ladder: Ladder) -> Convergence:
+    """The study of a problem. If time steps as long as h may have spoiled it, it is posed anew.
+
+    A larger box has the same solution in other units, and more steps of length h in its T.
+    """
+
+    def study(known: Known | None) -> Convergence:
+        assert known is not None
+        plain = not (known.source or known.smooth or known.setup.steady)
+        goal = (FRONT_GOALS if plain or known.setup.marched else GOALS)[model.dim]
+        # A steady solution responds to a factor by 1/(p − 1) of it.
+        return Convergence(model, known, ladder, goal / max((model.p - 1) * known.setup.steady, 1))
+
+    found = study(build(model.setup))
+    passed = found.study is None or (found.study.fate == "vanishes" and not found.slow_series)
+    if passed or not found.is_early or ladder.is_fixed:
+        return found
+    stretched = build(model.setup.scaled(_STRETCH))
+    assert stretched is not None
+    before, refinement = found.errors[1], ladder.refinements[1]
+    solved = model.solution(stretched, refinement)
+    after = solved and compare(stretched, stretched.problem(refinement), solved)
+    depends_on_units = after and abs(after.mean - before.mean) > _SAME * before.mean
+    return study(stretched) if depends_on_units else found

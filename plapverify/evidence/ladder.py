@@ -1,0 +1,69 @@
+"""The grids of a refinement study of whole solves."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from plapverify.errors import SubjectFault
+from plapverify.evidence.refinement import Level
+from plapverify.profiles import Profile
+from plapverify.report.model import Case
+
+# Per dimension: the halvings of h that any subject may be asked for, and the most that are made
+# when the evidence is unclear.
+_HALVINGS = {1: (4, 5), 2: (2, 3), 3: (2, 3)}
+_FEWEST_GRIDS = 3
+
+
+def budget(dim: int, profile: Profile) -> Case:
+    """The part of a case that says how far to refine."""
+    usual, most = _HALVINGS[dim]
+    return {"usual": min(usual + profile.deeper, most), "most": most + profile.deeper * (dim < 3)}
+
+
+@dataclass
+class Ladder:
+    """Factors on the cells of a problem's own grid. Those after the first `usual` are optional."""
+
+    refinements: list[float]
+    usual: int
+    fewest: int = _FEWEST_GRIDS
+    is_fixed: bool = False  # nothing else can be asked of the subject
+    timeout: SubjectFault | None = None  # that ended it early
+
+    @classmethod
+    def of(cls, case: Case, dim: int, widens: bool = False) -> "Ladder":
+        """A case with `grids` names the only ones to be had, and all of them are then judged."""
+        if "grids" in case:
+            return cls.whole(case["grids"])
+        usual, most = (
+            case.get(key, n) for key, n in zip(("usual", "most"), _HALVINGS[dim], strict=True)
+        )
+        if widens:
+            return replace(cls.scattered(most + (dim < 3)), usual=_FEWEST_GRIDS)
+        # In 2-D each grid costs over ten times the last, so a very coarse one is worth having.
+        first = -1 if dim == 2 else 0
+        return cls([2.0**k for k in range(first, most + 1)], usual - first + 1)
+
+    @classmethod
+    def scattered(cls, halvings: int) -> "Ladder":
+        """The errors of a widening stencil scatter, so grids in between are taken too."""
+        refinements = [r * 2**k for k in range(halvings + 1) for r in (1.0, 1.5)][:-1]
+        return cls(refinements, len(refinements))
+
+    @classmethod
+    def whole(cls, refinements: Sequence[float]) -> "Ladder":
+        return cls(list(refinements), len(refinements), len(refinements), is_fixed=True)
+
+    def levels(self, measure: Callable[[float], Level | None]) -> Iterator[Level]:
+        """A fine grid that takes too long ends the study, since slow is not wrong."""
+        for count, refinement in enumerate(self.refinements):
+            try:
+                level = measure(refinement)
+            except SubjectFault as fault:
+                if fault.kind != "timeout" or count < _FEWEST_GRIDS:
+                    raise
+                self.timeout = fault
+                return
+            if level is None:
+                return
+            yield level

@@ -1,0 +1,116 @@
+"""Puts the result of a refinement study of whole solves into words."""
+
+from dataclasses import replace
+
+from plapverify.arrays import sup
+from plapverify.check import TOO_FEW, Outcome
+from plapverify.evidence import orders
+from plapverify.evidence.convergence import Convergence
+from plapverify.evidence.ladder import Ladder
+from plapverify.evidence.places import place
+from plapverify.evidence.refinement import Study
+from plapverify.evidence.residuals import Residuals
+from plapverify.evidence.thresholds import ONE_STEP_ERROR
+from plapverify.report.model import Diagnosis, Picture
+from plapverify.report.pictures import picture
+
+UNSETTLED = (
+    "Run with `--profile full`, which refines further. If a regularisation or an iteration is "
+    "meant to leave an error, declare it as the `tolerance`."
+)
+_NEARLY_LARGEST = 0.9  # of the largest error: the points that a picture marks
+
+
+def of_convergence(found: Convergence) -> Outcome:
+    study = found.study
+    if study is None or study.says_nothing:
+        return Outcome("skipped", TOO_FEW)
+    last, unit = found.errors[-1], "change" if found.known.T else "curved part"
+    seen = (
+        f"The largest error is {last.largest:.3g} of the solution's range at h = {study.last.h:.3g}"
+    )
+    if study.fate != "vanishes":
+        outcome = _not_vanishing(study, "error", f"the solution's {unit}", f"{seen}, {last.where}.")
+        if found.ladder.is_fixed and found.is_early and study.last.error < ONE_STEP_ERROR:
+            early = "T is only a few times h, so a time step tied to h may not have shrunk yet."
+            outcome = Outcome("inconclusive", f"{outcome.message} {early}", advice=UNSETTLED)
+    elif slow := found.slow_series:
+        order = orders.last_orders(slow)[-1]
+        message = (
+            f"The {slow.label} falls with order {order:.2f}, but {found.claimed:g} is declared"
+        )
+        cause = Diagnosis(kind="order", message=message)
+        outcome = Outcome("fail", f"{message}. {seen}, {last.where}.", cause=cause)
+    else:
+        sensitivity = found.sensitivity
+        resolution = None if sensitivity is None else study.resolution(sup(sensitivity))
+        outcome = Outcome("pass", f"{seen}.", resolution=resolution, warnings=_warnings(found))
+    if outcome.status == "fail":
+        outcome = replace(outcome, picture=lambda: _error_picture(found))
+    return _unless_cut_short(
+        replace(outcome, series=found.series, evidence=found), study, found.ladder
+    )
+
+
+def of_residuals(found: Residuals) -> Outcome:
+    study, series = found.study, (found.study.series("weak residual"),)
+    seen = f"The weak residual is {study.last.error:.3g} of the equation's terms at h = {study.last.h:.3g}"
+    if study.fate == "vanishes":
+        outcome = Outcome("pass", f"{seen}.", resolution=study.resolution(found.sensitivity))
+    else:
+        centres, residual = found.bumps.centres, study.last.signed
+        where = f"{seen}, around {place(centres[abs(residual).argmax()])}."
+        marked = abs(residual) >= _NEARLY_LARGEST * sup(residual)
+        outcome = replace(
+            _not_vanishing(study, "weak residual", "the equation's terms", where),
+            picture=lambda: picture(centres, {"weak residual": residual}, marked),
+        )
+    return _unless_cut_short(replace(outcome, series=series, evidence=found), study, found.ladder)
+
+
+def how_it_persists(study: Study, what: str, unit: str) -> str:
+    estimate, floor = study.estimate, study.last.floor
+    if not study.has_a_limit:
+        return f"The {what} does not vanish under refinement: its max norm has stopped falling."
+    return (
+        f"The {what} does not vanish under refinement. Its extrapolated limit is "
+        f"{_percent(estimate.size)} of {unit}, and {_percent(floor)} is allowed."
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g} %"
+
+
+def _not_vanishing(study: Study, what: str, unit: str, seen: str) -> Outcome:
+    if study.fate == "persists":
+        return Outcome("fail", f"{how_it_persists(study, what, unit)} {seen}")
+    message = f"The {what} shows no clear trend under refinement. {seen}"
+    return Outcome("inconclusive", message, advice=UNSETTLED)
+
+
+def _unless_cut_short(outcome: Outcome, study: Study, ladder: Ladder) -> Outcome:
+    if ladder.timeout is None:
+        return outcome
+    if outcome.status == "pass":
+        return replace(outcome, warnings=(f"The refinement ended early: {ladder.timeout}",))
+    message = f"{outcome.message} Then {ladder.timeout}"
+    return Outcome("inconclusive", message, advice="Raise `--timeout`.", series=outcome.series)
+
+
+def _warnings(found: Convergence) -> tuple[str, ...]:
+    where = found.errors[-1].where
+    if found.known.affine and not found.is_exact:
+        return (f"Affine data are solved only in the limit. The error is largest {where}.",)
+    if not found.claimed and (lag := found.lagging_orders):
+        return (
+            f"The max error falls with order {lag[0]:.1f}, but with order {lag[1]:.1f} in the "
+            f"interior. It is largest {where}.",
+        )
+    return ()
+
+
+def _error_picture(found: Convergence) -> Picture:
+    last = found.errors[-1]
+    values = {"subject": last.solved.values, "exact": last.exact, "error": last.error}
+    return picture(last.solved.points, values, abs(last.error) >= _NEARLY_LARGEST * sup(last.error))

@@ -1,0 +1,125 @@
+"""A refinement study of the weak residual of a solver's solutions."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from plapverify.adapters.solver import Solver
+from plapverify.arrays import Array, sup
+from plapverify.equation import flux
+from plapverify.equation.catalogue import arch
+from plapverify.equation.known import Known
+from plapverify.equation.problem import Problem
+from plapverify.errors import NotApplicable
+from plapverify.evidence.ladder import Ladder
+from plapverify.evidence.mesh import triangulate
+from plapverify.evidence.norms import noise_floor
+from plapverify.evidence.refinement import Level, lattice_scatter, refine
+from plapverify.evidence.thresholds import GOALS
+from plapverify.evidence.weak import Balance, Bumps
+from plapverify.report.model import Case
+
+# Gives the problems to solve on one grid: the same one, up to each of several final times.
+Posed = Callable[[float], Sequence[Problem]]
+
+# A widening stencil converges slowly, and short runs are cheap enough to follow it further.
+_WIDENING_HALVINGS = {1: 8, 2: 4, 3: 3}
+_BRIEF = 0.5  # of a problem's T, on its own grid
+_SNAPSHOTS = 4  # so that Simpson's rule can be repeated on every other one
+
+
+def briefly(known: Known) -> Posed:
+    """T shrinks with h, so that the trapezoidal rule's error in time vanishes too."""
+    return lambda r: [replace(known.problem(r), T=_BRIEF * known.T / r)]
+
+
+def throughout(known: Known) -> Posed:
+    """Snapshots up to the problem's own T."""
+    shares = np.arange(1, _SNAPSHOTS + 1) / _SNAPSHOTS if known.T else [0.0]
+    return lambda r: [replace(known.problem(r), T=share * known.T) for share in shares]
+
+
+def balance(solver: Solver, problems: Sequence[Problem]) -> tuple[Balance, Bumps]:
+    """The weak form's terms on the solver's own points, and the test functions."""
+    results, last = [solver.solve(problem) for problem in problems], problems[-1]
+    points = results[-1].points
+    if not all(np.array_equal(solved.points, points) for solved in results):
+        raise NotApplicable("The mesh changes with T, so snapshots cannot be compared.")
+    times, states = [problem.T for problem in problems], [solved.values for solved in results]
+    if last.T:
+        times, states = [0.0, *times], [last.u0(*points.T), *states]
+    sources = np.array([last.f(*points.T, t=t) for t in times])
+    bumps = Bumps.in_box(last.bounds)
+    terms = Balance(
+        triangulate(points), bumps.at(points), np.array(times), np.array(states), sources
+    )
+    return terms, bumps
+
+
+class Residuals:
+    """Refines along `ladder` until the rule decides."""
+
+    def __init__(self, solver: Solver, posed: Posed, ladder: Ladder, goal: float = 0.0) -> None:
+        self.solver, self.posed, self.ladder = solver, posed, ladder
+        self.balances: list[Balance] = []
+        study = refine(
+            ladder.levels(self._level),
+            goal=goal,
+            fewest=ladder.fewest,
+            usual=ladder.usual,
+            wants_more=lambda study: study.is_blunt(self.sensitivity),
+        )
+        assert study is not None
+        self.study = study
+
+    @property
+    def sensitivity(self) -> float:
+        """The change of the residual per unit of a factor on Δ_p.
+
+        In Δ_p u = 0 such a factor has no effect. There it is the factor p − 1 that counts, by
+        which the second derivative along the gradient outweighs the others.
+        """
+        run, p = self.balances[-1], self.problem.p
+        if not run.is_homogeneous:
+            return sup(run.diffusion(flux.power_law(p))) / _size(run, p)
+
+        def derivative(gradient: Array) -> Array:
+            slope = flux.length(gradient)
+            return np.log(np.where(slope > 0, slope, 1)) * flux.power_law(p)(gradient)
+
+        return (p - 1) * sup(run.diffusion(derivative)) / _size(run, p)
+
+    def _level(self, refinement: float) -> Level:
+        solver, problems = self.solver, self.posed(refinement)
+        self.problem = problem = problems[-1]
+        run, self.bumps = balance(solver, problems)
+        self.balances.append(run)
+        p, eps = problem.p, solver.solve(problem).eps
+        size, residual = _size(run, p), run.residual(p)
+        # How much larger the solution is than what the equation does to it.
+        gain = sup(run.integral(abs(run.states[-1]))) / (problem.T * size) if problem.T else p - 1
+        floor = solver.solution_floor
+        floor += noise_floor(eps, refinement, solver.declaration.tolerance, max(gain, 1))
+        if len(run.times) > _SNAPSHOTS:
+            halved = replace(
+                run, times=run.times[::2], states=run.states[::2], sources=run.sources[::2]
+            )
+            floor += sup(halved.residual(p) - residual) / size
+        width = max(solver.width(problem.h), 1) if solver.widens else 1.0
+        scatter = lattice_scatter(p, solver.dim, width) * solver.widens
+        signed = np.nan_to_num(residual / size, nan=1.0)
+        return Level(problem.h, signed, floor, width=width, scatter=scatter)
+
+
+def of_short_runs(solver: Solver, case: Case) -> Residuals:
+    """The study of an arch that is evolved briefly, which shows the operator behind a solver."""
+    ladder = Ladder.of(case, solver.dim)
+    if solver.widens:
+        ladder = Ladder.scattered(_WIDENING_HALVINGS[solver.dim])
+    return Residuals(solver, briefly(arch(solver.setup)), ladder, GOALS[solver.dim])
+
+
+def _size(run: Balance, p: float) -> float:
+    return max(run.size(p), sup(run.storage), sup(run.supply)) or math.inf

@@ -1,0 +1,51 @@
+"""Holds each stated resolution to its word: a factor of 1 ± 1.5 times it must fail."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import plapverify as pv
+
+BEYOND = 1.5
+
+
+def scaled(subject, c):
+    """`subject` with c·Δ_p in place of Δ_p, which is a change of its clock and its source."""
+
+    def operator(u, h, p):
+        return float(c) * np.asarray(subject.operator(u, h, p))
+
+    def step(u, h, p, tau, **source):
+        return subject.step(u, h, p, c * tau, **{name: f / c for name, f in source.items()})
+
+    def slowed(field, factor=1.0):
+        return field and (lambda x, t: factor * field(x, t / c))
+
+    def posed(problem):
+        source, boundary = slowed(problem._source, 1 / c), slowed(problem._boundary)
+        return replace(problem, T=c * problem.T, _source=source, _boundary=boundary)
+
+    changed = {
+        "operator": operator,
+        "step": step,
+        "evolve": lambda problem: subject.evolve(posed(problem)),
+        "steady": lambda problem: subject.steady(posed(problem)),
+        "max_step": lambda *arguments: subject.max_step(*arguments) / c,
+    }
+    return replace(
+        subject, **{name: new for name, new in changed.items() if getattr(subject, name)}
+    )
+
+
+def survivors(subject, report):
+    """A line for each place of `report` at which a scaled `subject` does not fail."""
+    for place in report.coverage:
+        best = (
+            c for c in report.checks if (c.place, c.resolution) == (place.place, place.resolution)
+        )
+        check = next(best)
+        for c in (1 + BEYOND * (place.resolution or 1), 1 - BEYOND * (place.resolution or 0)):
+            options = {"dims": [place.dim], "ps": [place.p], "select": [check.id]}
+            if pv.verify(scaled(subject, c), **options).verdict != "fail":
+                yield f"{check.id} does not fail {c:.7g} × Δ_p"
+                break
