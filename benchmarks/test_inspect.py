@@ -15,7 +15,7 @@ from plapverify.files.frames import grid_cells, grid_points
 from plapverify.inspection.cells import simplices_of
 from tests.inspection.cases import Case
 
-SEEDS = range(1000, 1120)  # the tests, and the choice of thresholds, use seeds under 200
+SEEDS = range(2000, 2120)  # the thresholds were chosen on seeds under 2000
 MISTAKES = {"factor": {"factor": 1.02}, "exponent": {"shift": 0.1}}
 
 

@@ -21,8 +21,9 @@ _EXPLAINED = 0.1  # the most of the residual that a wrong constant in the source
 _LEFT = 0.65  # the most of the residual that a fitted constant may leave, if the runs then pass
 _EPSILON = 4.0  # times the slope and the relative spacing: the largest ε that counts as first order
 # Around an extremum of u the mean gradient is under this share of the mean slope. Iterations
-# converge last there, so that a residual in such a place is no sign of a local fault.
+# converge last there, so that a fault in such a place is local only if its faint tail is.
 _EXTREMUM = 0.85
+_TAIL = 0.01
 _PEAK = 0.3  # of the largest residual: where it is above this, it counts as part of the fault
 _LOCAL = 0.1  # of the map: a fault that takes up less is local
 
@@ -59,8 +60,8 @@ class ResidualMap:
 
     @property
     def is_local(self) -> bool:
-        at_fault = self._strength > _PEAK * self._strength.max()
-        return bool(at_fault.mean() < _LOCAL and not self.at_extremum[self._strength.argmax()])
+        share = _TAIL if self.at_extremum[self._strength.argmax()] else _PEAK
+        return bool((self._strength > share * self._strength.max()).mean() < _LOCAL)
 
     def picture(self) -> Picture:
         marked = np.arange(len(self.points)) == self._strength.argmax()

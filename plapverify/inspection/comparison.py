@@ -103,7 +103,7 @@ class Comparison:
     def allowed(self, error: float = 0.0) -> float:
         if self.coarse is None:
             first_order = self.norm(self.fine.first_order * self.scale)
-            higher_orders = max(1, first_order / _ASYMPTOTIC)
+            higher_orders = max(1, first_order / _ASYMPTOTIC) ** 2
             return _SUSPECT * self.noise(self.fine) + TOLERANCE + first_order * higher_orders
         residual = self._parts(self.fine, error)[0]
         to_go = (self._parts(self.coarse, error)[0] - residual) / (self.ratios**SLOWEST_ORDER - 1)

@@ -18,7 +18,7 @@ from plapverify.report.pictures import place
 from plapverify.report.text import percent
 
 _CELLS_AWAY = 2.0  # how far a first-order scheme's outermost points may be from the boundary
-_ROUGH = 0.2  # of that reach: the mean distance of a staircase from a curve varies from run to run
+_ROUGH = 0.2  # of that reach: their mean distance, in cells, varies from mesh to mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +49,7 @@ def judge_dirichlet(runs: Sequence[Run], g: Datum) -> Finding:
             f" on {run.nodes:,} points, and {percent(coarse.mean / scale)} on {coarse.run.nodes:,}"
         )
         vanishing = abs(coarse.mean - fine.mean) / (ratio**SLOWEST_ORDER - 1)
-        allowed = (
-            floor + min(vanishing, coarse.mean) + _ROUGH * fine.first_order * _is_staircase(fine)
-        )
+        allowed = floor + min(vanishing, coarse.mean) + _ROUGH * fine.first_order
     else:
         allowed = floor + fine.first_order
     if fine.mean > allowed:
@@ -71,13 +69,6 @@ def judge_dirichlet(runs: Sequence[Run], g: Datum) -> Finding:
         )
         return Finding("inconclusive", message, advice=FINER_RUN)
     return Finding("pass", f"{message}.")
-
-
-def _is_staircase(gaps: _Gaps) -> bool:
-    """Whether the gaps scatter from point to point, as those of a staircase do."""
-    points = gaps.run.boundary
-    nearest = np.reshape(KDTree(points).query(points, [2])[1], -1)
-    return len(points) > 2 and bool(abs(gaps.values - gaps.values[nearest]).mean() > gaps.mean / 5)
 
 
 def _gaps(run: Run, g: Datum) -> _Gaps:

@@ -49,12 +49,13 @@ class Run:
     boundary: Array  # points that are on the boundary, or for data on cells next to it
     boundary_states: Array
     on_cells: bool
+    outline: Array  # for data on cells, the corners of those cells that are on the boundary
 
     @cached_property
     def walls(self) -> Array:
         """The points at which a test function for the interior has to vanish."""
         facets = self.mesh.points[boundary_facets(self.mesh)]
-        return np.vstack([self.boundary, *facets.swapaxes(0, 1), facets.mean(axis=1)])
+        return np.vstack([self.boundary, self.outline, *facets.swapaxes(0, 1), facets.mean(axis=1)])
 
     @cached_property
     def h(self) -> float:
@@ -140,7 +141,19 @@ def run_of(name: str, solution: Solution) -> Run:
         boundary=points[boundary],
         boundary_states=values[np.ix_(taken, boundary)].astype(float),
         on_cells=solution.on_cells,
+        outline=_outline(solution, dim),
     )
+
+
+def _outline(solution: Solution, dim: int) -> Array:
+    """It shows the small holes and the slits that the centres of the cells would hide."""
+    if not solution.on_cells or solution.cells[0].dim != dim:
+        return np.empty((0, dim))
+    vertices = solution.vertices
+    points, _, simplices = _merged(replace(solution, points=vertices, values=vertices[None, :, 0]))
+    if simplices is None or points.shape[1] != dim:
+        return np.empty((0, dim))
+    return np.asarray(points[np.unique(boundary_facets(Mesh(points, simplices)))])
 
 
 def _merged(solution: Solution) -> tuple[Array, Array, Indices | None]:

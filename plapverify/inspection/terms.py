@@ -1,7 +1,7 @@
 """The terms of the weak form on one run, and how far each may be off although the run is sound."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -17,13 +17,15 @@ from plapverify.inspection.run import Run, Window
 from plapverify.inspection.statement import Statement
 from plapverify.report.pictures import place
 
-# Of the range of u. An error this small counts as rounding, although for p near 1 it changes the
-# flux wherever u is flat.
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-6  # of the range of u: an error this small always counts as rounding
 # Averaging over neighbouring cells acts like a mesh twice as coarse, and so changes a term by about
 # three times the error that it had.
 _SMOOTHING = 0.4
 _SIMPSON = 0.25  # of the change on leaving out every other time: the error left at second order
+# Of the mean slope. For p < 2, a small ε or a stopping criterion changes the flux wherever u is this
+# flat, and yet changes u by less than this share.
+_FLAT = 0.003
+_TINY = np.finfo(float).tiny
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
@@ -121,29 +123,14 @@ class WeakForm:
         """The terms of the equation with the exponent q."""
         part, rows, at = self.during(window), self.run.rows(window), self._snapshots(q)
         along_axes = np.tensordot(part.weights, at.along_axes[rows], 1)
-        diffusions, supplies = at.along_axes[rows].sum(axis=1), self._supplies[0][rows]
         diffusion, flux = along_axes.sum(axis=0), part.weights @ at.flux[rows]
         diffusion_noise = _SMOOTHING * abs(part.weights @ at.smoothed[rows] - diffusion)
         diffusion_noise += abs(part.weights @ at.perturbed[rows] - diffusion)
         driving_noise = abs(part.weights @ self._supplies[1][rows] - part.supply)
         stepping = np.empty((0, len(diffusion)))
         if len(part.times) > 1:
-            shares = self.run.longest_steps[rows.start : rows.stop - 1] / np.ptp(part.times)
-            quadrature = _quadrature_error(part, diffusions - supplies)
-            stepping = np.array(
-                [
-                    shares @ np.diff(diffusions, axis=0) / 2,
-                    shares @ (at.lagged[rows][1:] - (diffusions[1:] + diffusions[:-1]) / 2),
-                    shares @ np.diff(supplies, axis=0) / 2,
-                    quadrature,
-                ]
-            )
-            driving_noise += abs(quadrature) * (_SIMPSON if len(part.times) > 2 else 1)
-            driving_noise += _SMOOTHING * abs(
-                part.integral(self._smoothed(part.rate)) - part.storage
-            )
-            driving_noise += self.run.rounding / 2 / np.ptp(part.times)
-            driving_noise += self._missed_supply(part)
+            stepping, noise = self._in_time(q, window)
+            driving_noise += noise
         # Terms that cancel exactly, as those of a linear u do, still have the size of the flux.
         sizes = abs(
             np.array([diffusion, *along_axes, part.storage, part.supply, flux / self.run.width])
@@ -161,6 +148,33 @@ class WeakForm:
                 max(q, 2) * self.spacing / self.run.width, change * self._refinement
             ),
         )
+
+    def _in_time(self, q: float, window: Window) -> tuple[Array, Array]:
+        """The errors that time steps may make, and the noise of the terms in time."""
+        part, rows, at = self.during(window), self.run.rows(window), self._snapshots(q)
+        diffusions, supplies = at.along_axes[rows].sum(axis=1), self._supplies[0][rows]
+        steps, duration = self.run.longest_steps[rows.start : rows.stop - 1], np.ptp(part.times)
+        euler, semi_implicit, source = (
+            steps @ changes / duration
+            for changes in (
+                np.diff(diffusions, axis=0) / 2,
+                at.lagged[rows][1:] - (diffusions[1:] + diffusions[:-1]) / 2,
+                np.diff(supplies, axis=0) / 2,
+            )
+        )
+        quadrature = _quadrature_error(part, diffusions - supplies)
+        # On lengths that diffusion crosses within a step, a scheme such as Crank–Nicolson's
+        # oscillates, and its error has no known shape.
+        diffusivities = part.weights @ at.flux[rows] / np.maximum(self.flux(2), _TINY)
+        stiffness = steps.max() * max(q - 1, 1) * diffusivities / self.bumps.radii**2
+        noise = (
+            abs(quadrature) * (_SIMPSON if len(part.times) > 2 else 1)
+            + abs(euler) * np.minimum(stiffness, 1)
+            + _SMOOTHING * abs(part.integral(self._smoothed(part.rate)) - part.storage)
+            + self.run.rounding / 2 / duration
+            + self._missed_supply(part)
+        )
+        return np.array([euler, semi_implicit, source, quadrature]), noise
 
     @cached_property
     def _refinement(self) -> Array:
@@ -183,10 +197,15 @@ class WeakForm:
     def _snapshot(self, q: float, j: int) -> tuple[Array, ...]:
         balance, mesh, law = self.balance, self.run.mesh, power_law(q)
         gradient, before = balance.gradients[j], balance.gradients[max(j - 1, 0)]
-        flux, smooth_flux = law(gradient), law(mesh.smoothed(gradient))
+        smooth = mesh.smoothed(gradient)
+        flux, smooth_flux = law(gradient), law(smooth)
+        # A scheme that lags the diffusivity has to keep it finite where the slope was zero.
         lagged = diffusivity(np.maximum(length(before), length(gradient) / 4), q) * gradient
-        # For q < 2, a slope that is smaller than its change in a step tells little of the flux.
-        blunted = partial(_blunted, q, self._changes[j] / 2) if q < 2 else law
+        perturbed = gradient + self._gradient_of_rounding
+        slopes = length(perturbed)
+        if q < 2:  # a slope that is no larger than its own error then tells little of the flux
+            error = np.hypot(self._changes[j] / 2, mesh.smoothed(length(gradient - smooth)))
+            slopes = np.hypot(slopes, error + _FLAT * np.average(slopes[:, 0], 0, mesh.volumes))
 
         def mean_length(vectors: Array) -> Array:
             return balance.integral(mesh.at_points(balance.coefficient * length(vectors)[:, 0]))
@@ -195,7 +214,7 @@ class WeakForm:
         return (
             np.array([balance.against_gradients(flux * e) for e in np.eye(mesh.dim)]),
             balance.against_gradients(smooth_flux),
-            balance.against_gradients(blunted(gradient + self._gradient_of_rounding)),
+            balance.against_gradients(diffusivity(slopes, q) * perturbed),
             balance.against_gradients(lagged),
             mean_length(flux),
             mean_length(at_nodes[mesh.simplices[:, -1]] - at_nodes[mesh.simplices[:, 0]]) / 2
@@ -246,10 +265,6 @@ class WeakForm:
     def _smoothed(self, values: Array) -> Array:
         mesh = self.run.mesh
         return mesh.at_points(values[mesh.simplices].mean(axis=1))
-
-
-def _blunted(q: float, epsilons: Array, gradient: Array) -> Array:
-    return diffusivity(np.hypot(length(gradient), epsilons), q) * gradient
 
 
 def _quadrature_error(part: Balance, values: Array) -> Array:

@@ -60,6 +60,13 @@ def test_the_two_sides_of_a_slit_stay_apart():
     assert [0.25, 0.5] in run.boundary.tolist()
 
 
+def test_data_on_cells_know_a_hole_of_one_cell():
+    points, (block,) = grid_points([np.linspace(0, 1, 10)] * 2), grid_cells([10, 10], [])
+    cells = Cells("quad", np.delete(block.nodes, 40, axis=0), {"u": np.arange(80.0)})
+    run = runs.run_of("a", solution_in([Frame(points, {}, [cells])], None))
+    assert (~on_unit_box(run.outline)).sum() == 4
+
+
 @pytest.mark.parametrize(("domain", "area"), [("ring", np.pi * 0.91), ("L", 3)])
 def test_bare_points_leave_holes_and_corners_out(domain, area):
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]])  # so that they lie on no grid

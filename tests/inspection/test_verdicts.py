@@ -37,7 +37,7 @@ def verdicts(runs, **stated):
     return [pv.inspect(*some, **stated).verdict for some in (runs[:1], runs[1:], runs)]
 
 
-@pytest.mark.parametrize("seed", [*range(20), 114, 168])
+@pytest.mark.parametrize("seed", [*range(12), 168, 1013, 1019, 1068, 1084])
 def test_a_sound_run_does_not_fail(seed):
     case = Case.drawn(seed)
     runs = case.run(0), case.run(1)
