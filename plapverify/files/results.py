@@ -17,12 +17,12 @@ from plapverify.files.limits import naming
 from plapverify.files.solution import (
     Solution,
     copies,
+    digits,
     field_names,
     frames_of,
     place,
     solution_in,
 )
-from plapverify.files.solution import digits as digits
 from plapverify.files.text import Table
 
 _SINGLE_DIGITS = 9  # single precision prints up to this many, and its tolerances are then fair

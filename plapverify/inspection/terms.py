@@ -22,8 +22,8 @@ _NEGLIGIBLE = 1e-6  # of the range of u: an error this small always counts as ro
 # three times the error that it had.
 _SMOOTHING = 0.4
 _SIMPSON = 0.25  # of the change on leaving out every other time: the error left at second order
-# Of the mean slope. For p < 2, a small ε or a stopping criterion changes the flux wherever u is this
-# flat, and yet changes u by less than this share.
+# Of the mean slope. For p < 2, a small ε or a stopping criterion changes the flux wherever u is
+# this flat, and yet changes u by less than this share.
 _FLAT = 0.003
 _TINY = np.finfo(float).tiny
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
