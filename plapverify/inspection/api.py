@@ -12,6 +12,7 @@ import numpy as np
 from plapverify.arrays import sup
 from plapverify.diagnosis.cause import Cause
 from plapverify.errors import InputError
+from plapverify.evidence.places import place
 from plapverify.files.limits import naming
 from plapverify.files.solution import Solution
 from plapverify.inspection.bounds import check_bounds
@@ -24,7 +25,6 @@ from plapverify.inspection.no_flux import judge_no_flux
 from plapverify.inspection.run import Run, axes_of, run_of
 from plapverify.inspection.statement import Given, Statement, datum, validate
 from plapverify.report.model import REVISION, CheckResult, Fit, Report, coverage_of
-from plapverify.report.pictures import place
 from plapverify.subject.declaration import Declaration, Subject
 
 _WELL_APART = 1.6  # the ratio of spacings that is preferred, where there are runs to choose from

@@ -10,9 +10,9 @@ from scipy.spatial import ConvexHull, KDTree
 
 from plapverify.arrays import Array, sup
 from plapverify.equation.flux import length
+from plapverify.evidence.places import place
 from plapverify.inspection.run import Run
 from plapverify.inspection.statement import Statement
-from plapverify.report.pictures import place
 from plapverify.report.text import percent
 
 _OVERSHOOT = 1e-3  # of the range of u: less is put down to the tolerance of an iteration

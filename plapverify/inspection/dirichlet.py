@@ -10,11 +10,11 @@ from plapverify.arrays import Array
 from plapverify.diagnosis.cause import Cause
 from plapverify.equation.flux import length
 from plapverify.errors import InputError
+from plapverify.evidence.places import place
 from plapverify.inspection.comparison import FINER, SLOWEST_ORDER, TOLERANCE
 from plapverify.inspection.finding import FINER_RUN, Finding, located
 from plapverify.inspection.run import Run
 from plapverify.inspection.statement import Datum
-from plapverify.report.pictures import place
 from plapverify.report.text import percent
 
 _CELLS_AWAY = 2.0  # how far a first-order scheme's outermost points may be from the boundary

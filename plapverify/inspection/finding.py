@@ -7,11 +7,11 @@ import numpy as np
 
 from plapverify.arrays import Array, sup
 from plapverify.diagnosis.cause import Cause
-from plapverify.evidence.refinement import fitted_order
+from plapverify.evidence.orders import fitted_order
+from plapverify.evidence.places import place
 from plapverify.inspection.comparison import TOLERANCE, WHOLE, Comparison
 from plapverify.inspection.run import Run
 from plapverify.report.model import Picture, Series, Status
-from plapverify.report.pictures import place
 from plapverify.report.text import percent
 
 FINER_RUN = (

@@ -11,11 +11,11 @@ from plapverify.arrays import Array
 from plapverify.equation.flux import Flux, diffusivity, length, power_law
 from plapverify.errors import InputError
 from plapverify.evidence.mesh import Indices
+from plapverify.evidence.places import place
 from plapverify.evidence.weak import Balance, Bumps
 from plapverify.inspection.bumps import FEWEST_CELLS
 from plapverify.inspection.run import Run, Window
 from plapverify.inspection.statement import Statement
-from plapverify.report.pictures import place
 
 _NEGLIGIBLE = 1e-6  # of the range of u: an error this small always counts as rounding
 # Averaging over neighbouring cells acts like a mesh twice as coarse, and so changes a term by about
