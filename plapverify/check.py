@@ -89,6 +89,7 @@ class Method(Generic[Model]):
     variants: Callable[[Setup, bool], Sequence[str]] = lambda *_: ("",)
     # The problems of a variant on these grids, if they can be exported to be solved elsewhere.
     posed: Callable[[Setup, str, Sequence[float]], list[Problem]] | None = None
+    costly: bool = False  # when it fails, since it then refines as far as it can
     # Raised whenever a change of the method could change the result of an unchanged subject.
     revision: int = 1
 
@@ -102,7 +103,6 @@ class Check:
     claims: tuple[str, ...] = ()
     presumes: tuple[str, ...] = ()  # checks after whose failure at the same p it is not run
     compares: bool = False  # with the equation, so that it can state a resolution
-    costly: bool = False  # when it fails, since it then refines as far as it can
 
     @property
     def summary(self) -> str:

@@ -61,7 +61,6 @@ CHECK = Check(
     question="equation",
     doc=__doc__,
     presumes=("consistency",),
-    costly=True,
     methods=(
         Method(
             needs=Evolver,
@@ -69,6 +68,7 @@ CHECK = Check(
             cases=lambda solver, request: [budget(solver.dim, request.profile)],
             data=lambda case: "a smooth arch that fills the box",
             variants=lambda setup, _: [""] if setup.dim > 1 and not setup.boundary.closed else [],
+            costly=True,
             revision=2,
         ),
     ),

@@ -219,6 +219,7 @@ CHECK = Check(
             cases=lambda solver, request: [budget(solver.dim, request.profile)],
             data=lambda case: "a smooth arch, evolved for a short time",
             posed=_posed,
+            costly=True,
             revision=2,
         ),
     ),

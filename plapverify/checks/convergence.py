@@ -72,7 +72,6 @@ CHECK = Check(
     doc=__doc__,
     presumes=("consistency",),
     compares=True,
-    costly=True,
     methods=(
         Method(
             needs=Adapter,
@@ -81,6 +80,7 @@ CHECK = Check(
             data=_data,
             variants=variants,
             posed=_posed,
+            costly=True,
             revision=2,
         ),
     ),

@@ -127,7 +127,6 @@ CHECK = Check(
     question="equation",
     doc=__doc__,
     presumes=("consistency",),
-    costly=True,
     methods=(
         Method(
             needs=Solver,
@@ -136,6 +135,7 @@ CHECK = Check(
             data=_data,
             draws=lambda solver: Draws(_strategy(solver.dim), 12, 2 if solver.dim == 1 else 1),
             ps=few_ps,
+            costly=True,
             revision=2,
         ),
     ),

@@ -100,6 +100,16 @@ class SolvedExperiment(Experiment[Evolver]):
         if outcome.status == "fail" and kind == "non-monotone" and _only_long_runs_fail(self.model):
             message = "The scheme is monotone over a short time, but its time steps are too long"
             return blamed(outcome, "time-step", message)
+        if outcome.status == "fail" and "walls" in self.case:
+            inside = {key: value for key, value in self.case.items() if key != "walls"}
+            if measure(SolvedExperiment(self.model, inside)).status == "pass":
+                edge = "periodic seam" if self.model.declaration.walls.periodic else "wall"
+                claim = kind.removeprefix("non-")
+                return blamed(
+                    outcome,
+                    kind,
+                    f"The scheme is {claim} except where the data reach a {edge} or a corner",
+                )
         return blamed(outcome, kind)
 
     def _duration(self, steps: int) -> float:

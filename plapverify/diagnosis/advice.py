@@ -8,7 +8,8 @@ from plapverify.report.model import CheckResult
 # By the kind of the cause.
 _WHERE_TO_LOOK = {
     "sign": "The equation is u_t − Δ_p u = f. Compare the signs of the flux and the source with it.",
-    "factor": "Look for a lost constant: the 1/p of the energy, a quadrature weight, the 2 in 2h.",
+    "factor": "Look for a lost constant: the 1/p of the energy, a quadrature weight, the 2 in 2h, "
+    "or the p − 1 that a diffusivity outside the divergence loses.",
     "exponent": "The diffusivity is |∇u|^(p−2), which is (|∇u|²)^((p−2)/2). Compare your powers.",
     "spacing": "Divide each difference by the length of one interval, which is `problem.h`.",
     "bounds": "Take the coordinates from `problem.axes`, or the box from `problem.bounds`.",
@@ -25,7 +26,8 @@ _WHERE_TO_LOOK = {
     "source": "Check the points and the time at which f is evaluated, and its weight.",
     "start": "Take one step of length zero, and see which line changes u.",
     "frozen": "Rebuild the matrix or the diffusivity whenever u changes.",
-    "final-time": "Cut the last step so that the steps add up to `problem.T`.",
+    "final-time": "Make the steps add up to `problem.T`: look at the last step, the loop's count, "
+    "the weights of the stages, and the start of a multistep method.",
     "time-step": "An explicit step needs τ (p − 1) Σ ω |Δu|^(p−2) ≤ 1; in 1-D, τ ≤ h²/(2 (p − 1) "
     "max|u_x|^(p−2)). Look at the formula for the step, and at any floor or cap on it.",
     "unconverged": "Print the residual at which the iteration stops, and measure it against the "

@@ -10,7 +10,7 @@ from plapverify.report.text import grouped
 
 # These say what was seen rather than why, so any other cause goes before them.
 _SYMPTOMS = ("order", "nonlinear")
-# In a study these are read off the error, or may be the effect of another fault.
+# These are read off the error, or may be the effect of another fault.
 _INFERRED = ("boundary", "unconverged", "exception", "non-finite", "timeout")
 _SAME_FACTOR = 0.03  # factors that are fitted at two values of p agree to this share
 
@@ -27,12 +27,13 @@ def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
         if check.cause and (check.question != "guarantees" or check.place not in wrong):
             by_kind[check.cause.kind].append((check, check.cause))
 
-    def rank(kind: str) -> tuple[bool, bool, bool, int]:
+    def rank(kind: str) -> tuple[bool, bool, bool, bool, int]:
         found = [check for check, _ in by_kind[kind]]
         about_equation = any(check.question != "guarantees" for check in found)
-        inferred = kind in _INFERRED and all(check.check == "convergence" for check in found)
+        # A missed T spoils every other measurement of an evolution.
+        upstream = any(check.check == "final-time" for check in found)
         places = {check.place for check in found}
-        return not about_equation, kind in _SYMPTOMS, inferred, -len(places)
+        return not about_equation, kind in _SYMPTOMS, kind in _INFERRED, not upstream, -len(places)
 
     return tuple(_merged(by_kind[kind], checks) for kind in sorted(by_kind, key=rank))
 
@@ -96,7 +97,7 @@ def _factor_by_p(factors: Mapping[float, float]) -> str:
 def _scope(ps: set[float], spared: set[float]) -> str:
     if spared == {2}:
         return " (p = 2 hides it)"
-    if not any(p.is_integer() for p in ps) and all(p.is_integer() for p in spared):
+    if len(ps) > 1 and not any(p.is_integer() for p in ps) and all(p.is_integer() for p in spared):
         return ", for non-integer p only"
     if max(spared) < min(ps):
         return f" (from p = {min(ps):g} on; it is right up to p = {max(spared):g})"

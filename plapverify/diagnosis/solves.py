@@ -7,6 +7,7 @@ problem is posed again with one thing changed.
 import math
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,10 +33,13 @@ from plapverify.evidence.weak import Balance
 
 _RIGHT = {1: 0.06, 2: 0.16, 3: 0.4}  # the error of a sound scheme's strength on a cheap grid
 _SAME_SHAPE = 0.15  # the misfit of c·Δ_p on a cheap grid, if only c is wrong
+_WHOLE_POWER = 0.1  # a fitted power of h must lie this near a multiple of ½
 _AT_THE_WALL = 0.9  # of the largest error: what must be reached next to a wall to blame it
 _OSCILLATING = 0.3  # of the solution's range: a jump between neighbours that no smooth one has
+_ONCE_RIGHT = 0.02  # an error this small on some grid shows that the equation is right
 _ZIGZAG = 3  # more such jumps than a seam or a wrong wall makes
 _BEHIND = 0.2  # of the exact change: a lag that no sound scheme has
+_UNSCALED = 0.1  # of the error: a departure from scaling that is large enough to be its cause
 _GROWTH = 3.0  # of the error from its least value, on the finer grids
 
 
@@ -111,12 +115,30 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
     runs = [run for r in CHEAP[solver.dim] if (run := at_once(solver, r))]
     if not runs or solver.widens:
         return None
+    if isinstance(solver, Evolver) and not _is_proportional_to_time(solver):
+        return None
     (coarse, _), (fine, misfit) = (factor_of(run, solver.p) for run in runs[-2:])
-    if coarse * fine > 0 and misfit < _SAME_SHAPE:
-        power = math.log2(coarse / fine)
-        if abs(power) > 0.4 and abs(2 * power - round(2 * power)) < 0.2:
-            return cause.power_of_h(round(2 * power) / 2, solver.p)
-    return identify(runs, solver.p)
+    power = math.log2(coarse / fine) if coarse * fine > 0 and misfit < _SAME_SHAPE else 0.0
+    if not round(2 * power) or abs(power - round(2 * power) / 2) > _WHOLE_POWER:
+        return identify(runs, solver.p)
+    # On a box of half the size, the same cells have half the h.
+    halved = at_once(solver, CHEAP[solver.dim][-1], scale=0.5)
+    if (
+        halved
+        and abs(factor_of(halved, solver.p)[0] / fine - 1) < _SAME_SHAPE
+        and round(power) == 1
+    ):
+        message = (
+            "Its pace goes like 1/n on n cells, whatever h is, as if only one step took effect"
+        )
+        return Cause(kind="final-time", message=message) if not solver.is_steady else None
+    return cause.power_of_h(round(2 * power) / 2, solver.p)
+
+
+def _is_proportional_to_time(solver: Evolver) -> bool:
+    runs = (at_once(solver, CHEAP[solver.dim][1], pace=pace) for pace in (1.0, 0.5))
+    one, other = (sup(run.storage) for run in runs if run)
+    return abs(one - other) <= _SAME_SHAPE * one
 
 
 def _pace(solver: Solver, named: Cause | None) -> Cause | None:
@@ -260,21 +282,24 @@ def _iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
     if failure.kind == "order" or known is None:
         return None
     found, stops = failure.evidence, "as when an iteration stops before it has converged"
-    if isinstance(found, Convergence):
-        best, last = min(errors.largest for errors in found.errors), found.errors[-1].largest
-        if best < 0.02 and last > _GROWTH * best:
-            grows = f"The error grows from {best:.1g} to {last:.1g} as h shrinks"
-            return Cause(kind="unconverged", message=f"{grows}, {stops}")
-    problem = known.problem(1)
-    plain, scaled = solver.solve(problem), solver.solve(rescaled(known, 2.0).problem(1))
-    exact = np.asarray(known.exact(tuple(plain.points.T), 0.0)) if known.exact else 0.0
-    scales = sup(scaled.values / 2 - plain.values) < 0.02 * sup(plain.values - exact)
-    if scales or not _varied(solver, failure).linear():
+    if not isinstance(found, Convergence):
         return None
-    message = (
-        f"The result is right at p = 2, but otherwise does not even scale with its data, {stops}"
-    )
-    return Cause(kind="unconverged", message=message)
+    best, last = min(errors.largest for errors in found.errors), found.errors[-1].largest
+    if best < _ONCE_RIGHT and last > _GROWTH * best:
+        grows = f"The error grows from {best:.1g} to {last:.1g} as h shrinks"
+        return Cause(kind="unconverged", message=f"{grows}, {stops}")
+    steeper = 8.0 ** (1 / max(solver.p - 1, 1))
+    factors = (1.0, steeper, steeper**2)
+    shapes = [
+        solver.solve(rescaled(known, factor).problem(1)).values / factor for factor in factors
+    ]
+    first, second = (sup(b - a) / found.errors[-1].height for a, b in pairwise(shapes))
+    if max(first, second) < _UNSCALED * found.errors[-1].largest:
+        return None
+    if second < first / steeper:
+        message = "The result comes nearer to scaling with its data the steeper they are"
+        return Cause(kind="regularised", message=f"{message}, as with an undeclared regularisation")
+    return Cause(kind="unconverged", message=f"The result does not scale with its data, {stops}")
 
 
 def _time_steps(solver: Evolver, failure: Failure) -> Cause | None:

@@ -34,14 +34,17 @@ class Ledger:
 
     def _failure_that_explains(self, task: Task) -> Task | None:
         alike = [t for t in self.failures if (t.entry, t.dim) == (task.entry, task.dim)]
-        for failed in alike:
-            if failed.p == task.p and failed.check in task.definition.presumes:
-                return failed
-        studies = [t for t in alike if t.definition.costly or t.definition.compares]
-        if task.definition.costly and studies and not task.leads:
-            return studies[0]
+        for name in task.definition.presumes:
+            failed = [t for t in alike if t.check == name]
+            if failed and (failed[-1].p == task.p or len(failed) >= _REPEATS):
+                return failed[-1]
+        if not task.method.costly:
+            return None
+        studies = [t for t in alike if t.method.costly]
+        if not task.leads:
+            return studies[0] if studies else None
         same = [t for t in studies if (t.check, t.variant) == (task.check, task.variant)]
-        return same[-1] if task.definition.costly and len(same) >= _REPEATS else None
+        return same[-1] if len(same) >= _REPEATS else None
 
     def notes(self) -> list[str]:
         return [

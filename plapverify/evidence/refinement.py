@@ -136,7 +136,7 @@ class Study:
             return True
         stalled = min(errors[-2:]) > max(at.STALL * errors[-3], noise)
         # An error that has just changed sign rises for a while, so a small one is given time.
-        return stalled and len(errors) > 3 and (self.final or min(errors[-3:]) > at.GROSS + noise)
+        return stalled and len(errors) > 3 and (self.final or errors[-1] > at.GROSS + noise)
 
 
 def refine(

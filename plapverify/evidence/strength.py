@@ -17,14 +17,17 @@ _SINGLE_INSTANT = 0.1  # the same in single precision, where a smaller change is
 REFINEMENT = {1: 4.0, 2: 2.0, 3: 2.0}
 
 
-def at_once(solver: Solver, refinement: float, slope: float = 1.0) -> Balance | None:
+def at_once(
+    solver: Solver, refinement: float, slope: float = 1.0, scale: float = 1.0, pace: float = 1.0
+) -> Balance | None:
     """The weak form over the first instant, or of a steady solve; None if neither can be posed."""
-    known = forced(solver.setup) if solver.is_steady else arch(solver.setup)
+    setup = solver.setup.scaled(scale)
+    known = forced(setup) if solver.is_steady else arch(setup)
     if known is None:
         return None
     known = rescaled(known, slope)
     share = _INSTANT if solver.eps <= DOUBLE else _SINGLE_INSTANT
-    problem = replace(known.problem(refinement), T=share * known.T / refinement**2)
+    problem = replace(known.problem(refinement), T=pace * share * known.T / refinement**2)
     return balance(solver, [problem])[0]
 
 

@@ -5,8 +5,8 @@ import pytest
 import sympy
 
 from plapverify.equation import solutions
-from plapverify.equation.catalogue import PROBLEMS, lasting
 from plapverify.equation.boundary import BOUNDARIES
+from plapverify.equation.catalogue import PROBLEMS, lasting
 from plapverify.equation.functions import FORMULAS, Probe
 from plapverify.equation.known import Setup, rescaled, usual_grid
 from plapverify.equation.manufactured import dome, hill, ramp

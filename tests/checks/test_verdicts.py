@@ -65,7 +65,9 @@ def test_the_two_questions_are_answered_apart():
     report = pv.verify(FAULTY["fourth-order-claims-monotone"].subject, ps=[3])
     assert report.answers == {"equation": "pass", "guarantees": "fail"}
     assert all(
-        c.advice.endswith('drop "monotone" from `claims`.') for c in report.checks if c.status == "fail"
+        c.advice.endswith('drop "monotone" from `claims`.')
+        for c in report.checks
+        if c.status == "fail"
     )
 
 

@@ -130,7 +130,9 @@ def test_half_steps_add_the_points_between_the_nodes():
 def test_a_manifest_of_schema_1_is_still_read():
     manifest = Manifest.load(Path(__file__).with_name("export-1"))
     assert (manifest.entry, manifest.dims, manifest.ps) == ("evolve", [1], [3.0])
-    assert manifest.posed().keys() == manifest.problems.keys(), "an old export could no longer be judged"
+    assert manifest.posed().keys() == manifest.problems.keys(), (
+        "an old export could no longer be judged"
+    )
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")

@@ -1,6 +1,7 @@
 """The command, its exit statuses and what it leaves on disk."""
 
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -134,7 +135,7 @@ def test_a_baseline_guards_and_survives(target, cli):
     assert cli(*guarded)[0] == 0
     target(code("sound", []))  # still passes, but promises less
     assert cli(*guarded)[0] == 1
-    assert written("kept/latest")["verdict"] == "pass"
+    assert written("kept/latest")["verdict"] == "fail"
     assert baseline.read_bytes() == before
     assert cli("compare", baseline, "kept/latest/report.json")[0] == 1
     assert cli("compare", "kept/latest/report.json", baseline)[0] == 0
@@ -146,7 +147,21 @@ def test_render_draws_the_same_views_again(target, cli):
     cli("check", target(name="wrong"), *FEW)
     assert cli("render", "plapverify-report/report.json", "--out", "again")[0] == 0
     for view in ("report.html", "junit.xml", "summary.md"):
-        assert Path("again", view).read_text() == Path("plapverify-report", view).read_text()
+        # report.json holds no times, so that it is the same on every run.
+        again, first = (
+            re.sub(r' time="[\d.]+"', "", Path(folder, view).read_text())
+            for folder in ("again", "plapverify-report")
+        )
+        assert again == first
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_fail_fast_stops_at_the_first_failure_and_shows_it_at_once(target, cli, jobs):
+    status, shown = cli("check", target(name="wrong"), "--dim", 1, "--fail-fast", "--jobs", jobs)
+    assert status == 1
+    assert "Failed consistency-operator-1d-p2.5: " in shown
+    statuses = [check["status"] for check in written()["checks"]]
+    assert set(statuses[statuses.index("fail") + 1 :]) == {"skipped"}
 
 
 def test_options_come_from_pyproject_unless_a_flag_is_given(target, cli, monkeypatch):

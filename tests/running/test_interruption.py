@@ -52,11 +52,20 @@ def test_a_stopped_run(target, eventually, assert_gone, name, jobs):
 
 def test_only_a_long_run_shows_progress(capsys, monkeypatch):
     task = Task.from_id("consistency-operator-1d-p3")
-    with progress.progress(7) as announce:
-        announce(task)
+    with progress.Progress(7, serial=True) as watcher:
+        watcher.begins(task)
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr(progress, "LOG_SECONDS", 0.01)
-    with progress.progress(7) as announce:
-        announce(task)
+    with progress.Progress(7, serial=True) as watcher:
+        watcher.begins(task)
         time.sleep(0.3)
     assert f"1/7  {task.id}\n" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("serial", [True, False])
+def test_a_long_serial_run_suggests_more_processes(serial, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "LOG_SECONDS", 0.01)
+    monkeypatch.setattr(progress, "LONG_SECONDS", 0.0)
+    with progress.Progress(7, serial):
+        time.sleep(0.3)
+    assert capsys.readouterr().err.count("--jobs") == serial

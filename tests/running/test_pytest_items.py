@@ -1,5 +1,6 @@
 """`pytest_checks`, in a suite of its own."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +20,8 @@ test_wrong = pv.pytest_checks(wrong)
 test_known = pv.pytest_checks(wrong, expected_failures=known)
 test_mended = pv.pytest_checks(sound, expected_failures=known)
 test_crash = pv.pytest_checks("mine.py:mine")
+nothing_to_solve = pv.Subject(steady=lambda problem: 0 * problem.axes[0], dims=(1,))
+test_unproven = pv.pytest_checks(nothing_to_solve, select=["convergence"])
 """
 
 
@@ -33,18 +36,20 @@ def outcomes(target, *flags):
     for item in ElementTree.parse("items.xml").iter("testcase"):
         function, _, task = item.get("name").partition("[")
         outcome = item[0].get("type", item[0].tag).removeprefix("pytest.") if len(item) else "pass"
-        found.setdefault(function, set()).add((task.split("-")[0].split(".")[0], outcome))
+        found.setdefault(function, set()).add((re.match("[a-z]+", task)[0], outcome))
     return found, shown
 
 
 def test_one_item_per_check_under_xdist(target):
     found, shown = outcomes(target, "-n", "1")
+    usual = {("contract", "pass"), ("coverage", "pass")}
     assert found == {
-        "test_sound": {("contract", "pass"), ("consistency", "pass")},
-        "test_wrong": {("contract", "pass"), ("consistency", "failure")},
-        "test_known": {("contract", "pass"), ("consistency", "xfail")},
-        "test_mended": {("contract", "pass"), ("consistency", "failure")},
-        "test_crash": {("contract", "failure"), ("consistency", "skip")},
+        "test_sound": {*usual, ("consistency", "pass")},
+        "test_wrong": {*usual, ("consistency", "failure")},
+        "test_known": {*usual, ("consistency", "xfail")},
+        "test_mended": {*usual, ("consistency", "failure")},
+        "test_crash": {("contract", "failure"), ("consistency", "skip"), ("coverage", "failure")},
+        "test_unproven": {("contract", "pass"), ("convergence", "skip"), ("coverage", "failure")},
     }
     assert "[XPASS(strict)] units are off" in shown
 

@@ -1,0 +1,7 @@
+"""Twenty model-written solvers, each with a twin that repeats a publicly reported mistake."""
+
+from . import line, triangles, volumes
+
+PAIRS = {**line.PAIRS, **volumes.PAIRS, **triangles.PAIRS}
+
+__all__ = ["PAIRS"]
