@@ -11,6 +11,7 @@ from plapverify.adapters.flow import Flow, located
 from plapverify.adapters.mass import mass_balance
 from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.arrays import Array, distance_from, sup
+from plapverify.equation.catalogue import arch
 from plapverify.equation.fields import Affine, Shifted, Tabulated
 from plapverify.equation.manufactured import Manufactured, Symbolic, hill
 from plapverify.equation.problem import Problem
@@ -49,7 +50,8 @@ class Evolver(Solver):
         grid = self.unit_grid(cells)
         bump = Manufactured(Symbolic(hill, self.p, grid.bounds), self.p)
         T = steps * self.natural_step(grid.h, slope)
-        return replace(self.problem(grid, T), _initial=Affine(bump, slope))
+        initial = arch(self.setup).initial if self.domain.own else None
+        return replace(self.problem(grid, T), _initial=Affine(initial or bump, slope))
 
     def embed(self, values: Array, jump: float, a: float) -> Array:
         """Hölder data continued to zero well before the edge, which suits every boundary kind."""
@@ -63,7 +65,13 @@ class Evolver(Solver):
 
     def pad(self, values: Array) -> Array:
         """Data that end at zero, with room around them."""
-        return np.pad(values, _MARGIN[self.dim])
+        if self.domain.own:
+            raise NotApplicable("These data need a box, and the solver meshes a region of its own.")
+        return self.fitted(np.pad(values, _MARGIN[self.dim]))
+
+    def fitted(self, values: Array) -> Array:
+        """Data that end at zero, continued to a shape that the domain has."""
+        return np.pad(values, [(0, n) for n in np.subtract(self.nodes(values.shape), values.shape)])
 
     def fill(self, values: Array) -> Array:
         """Periodic data as those of a whole closed box. At a wall they are level for one cell."""
@@ -105,6 +113,7 @@ class Evolver(Solver):
             h=h,
             source=source,
             points=solved.points - corner,
+            shown=self.own_coordinates(solved.points, problem.bounds),
             times=np.array([0.0, T]),
             states=np.array([start, solved.values]),
             period=None,
@@ -132,7 +141,7 @@ class Evolver(Solver):
     def _reaches(self) -> tuple[float, float]:
         """How far a spike is felt at once, on a coarse and on a fine grid of as many nodes."""
         fine = _FINE_STEP[self.dim]
-        fixed = self.p < 2 or isinstance(self.declaration.halo, int)
+        fixed = self.p < 2 or self.domain.fixed or isinstance(self.declaration.halo, int)
         if fixed or self._reach(fine, _SMALL_REACH) <= _WIDENING:
             return 1.0, 1.0
         half = _LARGE_REACH[self.dim]
@@ -153,12 +162,11 @@ class Evolver(Solver):
     def _stagger(self) -> Array:
         """How far a lattice of unknowns lies off the vertices, as cell centres do."""
         instant = self._after_spike(0, _INSTANT)
-        offsets = self.solve(instant).points - np.mean(instant.bounds, axis=1)
+        offsets = self.solve(instant).points - GRID_STEP * _MARGIN[self.dim]
         return np.asarray(offsets[abs(offsets).sum(axis=1).argmin()] * self.lattice)
 
     def _after_spike(self, shift: int, steps: float) -> Problem:
-        half = _MARGIN[self.dim] + 1
-        spike = GRID_STEP * (distance_from((half,) * self.dim, (2 * half + 1,) * self.dim) == 0)
+        spike = self.pad(np.pad(np.full((1,) * self.dim, GRID_STEP), 1))
         return self.tabled(np.roll(spike, shift, axis=0), 0 * spike, steps * self.natural_step())
 
     @cached_property

@@ -18,6 +18,7 @@ class Flow:
     h: float
     source: Array  # f at the points
     points: Array  # (n, d)
+    shown: Array  # the same points where the subject saw them, for messages
     times: Array
     states: Array  # (len(times), n)
     period: tuple[float, ...] | None  # the sides of the torus, if it is one

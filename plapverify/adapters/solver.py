@@ -7,18 +7,22 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 from plapverify.adapters.base import Adapter
-from plapverify.arrays import Array
+from plapverify.adapters.units import Units
+from plapverify.arrays import Array, Bounds
 from plapverify.equation.catalogue import PROBLEMS, without_solution
 from plapverify.equation.fields import Tabulated
 from plapverify.equation.grid import Grid
 from plapverify.equation.known import Known, Setup, usual_grid
 from plapverify.equation.problem import Problem
-from plapverify.errors import SubjectFault
+from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.a_priori import hold_to_bounds
+from plapverify.evidence.region import Region
+from plapverify.evidence.weak import Bumps
 from plapverify.subject.calls import Calls, Host, Solved
 from plapverify.subject.declaration import Declaration
 
 GRID_STEP = 0.125  # for tabulated data; a power of two, so that mirrored nodes match exactly
+_REGION_REFINEMENT = 2.0  # a grid that shows the holes of a solver's own region
 _UNDECLARED_NOISE = 1e-6  # what an iteration may leave that declares no tolerance
 _ROUNDINGS = 200  # of one value, in the course of a short solve
 _ITERATIONS = 10  # each of which may leave the declared tolerance
@@ -29,6 +33,7 @@ class Solver(Adapter):
 
     def __init__(self, host: Host, dim: int, p: float) -> None:
         super().__init__(host, dim, p)
+        self.domain = self.declaration.region
         self.takes_source = self.declaration.source != "none"
         self._results: dict[bytes, Solved | SubjectFault] = {}
         self._holds_results = True
@@ -38,15 +43,42 @@ class Solver(Adapter):
         return Setup(
             p=p,
             # A steady solution has no front to resolve, and solves in 3-D are costly.
-            grid=usual_grid(dim, (6, 4, 4) if cls.is_steady and dim == 3 else ()),
+            grid=usual_grid(
+                dim, (6, 4, 4) if cls.is_steady and dim == 3 else (), declaration.region
+            ),
             boundary=declaration.walls,
             source=declaration.source,
             steady=cls.is_steady,
             unequal_spacing=declaration.unequal_spacing,
+            coefficient=declaration.coefficient,
+            domain=declaration.region,
         )
+
+    @property
+    def setup(self) -> Setup:
+        if not self.domain.own:
+            return super().setup
+        bumps = self.region.bumps
+        return replace(
+            super().setup, ball=(tuple(bumps.centres[0].tolist()), float(bumps.radii[0]))
+        )
+
+    @cached_property
+    def region(self) -> Region:
+        """The solver's own region, from the points that it returns."""
+        problem = self.first_problem(refinement=_REGION_REFINEMENT)
+        if not self.is_steady:  # no data suit its boundary yet, and none are needed
+            problem = replace(problem, _initial=None, _source=None, _boundary=None)
+        return Region.of(self.solve(problem).points)
+
+    def bumps(self, bounds: Bounds) -> Bumps:
+        """The test functions of the weak residual."""
+        return self.region.bumps if self.domain.own else Bumps.in_box(bounds)
 
     def solve(self, problem: Problem) -> Solved:
         """The subject's solution. Checks that pose the same problem share one call."""
+        if units := self._units(problem.bounds):
+            return units.solution(self.solve(units.problem(problem)))
         key = pickle.dumps(problem)
         if key not in self._results:
             try:
@@ -57,7 +89,18 @@ class Solver(Adapter):
             raise result
         return self._held(problem, result)
 
+    def own_coordinates(self, points: Array, bounds: Bounds) -> Array:
+        """Points of a posed box, where the subject saw them."""
+        units = self._units(bounds)
+        return units.points(points) if units else points
+
+    def _units(self, bounds: Bounds) -> Units | None:
+        fixed = self.domain.bounds
+        return None if fixed is None or fixed == bounds else Units(bounds, fixed)
+
     def solve_anew(self, problem: Problem) -> Solved:
+        if units := self._units(problem.bounds):
+            return units.solution(self.solve_anew(units.problem(problem)))
         return self._held(problem, self.host.run(Calls.solve, self.entry, problem))
 
     @cached_property
@@ -98,15 +141,25 @@ class Solver(Adapter):
         return max(_UNDECLARED_NOISE, _ROUNDINGS * eps, _ITERATIONS * self.declaration.tolerance)
 
     def grid(self, cells: tuple[int, ...], h: float, corner: tuple[float, ...] = ()) -> Grid:
+        if self.domain.fixed and (self.domain.parts is None or self.domain.cells(cells) != cells):
+            raise NotApplicable(
+                "These data need a box of another shape than the declared `bounds`."
+            )
         return Grid.uniform(cells, h, corner)
 
     def unit_grid(self, cells: int) -> Grid:
-        """A box that is not square, with this many cells on its shortest side, of length 1."""
+        """A box that is not square, with this many cells on its shortest side, of length 1; or the fixed one."""
+        if self.domain.bounds is not None:
+            return Grid(self.domain.bounds, self.domain.cells((cells,) * self.dim))
         return self.grid(tuple(round(cells * side) for side in (1, 1.25, 1)[: self.dim]), 1 / cells)
 
     def problem(self, grid: Grid, T: float = 0.0) -> Problem:
         """The problem on `grid` whose data are all zero."""
-        return Problem(p=self.p, bounds=grid.bounds, cells=grid.cells, T=T)
+        return self.declared_setup(self.declaration, self.dim, self.p).problem(grid, T)
+
+    def nodes(self, wanted: tuple[int, ...]) -> tuple[int, ...]:
+        """The least shape of tabulated data that fits the domain, and holds that many nodes."""
+        return tuple(n + 1 for n in self.domain.cells(tuple(n - 1 for n in wanted)))
 
     def tabled(self, u0: Array, f: Array, T: float, corner: float = 0.0) -> Problem:
         """The problem with these vertex values on a grid of step `GRID_STEP`."""

@@ -206,6 +206,7 @@ class Stepper(Adapter):
                 source=f.ravel(),
                 h=h,
                 points=points,
+                shown=points,
                 times=tau * np.arange(steps + 1, dtype=np.float64),
                 states=run.reshape(steps + 1, -1),
                 period=tuple(h * n for n in shape),

@@ -1,37 +1,63 @@
-"""An evolution holds its Dirichlet data on every wall, also where the solution presses on it.
+"""A solver holds its Dirichlet data on all of the boundary, also where the solution presses on it.
 
-Above one dimension no exact solution with zero data touches the walls unless p = 2. So an arch that
-fills the box is evolved, and the values next to each wall must tend to zero with h.
+With zero data, no exact solution touches the walls of a box above one dimension unless p = 2, and
+none fits a region of the solver's own. So an arch that fills the box is evolved, or the solution
+for a constant source is taken, and the values next to the boundary must tend to the data with h.
 """
 
-import numpy as np
+from dataclasses import replace
 
-from plapverify.adapters.evolve import Evolver
-from plapverify.arrays import sup
+import numpy as np
+from numpy.typing import NDArray
+
+from plapverify.adapters.solver import Solver
+from plapverify.arrays import Array, sup
 from plapverify.check import Check, Method, Outcome
-from plapverify.equation.catalogue import arch
+from plapverify.equation.catalogue import arch, without_solution
+from plapverify.equation.known import Known, Setup
+from plapverify.equation.problem import Problem
+from plapverify.errors import NotApplicable
 from plapverify.evidence import outcomes
 from plapverify.evidence.ladder import Ladder, budget
 from plapverify.evidence.places import place
 from plapverify.evidence.refinement import Level, refine
+from plapverify.evidence.region import meshed
 from plapverify.report.model import Case, Diagnosis
 from plapverify.report.pictures import picture
 
 _FLOOR = 0.02  # of the height. A wall that lets go of its value ends up over ten times that.
+_SPREADING = 30  # in units of the mound's own T
 _NEXT_TO = 1.01  # in cells
 
 
-def judge(solver: Evolver, case: Case) -> Outcome:
-    known, ladder, seen = arch(solver.setup), Ladder.of(case, solver.dim), []
+def _pressing(solver: Solver) -> Known | None:
+    """A problem whose solution is not level at the boundary."""
+    setup = solver.setup
+    if setup.domain.own and not setup.steady:  # its mound has to spread to the boundary first
+        return replace(known := arch(setup), T=_SPREADING * known.T)
+    return without_solution(setup)
+
+
+def _beside_walls(problem: Problem, points: Array) -> NDArray[np.bool_]:
+    """For each wall, which points lie next to it. A mesh may stop short of a wall."""
+    if problem._own_region:
+        return np.isin(np.arange(len(points)), meshed(points)[1])[None]
+    low, high = np.transpose(problem.bounds)
+    gaps = np.hstack([points - low, high - points]).T
+    return np.asarray(gaps <= gaps.min(axis=1, keepdims=True) + _NEXT_TO * problem.h)
+
+
+def judge(solver: Solver, case: Case) -> Outcome:
+    known, ladder, seen = _pressing(solver), Ladder.of(case, solver.setup), []
+    if known is None:
+        raise NotApplicable("With no source and no boundary data, the solution is zero.")
 
     def measure(refinement: float) -> Level:
         problem = known.problem(refinement)
         solved = solver.solve(problem)
-        low, high = np.transpose(problem.bounds)
-        gaps = np.hstack([solved.points - low, high - solved.points]).T
-        # The points of a mesh may stop short of a wall.
-        beside = gaps <= gaps.min(axis=1, keepdims=True) + _NEXT_TO * problem.h
-        shares = solved.values / sup(problem.u0(*solved.points.T))
+        x, beside = tuple(solved.points.T), _beside_walls(problem, solved.points)
+        height = max(np.ptp(problem.u0(*x)), np.ptp(solved.values)) or 1.0
+        shares = (solved.values - problem.g(*x, t=problem.T)) / height
         seen.append((solved, beside.any(axis=0) * abs(shares)))
         return Level(problem.h, np.array([sup(shares[near]) for near in beside]), _FLOOR)
 
@@ -39,7 +65,7 @@ def judge(solver: Evolver, case: Case) -> Outcome:
     assert study is not None
     series, (solved, sizes) = (study.series("values next to the walls"),), seen[-1]
     if study.fate == "vanishes":
-        return Outcome("pass", "The values next to the walls tend to zero.", series=series)
+        return Outcome("pass", "The values next to the walls tend to the data.", series=series)
     worst = sizes.argmax()
     where = f"U = {solved.values[worst]:.3g} at {place(solved.points[worst])} and h = {study.last.h:.3g}."
     if study.fate == "unclear":
@@ -47,13 +73,19 @@ def judge(solver: Evolver, case: Case) -> Outcome:
         return Outcome("inconclusive", message, advice=outcomes.UNSETTLED, series=series)
     return Outcome(
         "fail",
-        f"The values next to a wall do not tend to the boundary data, which are zero: {where}",
+        f"The values next to a wall do not tend to the boundary data: {where}",
         cause=Diagnosis(kind="boundary", message="A wall does not hold its Dirichlet data"),
         series=series,
         picture=lambda: picture(
             solved.points, {"solution": solved.values}, sizes > sizes[worst] / 2
         ),
     )
+
+
+def _variants(setup: Setup, _: bool) -> list[str]:
+    walls = setup.boundary
+    unseen = setup.dim > 1 and not (setup.steady or walls.closed or walls.mixed)
+    return [""] if unseen or setup.domain.own else []
 
 
 CHECK = Check(
@@ -63,11 +95,11 @@ CHECK = Check(
     presumes=("consistency",),
     methods=(
         Method(
-            needs=Evolver,
+            needs=Solver,
             judge=judge,
             cases=lambda solver, request: [budget(solver.dim, request.profile)],
-            data=lambda case: "a smooth arch that fills the box",
-            variants=lambda setup, _: [""] if setup.dim > 1 and not setup.boundary.closed else [],
+            data=lambda case: "smooth, with a solution that presses on the boundary",
+            variants=_variants,
             costly=True,
             revision=2,
         ),

@@ -19,12 +19,14 @@ from plapverify.adapters.steady import SteadySolver
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
 from plapverify.check import Check, Method, Outcome, Request
+from plapverify.equation.catalogue import arch
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import COARSEST
-from plapverify.errors import NotApplicable
+from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.report.model import Case, Diagnosis
 
 _LEAST_NOISE = 1e-7  # of a rate, which a threaded sum or an iteration may leave
+_WHOLE_RISE = 3  # the largest step between neighbours in an array of integers
 _STEPS = 2.3  # natural steps in the T of an evolution
 _ITERATION_NOISE = 0.02  # results that scatter by more come from no iteration that has converged
 _SCATTER_MARGIN = 3  # a few calls show less than the whole scatter
@@ -56,7 +58,22 @@ def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
     answer(np.concatenate([case["u"]] * 2), COARSEST)
     noise = max(_LEAST_NOISE, 1e3 * stepper.eps, 10 * stepper.declaration.tolerance)
     outcome = _repeats(first, lambda: answer(case["u"], COARSEST), noise)
-    return replace(outcome, figures={"halo": stepper.halo(COARSEST)})
+    warnings = _integer_warning(stepper, noise) if case["data"] == "ordinary" else ()
+    return replace(outcome, figures={"halo": stepper.halo(COARSEST)}, warnings=warnings)
+
+
+def _integer_warning(stepper: Stepper, noise: float) -> tuple[str, ...]:
+    """The contract promises float64, so a subject may refuse integers; but not truncate them."""
+    if stepper.widens or not stepper.fits(COARSEST, slope := _WHOLE_RISE * stepper.dim / COARSEST):
+        return ()
+    shape = stepper.patch(COARSEST, (3,) * stepper.dim)[0].shape
+    whole = np.random.default_rng(0).integers(0, _WHOLE_RISE + 1, shape).cumsum(axis=0)
+    try:
+        exact, found = stepper.rates([whole.astype(np.float64), whole], COARSEST, slope)
+    except SubjectFault:
+        return ()
+    truncates = f"`{stepper.entry}` silently truncates an integer array. Convert u to float first."
+    return (truncates,) if sup(found - exact) > noise * sup(exact) else ()
 
 
 def _edge_fault(stepper: Stepper) -> str:
@@ -79,6 +96,12 @@ def _edge_fault(stepper: Stepper) -> str:
 
 
 def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
+    if solver.domain.own or (solver.domain.fixed and solver.domain.parts is None):
+        known = arch(solver.setup)
+        problem = (
+            known.problem(1) if case["u"].any() else solver.problem(solver.setup.grid, known.T)
+        )
+        return _judge_solve(solver, problem, case)
     u0 = solver.embed(GRID_STEP * case["u"], GRID_STEP, 1.0)
     problem = solver.tabled(u0, 0 * u0, _STEPS * solver.natural_step())
     return _judge_solve(solver, problem, case)
@@ -93,7 +116,10 @@ def _judge_solve(solver: Solver, problem: Problem, case: Case) -> Outcome:
     first = solver.solve(problem)
     if case["data"] != "ordinary":
         return Outcome("pass", f"The result is finite on {case['data']} data.")
-    solver.solve_anew(solver.first_problem(scale=0.5, refinement=0.5 if solver.dim < 3 else 1.5))
+    other = solver.first_problem(scale=0.5, refinement=0.5 if solver.dim < 3 else 1.5)
+    if solver.domain.own:  # a region may need more cells than a box, and only these data suit it
+        other = replace(problem, T=problem.T / 2, cells=tuple(n + n // 2 for n in problem.cells))
+    solver.solve_anew(other)
 
     def again() -> Array:
         solved = solver.solve_anew(problem)

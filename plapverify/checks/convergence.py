@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from plapverify.adapters.base import Adapter
 from plapverify.adapters.solver import Solver
 from plapverify.check import Check, Method, Outcome, Request
-from plapverify.equation.catalogue import AT_THE_WALLS, PROBLEMS, problem_names, without_solution
+from plapverify.equation.catalogue import PROBLEMS, at_the_walls, problem_names, without_solution
 from plapverify.equation.known import Known, Setup
 from plapverify.equation.problem import Problem
 from plapverify.errors import NotApplicable
@@ -27,10 +27,11 @@ WEAK = ""  # the variant that is judged by the weak residual
 
 def variants(setup: Setup, thorough: bool) -> Sequence[str]:
     names = problem_names(setup)
-    chosen = names if thorough else [n for n in names if n == names[0] or n in AT_THE_WALLS]
-    # With no source, no steady solution changes with a factor on Δ_p.
-    weak = not names or (setup.steady and not setup.takes_source)
-    return [*chosen, WEAK] if weak else chosen
+    chosen = names if thorough else [n for n in names if n in (names[0], *at_the_walls(setup))]
+    # A steady solver gets its resolution from `forced`, or else from the weak residual.
+    if setup.steady and "forced" not in names:
+        return [WEAK, *chosen] if setup.domain.own else [*chosen, WEAK]
+    return chosen if set(names) - {"constant-k", "variable-k"} else [WEAK, *chosen]
 
 
 def cases(model: Adapter, request: Request) -> Iterator[Case]:
@@ -38,11 +39,11 @@ def cases(model: Adapter, request: Request) -> Iterator[Case]:
 
 
 def judge(model: Adapter, case: Case) -> Outcome:
-    name, ladder = case["problem"], Ladder.of(case, model.dim, model.widens)
+    name, ladder = case["problem"], Ladder.of(case, model.setup, model.widens)
     known = _known(model.setup, name)
     if known is None:
         raise NotApplicable("No problem with a known solution suits this source, boundary and p.")
-    if name == WEAK:
+    if known.exact is None:
         assert isinstance(model, Solver)
         posed, goal = residuals.throughout(known), GOALS[model.dim]
         return outcomes.of_residuals(residuals.Residuals(model, posed, ladder, goal))
@@ -56,7 +57,7 @@ def _known(setup: Setup, name: str) -> Known | None:
 def _posed(setup: Setup, name: str, refinements: Sequence[float]) -> list[Problem]:
     if (known := _known(setup, name)) is None:
         return []
-    if name == WEAK:
+    if known.exact is None:
         return [problem for r in refinements for problem in residuals.throughout(known)(r)]
     return [known.problem(r) for r in refinements]
 

@@ -102,7 +102,7 @@ def _posed(solver: Solver, slope: float, time: float, refinement: float) -> Know
     usual = posed(1.0, time)
     # T goes like the square of the box, and h like the box.
     scale = 1.5 * STEPS_TO_CONVERGE * usual.problem(refinement).h / usual.T
-    if time > _SHORT and scale <= _LARGEST_BOX:
+    if time > _SHORT and scale <= (1 if setup.domain.fixed else _LARGEST_BOX):
         return posed(max(scale, _UNIT_BOX), time)
     return posed(_UNIT_BOX, min(time, _SHORT))
 

@@ -46,6 +46,8 @@ def _rate(solver: Evolver, u: Array, margin: int) -> tuple[Array, Array]:
 
 
 def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
+    if solver.domain.fixed:
+        raise NotApplicable("This needs two boxes, and the declared one is fixed.")
     (inner, tight), (outer, roomy) = (_rate(solver, case["u"], m) for m in case["margins"])
     if (index := matching(inner, outer, GRID_STEP)) is None:
         raise NotApplicable("The meshes of two nested boxes share no points.")

@@ -29,7 +29,7 @@ def measure(run: Experiment[Any]) -> Outcome:
     return replace(
         outcome,
         message=f"The maximum principle is violated: U = {flow.states[j, node]:.6g} at "
-        f"{place(flow.points[node])} {flow.moment(int(j))}, but the data keep it in "
+        f"{place(flow.shown[node])} {flow.moment(int(j))}, but the data keep it in "
         f"[{low[j, 0]:.6g}, {high[j, 0]:.6g}], with a tolerance of {flow.noise:.1g}.",
     )
 

@@ -16,7 +16,7 @@ from plapverify.errors import NotApplicable
 
 def measure(run: Experiment[Any]) -> Outcome:
     ((u, F),), (flow,), outcome = run.data, run.evolve(), None
-    for motion in motions(u.ndim):
+    for motion in motions(run.model.declared_setup(run.model.declaration, u.ndim, run.model.p)):
         (moved,) = run.evolve([(motion.of_array(u), motion.of_array(F))])
         sides = flow.h * (np.array(u.shape) - 1)
         index = matching(motion.of_points(flow.points, sides), moved.points, flow.h)

@@ -35,7 +35,7 @@ def within(
         share = min(used, 1.0) if measurable.any() else None
         return Outcome("pass", f"{what} stayed within its bound.", used=share)
     everywhere = seen.shape[1] == 1
-    where = "" if everywhere else f" at {place(flow.points[node])}"
+    where = "" if everywhere else f" at {place(flow.shown[node])}"
     when = flow.moment(int(j) + 1)
     values = draw or {"initial": flow.states[0], when: flow.states[j + 1]}
     if not everywhere:
@@ -47,7 +47,7 @@ def within(
         f"with a tolerance of {slack:.1g}.",
         used=max(used, 1.0) if measurable.any() else None,
         worst=float(excess[j, node]),
-        picture=lambda: picture(flow.points, values, marked),
+        picture=lambda: picture(flow.shown, values, marked),
     )
 
 

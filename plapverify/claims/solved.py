@@ -65,8 +65,12 @@ class SolvedExperiment(Experiment[Evolver]):
         u, F = v + share * (u - v), G + share * (F - G)
         steeper = max(_steepest(u) / (_steepest(v) or 1.0), 1.0)
         control = (steeper * v[1:], steeper * G[1:])
+        fitted = self.model.fitted
         joined = [
-            (np.concatenate([u0, control[0]]), np.concatenate([forcing, control[1]]))
+            (
+                fitted(np.concatenate([u0, control[0]])),
+                fitted(np.concatenate([forcing, control[1]])),
+            )
             for u0, forcing in ((u, F), (v, G))
         ]
         one, other = self.model.flows(joined, self._duration(steps), aligned=True)
@@ -81,6 +85,8 @@ class SolvedExperiment(Experiment[Evolver]):
             (moved,) = self.evolve([(rolled[0], rolled[1] * model.takes_source)])
             targets = flow.points + _SHIFT * flow.h
             targets -= sides * (targets > moved.points.max(axis=0) + flow.h / 4)
+        elif model.domain.fixed:
+            raise NotApplicable("The declared box cannot be moved.")
         else:
             (moved,) = model.flows([(u, F)], flow.times[-1], corner=_MOVED_CORNER)
             targets = flow.points

@@ -27,7 +27,7 @@ Excess = tuple[str, Array, Solved]
 
 def _cases(solver: Solver, _: Request) -> Iterator[Case]:
     """Lopsided data, with sources that keep clear of 0, where the problem is ill conditioned."""
-    shape = {1: (21,), 2: (15, 12), 3: (8, 7, 9)}[solver.dim]
+    shape = solver.nodes({1: (21,), 2: (15, 12), 3: (8, 7, 9)}[solver.dim])
     x = GRID_STEP * np.indices(shape)
     phase = sum((k + 1.3) * xk for k, xk in enumerate(x))
     g = (0.6 * x[0] + 0.2 * abs(np.sin(phase))) * solver.declaration.walls.takes_values
@@ -63,7 +63,7 @@ def _comparison(solver: Solver, f: Array, g: Array) -> Iterator[Excess]:
 
 def _symmetry(solver: Solver, f: Array, g: Array) -> Iterator[Excess]:
     u = _solve(solver, f, g)
-    for motion in motions(solver.dim):
+    for motion in motions(solver.setup):
         moved = _solve(solver, motion.of_array(f), motion.of_array(g))
         back = _at(moved, motion.of_points(u.points, GRID_STEP * (np.array(f.shape) - 1)))
         yield f"The difference made by {motion.name}", abs(back - u.values), u
@@ -91,6 +91,8 @@ def _method(
             raise NotApplicable("The solution is fixed only up to a constant.")
         for what, excess, u in measure(solver, case["f"], case["g"]):
             if excess.max() > (slack := max(_LEAST_SLACK, 3 * solver.noise) * sup(u.values)):
+                bounds = solver.tabled(case["g"], case["f"], 0.0).bounds
+                u = replace(u, points=solver.own_coordinates(u.points, bounds))
                 return blamed(_failure(what, excess, slack, u), kind)
         return Outcome("pass", f"{what} stayed within the tolerance.")
 

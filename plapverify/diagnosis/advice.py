@@ -25,6 +25,10 @@ _WHERE_TO_LOOK = {
     "boundary": "Look at the nodes on and next to that boundary, and at when they are updated.",
     "source": "Check the points and the time at which f is evaluated, and its weight.",
     "start": "Take one step of length zero, and see which line changes u.",
+    "flux": "The Neumann datum is `problem.flux` dotted with the outward normal, which points down "
+    "the axis on a low wall. It holds the diffusivity already.",
+    "coefficient": "k multiplies the whole flux, once, inside the divergence.",
+    "jacobian": "The flux's derivative is |∇u|^(p−2) (I + (p − 2) e ⊗ e), with e = ∇u/|∇u|.",
     "frozen": "Rebuild the matrix or the diffusivity whenever u changes.",
     "final-time": "Make the steps add up to `problem.T`: look at the last step, the loop's count, "
     "the weights of the stages, and the start of a multistep method.",

@@ -84,6 +84,16 @@ def power_of_h(power: float, p: float) -> Cause:
     return Cause(kind="spacing", message=f"It behaves as h^{name} × Δ_p")
 
 
+def power_of_k(power: float, p: float) -> Cause:
+    if abs(power) < 2.5 * _NEAR:
+        return Cause(kind="coefficient", message="It ignores the coefficient k")
+    if abs(power - (p - 1)) < 2.5 * _NEAR:
+        message = "It has k under the power, as |k∇u|^(p−2) k∇u, and so behaves as with k^(p−1)"
+        return Cause(kind="coefficient", message=message)
+    message = f"It behaves as if the coefficient were k^{round(power, 2):g}, which k = 1 hides"
+    return Cause(kind="coefficient", message=message)
+
+
 def regularised(epsilon: float) -> Cause:
     message = f"It behaves as Δ_p regularised with ε ≈ {epsilon:.1g}, beyond any declared tolerance"
     return Cause(kind="regularised", message=message)

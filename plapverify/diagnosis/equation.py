@@ -76,6 +76,8 @@ def _candidates(runs: Runs) -> Iterator[Candidate]:
         yield _with_flux(runs, flux.orthotropic(p)), cause.ORTHOTROPIC
     if not finest.is_homogeneous:
         yield from _factors(runs)
+    if np.ptp(finest.coefficient) > 0:
+        yield from _coefficients(runs)
     if len(finest.times) > 2:
         yield from _frozen(runs)
     if p != 2:
@@ -113,6 +115,28 @@ def _factors(runs: Runs) -> Iterator[Candidate]:
         fitted = runs.fit(lambda run: run.storage, lambda run: run.supply - diffusion(run))
         message = f"It behaves as if it ran until {cause.digits(fitted.factors[0])} × T"
         yield fitted, Cause(kind="final-time", message=message)
+
+
+def _coefficients(runs: Runs) -> Iterator[Candidate]:
+    """Equations in which a variable k stands elsewhere."""
+    law = power_law(runs.p)
+
+    def outside(run: Balance) -> Array:
+        k = run.mesh.at_points(np.asarray(run.coefficient))
+        plain = run.against_gradients(run.mean(law) / np.reshape(run.coefficient, (-1, 1)))
+        return plain + run.integral((run.rate - run.weights @ run.sources) / k)
+
+    def raised(power: float) -> Fitted:
+        def residual(run: Balance) -> Array:
+            extra = np.reshape(run.coefficient, (-1, 1)) ** (power - 1)
+            return run.against_gradients(extra * run.mean(law)) - _driving(run)
+
+        return runs.fit(residual)
+
+    message = "It has k outside the divergence, as k Δ_p u, and so lacks the term with ∇k"
+    yield runs.fit(outside), Cause(kind="coefficient", message=message)
+    power = runs.search(raised, -runs.p, 2 * runs.p)
+    yield raised(power), cause.power_of_k(power, runs.p)
 
 
 def _frozen(runs: Runs) -> Iterator[Candidate]:

@@ -18,8 +18,9 @@ from plapverify.arrays import sup
 from plapverify.diagnosis import cause
 from plapverify.diagnosis.cause import Cause, Experiment, Failure
 from plapverify.diagnosis.equation import identify, is_solved
-from plapverify.diagnosis.variations import CHEAP, Variations
-from plapverify.equation.catalogue import PROBLEMS, arch, forced, harmonic
+from plapverify.diagnosis.variations import Variations, cheap
+from plapverify.diagnosis.walls import flux_cause
+from plapverify.equation.catalogue import PROBLEMS, arch, forced, without_solution
 from plapverify.equation.fields import Constant
 from plapverify.equation.known import Known, rescaled
 from plapverify.evidence import residuals
@@ -58,6 +59,30 @@ def _is_right(solver: Solver, slope: float = 1.0) -> bool:
     return abs(strength(solver, slope) - 1) < _RIGHT[solver.dim]
 
 
+def _posed(solver: Solver, failure: Failure) -> Known | None:
+    build = PROBLEMS.get(failure.case.get("problem", ""))
+    return build(solver.setup) if build else None
+
+
+def _flux(solver: Solver, failure: Failure) -> Cause | None:
+    known = _posed(solver, failure)
+    return flux_cause(solver, known, _varied(solver, failure)) if known and known.flux else None
+
+
+def _coefficient(solver: Solver, failure: Failure) -> Cause | None:
+    """The problems with k = 1 come first, so a failure here is due to k."""
+    if (known := _posed(solver, failure)) is None or known.coefficient is None:
+        return None
+    named = identify(_snapshots(solver, known), solver.p)
+    if named and named.kind == "coefficient":
+        return named
+    if named and named.factor and named.factor > 0 and isinstance(known.coefficient, Constant):
+        return cause.power_of_k(1 + math.log(named.factor, known.coefficient.value), solver.p)
+    if _is_right(solver):
+        return Cause(kind="coefficient", message="It is right for k = 1 only")
+    return None
+
+
 def _geometry(solver: Solver, failure: Failure) -> Cause | None:
     varied = _varied(solver, failure)
     if failure.kind == "order":
@@ -80,7 +105,7 @@ def _geometry(solver: Solver, failure: Failure) -> Cause | None:
 
 def _jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
     """No equation explains a change that does not shrink with T."""
-    problem = arch(solver.setup).problem(CHEAP[solver.dim][1])
+    problem = arch(solver.setup).problem(cheap(solver.setup)[1])
     results = [solver.solve(replace(problem, T=share * problem.T)) for share in (1e-3, 1e-5)]
     start = problem.u0(*results[0].points.T)
     jump, other = (sup(solved.values - problem.u0(*solved.points.T)) for solved in results)
@@ -112,7 +137,7 @@ def _steady_runs(solver: Solver, failure: Failure) -> list[Balance]:
 @lru_cache(maxsize=2)
 def _from_the_first_instant(solver: Solver) -> Cause | None:
     """An evolution with a wrong sign or a wrong power of h shows its operator only so early."""
-    runs = [run for r in CHEAP[solver.dim] if (run := at_once(solver, r))]
+    runs = [run for r in cheap(solver.setup) if (run := at_once(solver, r))]
     if not runs or solver.widens:
         return None
     if isinstance(solver, Evolver) and not _is_proportional_to_time(solver):
@@ -122,7 +147,7 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
     if not round(2 * power) or abs(power - round(2 * power) / 2) > _WHOLE_POWER:
         return identify(runs, solver.p)
     # On a box of half the size, the same cells have half the h.
-    halved = at_once(solver, CHEAP[solver.dim][-1], scale=0.5)
+    halved = None if solver.domain.fixed else at_once(solver, cheap(solver.setup)[-1], scale=0.5)
     if (
         halved
         and abs(factor_of(halved, solver.p)[0] / fine - 1) < _SAME_SHAPE
@@ -136,7 +161,7 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
 
 
 def _is_proportional_to_time(solver: Evolver) -> bool:
-    runs = (at_once(solver, CHEAP[solver.dim][1], pace=pace) for pace in (1.0, 0.5))
+    runs = (at_once(solver, cheap(solver.setup)[1], pace=pace) for pace in (1.0, 0.5))
     one, other = (sup(run.storage) for run in runs if run)
     return abs(one - other) <= _SAME_SHAPE * one
 
@@ -259,7 +284,7 @@ def _boundary(solver: Solver, failure: Failure) -> Cause | None:
 
 def _snapshots(solver: Solver, known: Known) -> list[Balance]:
     posed = residuals.throughout(known)
-    return [residuals.balance(solver, posed(r))[0] for r in CHEAP[solver.dim][-2:]]
+    return [residuals.balance(solver, posed(r))[0] for r in cheap(solver.setup)[-2:]]
 
 
 def _source(solver: Solver, failure: Failure) -> Cause | None:
@@ -278,7 +303,7 @@ def _source(solver: Solver, failure: Failure) -> Cause | None:
 
 def _iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
     """A converged solution of any homogeneous equation scales with its data."""
-    known: Known | None = forced(solver.setup) or harmonic(solver.setup)
+    known = forced(solver.setup) or without_solution(solver.setup)
     if failure.kind == "order" or known is None:
         return None
     found, stops = failure.evidence, "as when an iteration stops before it has converged"
@@ -319,10 +344,20 @@ def _nonlinearity(solver: Solver, failure: Failure) -> Cause | None:
 
 
 ON_EVOLUTIONS: tuple[Experiment, ...] = (
-    *(_geometry, _jump_at_the_start, _other_equation, _instability, _standstill, _offset, _slope),
+    *(
+        _flux,
+        _coefficient,
+        _geometry,
+        _jump_at_the_start,
+        _other_equation,
+        _instability,
+        _standstill,
+        _offset,
+        _slope,
+    ),
     *(_later_equation, _boundary, _source, _time_steps, _nonlinearity),
 )
 ON_STEADY_SOLVES: tuple[Experiment, ...] = (
-    *(_geometry, _boundary, _other_equation, _offset, _slope),
+    *(_flux, _coefficient, _geometry, _boundary, _other_equation, _offset, _slope),
     *(_iteration, _source, _nonlinearity),
 )

@@ -8,16 +8,20 @@ from plapverify.arrays import sup
 from plapverify.equation.catalogue import PROBLEMS, Builder, arch, problem_names
 from plapverify.equation.grid import Grid
 from plapverify.equation.known import Known, Setup
+from plapverify.equation.problem import Field
 from plapverify.errors import SubjectFault
 from plapverify.evidence import residuals
 from plapverify.evidence.convergence import Convergence
 from plapverify.evidence.ladder import Ladder
 from plapverify.evidence.refinement import Study
 
-# Three grids that cost little beside a failed study.
-CHEAP = {1: (1.0, 2.0, 4.0), 2: (0.5, 1.0, 2.0), 3: (0.5, 1.0, 2.0)}
 _CURED = 0.25  # the most of the error that may be left
 _SHORTER = 0.1  # of T
+
+
+def cheap(setup: Setup) -> tuple[float, ...]:
+    """Three grids that cost little beside a failed study. A region needs more cells than a box."""
+    return (1.0, 2.0, 4.0) if setup.dim == 1 or setup.domain.own else (0.5, 1.0, 2.0)
 
 
 @dataclass
@@ -33,10 +37,14 @@ class Variations:
         return unequal and self._cures(replace(setup, unequal_spacing=False))
 
     def square_grid(self) -> bool:
-        return self.solver.dim > 1 and self._cures(self._on_cube(self.solver.setup.side))
+        return (
+            self.solver.dim > 1
+            and not self.solver.domain.fixed
+            and self._cures(self._on_cube(self.solver.setup.side))
+        )
 
     def unit_box(self) -> bool:
-        return self._cures(self._on_cube(1.0, at_origin=True))
+        return not self.solver.domain.fixed and self._cures(self._on_cube(1.0, at_origin=True))
 
     def linear(self) -> bool:
         """p = 2."""
@@ -58,6 +66,15 @@ class Variations:
         builders = [PROBLEMS[name] for name in problem_names(setup)]
         builders.sort(key=lambda build: not (other := build(setup)) or not other.smooth)
         return bool(known and known.source and builders) and self._cures(setup, builders[0])
+
+    def with_flux(self, flux: Field) -> bool:
+        """Another flux is handed over, and the same solution expected."""
+
+        def changed(setup: Setup) -> Known | None:
+            known = self.build and self.build(setup)
+            return known and replace(known, flux=flux)
+
+        return self._cures(self.solver.setup, changed)
 
     def _on_cube(self, side: float, at_origin: bool = False) -> Setup:
         setup = self.solver.setup
@@ -84,13 +101,15 @@ class Variations:
 
     def _study(self, setup: Setup, build: Builder | None) -> Study | None:
         """None if the subject breaks down, or the problem cannot be posed."""
-        ladder = Ladder.whole(CHEAP[setup.dim])
+        ladder = Ladder.whole(cheap(setup))
         try:
             if build is None:
                 return residuals.Residuals(
                     self.solver, residuals.briefly(arch(setup)), ladder
                 ).study
             known = build(setup)
+            if known and known.exact is None:
+                return residuals.Residuals(self.solver, residuals.throughout(known), ladder).study
             return Convergence(self.solver, known, ladder).study if known else None
         except SubjectFault as fault:
             if fault.kind in ("timeout", "output"):

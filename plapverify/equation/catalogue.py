@@ -9,23 +9,27 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from plapverify.arrays import mesh, sup, trim
-from plapverify.equation.fields import Above, Affine, Constant, Shifted, Sum
+from plapverify.equation.coefficient import CONSTANT, FluxOf, SourceWith, Variable
+from plapverify.equation.fields import Above, Affine, Constant, Hastened, Shifted, Sum
 from plapverify.equation.known import Known, Setup
 from plapverify.equation.manufactured import (
     Arch,
     Decay,
     Eigenmode,
     Manufactured,
+    Mound,
     Shape,
     Sine,
     Symbolic,
     dome,
     ramp,
 )
+from plapverify.equation.problem import Field
 from plapverify.equation.solutions import Barenblatt, Harmonic, Plane, Torsion, Wave
 
 _DIRECTION = {1: (-1.0,), 2: (0.8, -0.6), 3: (0.64, -0.48, 0.6)}
@@ -65,9 +69,11 @@ def barenblatt(
     spread: float = _SPREAD,
 ) -> Known | None:
     p, grid, boundary = setup.p, setup.grid, setup.boundary
-    too_fat = p < 2 and (setup.dim * (p - 2) + p < _LEAST_INVERSE_BETA or boundary.closed)
+    too_fat = p < 2 and (
+        setup.dim * (p - 2) + p < _LEAST_INVERSE_BETA or boundary.closed or boundary.takes_flux
+    )
     # For p < 2 no explicit step is stable at a critical point.
-    if setup.steady or too_fat or (setup.marched and p < 2):
+    if setup.steady or setup.domain.own or too_fat or (setup.marched and p < 2):
         return None
     # An apex on a node has no central slope, which stops some consistent schemes for good.
     on_node = slope < 0 or setup.marched
@@ -81,7 +87,7 @@ def barenblatt(
         slope=abs(slope) * _gentleness(p),
         orders={"max": min(p / (p - 1), 2.0), "L¹": _BARENBLATT_L1_ORDER},
     )
-    if boundary.varies:
+    if boundary.varies and not boundary.takes_flux:
         return replace(known, boundary=known.exact)
     x = mesh(known.problem(4).axes)
     edge = np.ones(x[0].shape, dtype=bool)
@@ -105,16 +111,19 @@ def inverted(setup: Setup) -> Known | None:
     return barenblatt(setup, -(0.6 ** (1 / max(setup.p - 2, 1))), lift)
 
 
-def _mode(setup: Setup, axis: int = -1) -> Sine | Eigenmode | None:
+def _mode(setup: Setup, axis: int | None = None) -> Sine | Eigenmode | None:
     """An eigenfunction that meets the boundary condition, and no other one."""
+    axis = setup.boundary.wave_axis if axis is None else axis
     boundary, (low, high) = setup.boundary, setup.grid.bounds[axis]
-    if boundary.closed or setup.dim == 1:
+    if setup.domain.own:
+        return None
+    if boundary.closed or boundary.mixed or setup.dim == 1:
         side = high - low
         return Sine(setup.p, low + boundary.zero_at * side, boundary.quarter_wave * side, axis)
     return Eigenmode(setup.grid.bounds) if setup.p == 2 else None
 
 
-def decay(setup: Setup, axis: int = -1) -> Known | None:
+def decay(setup: Setup, axis: int | None = None) -> Known | None:
     """A separable solution that fills the box, so that the boundary condition matters."""
     mode = _mode(setup, axis)
     if setup.steady or setup.marched or mode is None:
@@ -142,42 +151,60 @@ def corners(setup: Setup) -> Known | None:
 
 
 def wave(setup: Setup) -> Known | None:
-    if setup.steady or not setup.boundary.varies:
+    if setup.steady or not setup.boundary.varies or setup.boundary.takes_flux:
         return None
     kappa = min(setup.p - 1, 1) / setup.side
     exact = Shifted(Wave(setup.p, _DIRECTION[setup.dim], kappa), setup.grid.at(0.5, 0.5, 0.5))
     return Known(setup, exact, setup.duration, boundary=exact, smooth=True, slope=0.3)
 
 
+def _known(setup: Setup, exact: Manufactured | Plane | Harmonic, **more: Any) -> Known:
+    """The problem with the boundary data and the flux of `exact`, as far as they are accepted."""
+    walls, k = setup.boundary, more.get("coefficient")
+    data: dict[str, Any] = {
+        "boundary": exact if walls.takes_values else None,
+        "flux": FluxOf(exact, setup.p, k) if walls.takes_flux else None,
+    }
+    return Known(setup, exact, setup.duration, **data | more)
+
+
+def _steepness(setup: Setup) -> float:
+    """A slope at which a prescribed flux differs plainly from the gradient, unless p = 2."""
+    return float(2 ** (1 / max(abs(setup.p - 2), 1))) if setup.boundary.takes_flux else 1.0
+
+
 def plane(setup: Setup) -> Known | None:
-    boundary = setup.boundary
-    moves = not setup.steady and setup.takes_source and (boundary.closed or boundary.varies)
-    if not (boundary.takes_values or moves):
+    walls = setup.boundary
+    moves = not setup.steady and setup.takes_source and (walls.closed or walls.varies)
+    tilts = walls.takes_values or walls.takes_flux
+    if not (tilts or moves):
         return None
     drift = 0.7 / setup.scale * moves
-    gradient = tuple(e * boundary.takes_values for e in _DIRECTION[setup.dim])
-    exact = Plane(gradient, 0.3 * setup.scale, drift)
-    source, g = Constant(drift) if moves else None, exact if boundary.takes_values else None
-    return Known(setup, exact, setup.duration, source, g, affine=True)
+    slopes = tuple(e * tilts * _steepness(setup) for e in _DIRECTION[setup.dim])
+    exact, source = Plane(slopes, 0.3 * setup.scale, drift), Constant(drift) if moves else None
+    return _known(setup, exact, source=source, affine=True, sides=2)
 
 
 def forced(setup: Setup) -> Known | None:
     """A manufactured solution with a source and no boundary data."""
-    closed = setup.boundary.closed
-    shape = _mode(setup) if closed else Symbolic(dome, setup.p, setup.grid.bounds)
-    if not setup.takes_source or shape is None:
+    walls = setup.boundary
+    shape = (
+        _mode(setup) if walls.closed or walls.mixed else Symbolic(dome, setup.p, setup.grid.bounds)
+    )
+    if not setup.takes_source or setup.domain.own or not isinstance(shape, Sine | Symbolic):
         return None
-    solution = _manufactured(setup, shape, may_swell=True, may_drift=closed)
+    solution = _manufactured(setup, shape, may_swell=True, may_drift=walls.closed)
     return Known(setup, solution, setup.duration, solution.source, smooth=setup.p == 2)
 
 
 def manufactured(setup: Setup) -> Known | None:
     """A smooth manufactured solution with a source and boundary data, and no critical point."""
-    if not (setup.takes_source and setup.boundary.takes_values):
+    walls = setup.boundary
+    if not (setup.takes_source and (walls.takes_values or walls.takes_flux)):
         return None
-    moves = setup.boundary.varies
-    solution = _manufactured(setup, Symbolic(ramp, setup.p, setup.grid.bounds), moves, moves)
-    return Known(setup, solution, setup.duration, solution.source, solution, smooth=True)
+    shape = Symbolic(ramp, setup.p, setup.grid.bounds, _steepness(setup))
+    solution = _manufactured(setup, shape, walls.varies, walls.varies)
+    return _known(setup, solution, source=solution.source, smooth=True, sides=1)
 
 
 def _manufactured(setup: Setup, shape: Shape, may_swell: bool, may_drift: bool) -> Manufactured:
@@ -188,10 +215,41 @@ def _manufactured(setup: Setup, shape: Shape, may_swell: bool, may_drift: bool) 
     return Manufactured(shape, setup.p, swell, 1.3 / setup.duration, drift)
 
 
+def constant_k(setup: Setup) -> Known | None:
+    if setup.coefficient == "none":
+        return None
+    k = Constant(CONSTANT)
+    if setup.takes_source or setup.steady:
+        # With no source and no flux, a constant k has no effect on a steady solution.
+        return _under(setup, k) if setup.takes_source or setup.boundary.takes_flux else None
+    # With no source it only changes the clock.
+    if (known := decay(setup) or barenblatt(setup)) is None or known.exact is None:
+        return _under(setup, k)
+    exact, g = (
+        Hastened(known.exact, CONSTANT),
+        known.boundary and Hastened(known.boundary, CONSTANT),
+    )
+    return replace(known, exact=exact, boundary=g, T=known.T / CONSTANT, coefficient=k)
+
+
+def variable_k(setup: Setup) -> Known | None:
+    return _under(setup, Variable(setup.grid.bounds)) if setup.coefficient == "variable" else None
+
+
+def _under(setup: Setup, k: Field) -> Known | None:
+    """A manufactured solution under k or, with no source, data for the weak residual."""
+    known = manufactured(setup) or forced(setup)
+    if known and isinstance(solution := known.exact, Manufactured):
+        flux = known.flux and FluxOf(solution, setup.p, k)
+        return replace(known, source=SourceWith(solution, k), flux=flux, coefficient=k)
+    known = without_solution(setup) or plane(setup)
+    return known and replace(known, exact=None, T=known.T / CONSTANT, coefficient=k)
+
+
 def torsion(setup: Setup) -> Known | None:
     takes_values, grid = setup.boundary.takes_values, setup.grid
-    usable = takes_values or (setup.dim == 1 and not setup.boundary.closed)
-    if not (setup.steady and setup.takes_source and usable):
+    usable = takes_values or (setup.dim == 1 and not (setup.boundary.closed or setup.domain.own))
+    if not (setup.steady and setup.takes_source and usable) or setup.boundary.takes_flux:
         return None
     centre = grid.at(0.43, 0.55, 0.47) if takes_values else grid.at(0.5)
     # Upside down, so that some source is negative.
@@ -201,15 +259,19 @@ def torsion(setup: Setup) -> Known | None:
 
 
 def harmonic(setup: Setup) -> Known | None:
-    if not (setup.steady and setup.dim > 1 and setup.boundary.takes_values):
+    walls = setup.boundary
+    if not (setup.steady and setup.dim > 1 and (walls.takes_values or walls.takes_flux)):
         return None
     exact = Harmonic(setup.p, setup.grid.at(-0.4, 0.3, -0.1), 0.8 * setup.side)
-    return Known(setup, exact, boundary=exact, smooth=True)
+    return _known(setup, exact, smooth=True, sides=1)
 
 
 def arch(setup: Setup) -> Known:
     """Smooth initial values that fill the box and suit its walls, with no known solution."""
-    closed = setup.boundary.closed
+    if setup.ball:
+        shrinking = (2 * setup.ball[1] / setup.side) ** 2
+        return Known(setup, None, setup.duration * shrinking / 4, initial=Mound(*setup.ball))
+    closed = setup.boundary.closed or setup.boundary.mixed
     # With flat walls its wavelength is half as long, so it changes four times as fast.
     T = setup.duration / (4 if closed else 1)
     return Known(setup, None, T, initial=Arch(setup.grid.bounds, flat_walls=closed))
@@ -217,7 +279,17 @@ def arch(setup: Setup) -> Known:
 
 def without_solution(setup: Setup) -> Known | None:
     """The problem for the weak residual."""
-    return harmonic(setup) if setup.steady else arch(setup)
+    if not setup.steady:
+        return arch(setup)
+    if setup.domain.own and setup.takes_source:
+        # On a ball of half the side, this source gives slope 1 at the boundary.
+        return Known(setup, None, source=Constant(2 * setup.dim / setup.side))
+    known = harmonic(setup)
+    if known and setup.domain.own:  # its g would be the solution
+        return Known(
+            setup, None, boundary=Manufactured(Symbolic(ramp, setup.p, setup.grid.bounds), setup.p)
+        )
+    return known and replace(known, exact=None)
 
 
 def lasting(setup: Setup, time: float) -> Known | None:
@@ -237,14 +309,17 @@ def lasting(setup: Setup, time: float) -> Known | None:
 Builder = Callable[[Setup], Known | None]
 
 PROBLEMS: dict[str, Builder] = {
-    build.__name__: build
+    build.__name__.replace("_", "-"): build
     for build in (
         *(barenblatt, inverted, decay, corners, wave),
-        *(forced, torsion, harmonic, manufactured, plane),
+        *(forced, torsion, harmonic, manufactured, plane, constant_k, variable_k),
     )
 }
-# These are where a fault at a wall or a seam shows, so they are posed at every p.
-AT_THE_WALLS = ("decay", "corners")
+
+
+def at_the_walls(setup: Setup) -> tuple[str, ...]:
+    """The problems in which a fault at a wall or a seam shows. They are posed at every p."""
+    return ("decay", "corners", "plane") if setup.boundary.takes_flux else ("decay", "corners")
 
 
 def problem_names(setup: Setup) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from plapverify.equation.boundary import Boundary
+from plapverify.equation.domain import ANY_BOX, Domain
 from plapverify.equation.fields import Affine, Constant, Hastened, OnBoundary
 from plapverify.equation.grid import Grid
 from plapverify.equation.problem import Field, Problem
@@ -17,10 +18,15 @@ _CELLS = {1: (24,), 2: (14, 12), 3: (8, 6, 6)}
 SMALL_BOX = 5 / 64
 
 
-def usual_grid(dim: int, cells: tuple[int, ...] = ()) -> Grid:
-    """An off-centre box that is not square, and large enough for T to be comparable with h."""
+def usual_grid(dim: int, cells: tuple[int, ...] = (), domain: Domain = ANY_BOX) -> Grid:
+    """The domain's fixed box, or else one that is off-centre and not square.
+
+    That one is large enough for T to be comparable with h.
+    """
     cells = cells or _CELLS[dim]
-    return Grid.uniform(cells, _SHORTEST_SIDE[dim] / min(cells), _CORNER)
+    if domain.bounds is None:
+        return Grid.uniform(cells, _SHORTEST_SIDE[dim] / min(cells), _CORNER)
+    return Grid(domain.bounds, domain.cells((min(cells),) * dim, even=True))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +40,9 @@ class Setup:
     steady: bool = False
     marched: bool = False  # the harness takes the time steps
     unequal_spacing: bool = False
+    coefficient: str = "none"
+    domain: Domain = ANY_BOX
+    ball: tuple[tuple[float, ...], float] | None = None  # inside a solver's own region, if known
 
     @property
     def dim(self) -> int:
@@ -60,7 +69,19 @@ class Setup:
         return 0.0137 * self.side**2 / math.sqrt(self.dim * max(self.p - 1, 1))
 
     def scaled(self, factor: float) -> "Setup":
-        return replace(self, grid=self.grid.scaled(factor))
+        """On a box of another size, unless the box is fixed."""
+        return self if self.domain.fixed else replace(self, grid=self.grid.scaled(factor))
+
+    def problem(self, grid: Grid, T: float = 0.0, sides: int = 0) -> Problem:
+        """The problem on `grid` whose data are all zero."""
+        return Problem(
+            p=self.p,
+            bounds=grid.bounds,
+            cells=grid.cells,
+            T=T,
+            _dirichlet_sides=self.boundary.dirichlet_sides(self.dim, sides),
+            _own_region=self.domain.own,
+        )
 
 
 @dataclass(frozen=True)
@@ -78,21 +99,28 @@ class Known:
     slope: float = 1.0  # the stiffest: the largest, or for p < 2 the smallest
     orders: Mapping[str, float] = field(default_factory=dict)  # usual ones, to draw, not to judge
     mismatch: float = 0.0  # how far the boundary condition is from the exact solution
+    flux: Field | None = None  # through the walls that hold no value, if it is not 0
+    coefficient: Field | None = None
+    sides: int = 0  # which walls hold a value under mixed conditions
+    brief: bool = False  # T shrinks with h
 
     def problem(self, refinement: float) -> Problem:
         setup, grid = self.setup, self.setup.grid
         if setup.unequal_spacing:
             cells = tuple(n + 2 * k * setup.dim for k, n in enumerate(grid.cells))
             grid = replace(grid, cells=cells)
-        g = OnBoundary(self.boundary, grid.bounds) if self.boundary else None
-        return Problem(
-            p=setup.p,
-            bounds=grid.bounds,
-            cells=grid.refined(refinement).cells,
-            T=self.T,
-            _initial=g if setup.steady else self.initial or self.exact,
+        # No decoy can be hidden inside a region whose shape is unknown.
+        own = setup.domain.own
+        g = OnBoundary(self.boundary, grid.bounds) if self.boundary and not own else self.boundary
+        guess = None if own else g
+        T = self.T / refinement if self.brief else self.T
+        return replace(
+            setup.problem(grid.refined(refinement), T, self.sides),
+            _initial=guess if setup.steady else self.initial or self.exact,
             _source=self.source,
             _boundary=g,
+            _flux=self.flux,
+            _coefficient=self.coefficient,
         )
 
 
@@ -111,6 +139,7 @@ def rescaled(known: Known, factor: float = 1.0, offset: float = 0.0) -> Known:
         source=mapped(known.source, factor * pace, 0.0),
         boundary=mapped(known.boundary or (Constant(0.0) if lifts_walls else None)),
         initial=mapped(known.initial),
+        flux=mapped(known.flux, factor * pace, 0.0),
         smooth=False,
         mismatch=abs(factor) * known.mismatch,
     )

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from plapverify.arrays import Array, Bounds
-from plapverify.equation.solutions import Point, deformed_exp
+from plapverify.equation.solutions import Point, deformed_exp, distance
 from plapverify.equation.symbolic import Formula, Jet, compiled
 
 
@@ -19,6 +19,8 @@ class Shape(Protocol):
 
     def sample(self, x: Point) -> tuple[Array, Array]:
         """U and Δ_p U."""
+
+    def gradient(self, x: Point) -> Array: ...
 
 
 def ramp(s: Sequence[Any], q: Any) -> Any:
@@ -51,17 +53,21 @@ class Symbolic:
     formula: Formula
     p: float
     bounds: Bounds
+    slope: float = 1.0  # a factor on the values
+
+    def gradient(self, x: Point) -> Array:
+        return self.jet(x).gradient
 
     def value(self, x: Point) -> Array:
         unit = compiled(self.formula, len(x)).value(self._unit(x), self.p / (self.p - 1))
-        return unit * float(self._sides.min())
+        return unit * float(self.slope * self._sides.min())
 
     def jet(self, x: Point) -> Jet:
         # Off the apex by a hair, where a derivative would be 0/0.
         s = [np.where(abs(sk - 0.5) < 1e-5, 0.5 + 1e-5, sk) for sk in self._unit(x)]
         unit = compiled(self.formula, len(x)).jet(s, self.p / (self.p - 1))
         per_axis = 1 / self._sides.reshape(-1, *(1,) * x[0].ndim)
-        size = self._sides.min()
+        size = self.slope * self._sides.min()
         return Jet(
             size * unit.gradient * per_axis, size * unit.hessian * per_axis * per_axis[:, None]
         )
@@ -98,6 +104,18 @@ class Arch:
 
 
 @dataclass(frozen=True)
+class Mound:
+    """A smooth mound with a largest slope near 1, which vanishes outside a ball."""
+
+    centre: tuple[float, ...]
+    radius: float
+
+    def __call__(self, x: Point, t: float) -> Array:
+        share = np.minimum(distance(x, self.centre) / self.radius, 1)
+        return np.asarray(2 * self.radius / np.pi * np.cos(np.pi / 2 * share) ** 2)
+
+
+@dataclass(frozen=True)
 class Sine:
     """The odd periodic solution of −Δ_p U = rate · U along `axis`, with largest slope 1.
 
@@ -126,6 +144,11 @@ class Sine:
         triangle = np.maximum(triangle, -2 - triangle)
         u = self.peak * np.sign(triangle) * np.sqrt(betaincinv(0.5, 1 - 1 / self.p, abs(triangle)))
         return u, -self.rate * u
+
+    def gradient(self, x: Point) -> Array:
+        rising = np.cos(np.pi / 2 * (x[self.axis] - self.origin) / self.quarter)
+        slope = np.maximum(1 - (self.sample(x)[0] / self.peak) ** 2, 0) ** (1 / self.p)
+        return np.asarray(np.multiply.outer(np.eye(len(x))[self.axis], np.sign(rising) * slope))
 
 
 @dataclass(frozen=True)
@@ -166,24 +189,29 @@ class Manufactured:
     drift: float = 0.0
 
     def __call__(self, x: Point, t: float) -> Array:
-        return self._amplitude(t) * _sampled(self.shape, x)[0] + self.drift * t
+        return np.asarray(self._amplitude(t) * _sampled(self.shape, x)[0] + self.drift * t)
 
     def source(self, x: Point, t: float) -> Array:
-        u, diffusion = _sampled(self.shape, x)
+        u = _sampled(self.shape, x)[0]
         growth = self.swell * self.frequency * math.cos(self.frequency * t)
-        return np.asarray(growth * u + self.drift - self._amplitude(t) ** (self.p - 1) * diffusion)
+        return np.asarray(growth * u + self.drift - self.diffusion(x, t))
+
+    def diffusion(self, x: Point, t: float) -> Array:
+        """Δ_p u."""
+        return np.asarray(self._amplitude(t) ** (self.p - 1) * _sampled(self.shape, x)[1])
+
+    def gradient(self, x: Point, t: float) -> Array:
+        return np.asarray(self._amplitude(t) * _sampled(self.shape, x, "gradient"))
 
     def _amplitude(self, t: float) -> float:
         return 1 + self.swell * math.sin(self.frequency * t)
 
 
-def _sampled(shape: Shape, x: Point) -> tuple[Array, Array]:
-    # A time loop asks for the same points at every step.
-    return _sampled_once(shape, np.shape(x[0]), tuple(np.asarray(xk).tobytes() for xk in x))
+def _sampled(shape: Shape | Eigenmode, x: Point, method: str = "sample") -> Any:
+    """A time loop asks for the same points at every step, so the last few answers are kept."""
+    return _once(shape, method, np.shape(x[0]), tuple(np.asarray(xk).tobytes() for xk in x))
 
 
-@lru_cache(maxsize=8)
-def _sampled_once(
-    shape: Shape, layout: tuple[int, ...], raw: tuple[bytes, ...]
-) -> tuple[Array, Array]:
-    return shape.sample(tuple(np.frombuffer(xk).reshape(layout) for xk in raw))
+@lru_cache(maxsize=16)
+def _once(shape: Shape, method: str, layout: tuple[int, ...], raw: tuple[bytes, ...]) -> Any:
+    return getattr(shape, method)(tuple(np.frombuffer(xk).reshape(layout) for xk in raw))

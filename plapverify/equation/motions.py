@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from plapverify.arrays import Array
+from plapverify.equation.known import Setup
+from plapverify.errors import NotApplicable
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,14 @@ class Motion:
         return moved
 
 
-def motions(dim: int) -> list[Motion]:
-    """Enough of them to generate all the rest."""
-    return [Motion(0), *(Motion(axis, axis + 1) for axis in range(dim - 1))]
+def motions(setup: Setup) -> list[Motion]:
+    """Enough of those that keep the domain and its boundary condition to generate all the rest."""
+    if setup.boundary.mixed or setup.domain.own:
+        raise NotApplicable(
+            "Mixed conditions, or a region of the solver's own, have no known symmetry."
+        )
+    cells, fixed = setup.grid.cells, setup.domain.fixed
+    swaps = (
+        Motion(k, k + 1) for k in range(setup.dim - 1) if cells[k] == cells[k + 1] or not fixed
+    )
+    return [Motion(0), *swaps]

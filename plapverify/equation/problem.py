@@ -4,19 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from plapverify.arrays import Array
+from plapverify.equation.boundary import Sides
 
 # Takes coordinate arrays of one shape, and the time.
 Field = Callable[[tuple[Array, ...], float], Array | float]
 
+_ON_WALL = 1e-6  # of a side: coordinates may have been rounded to single precision
+
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """u_t − Δ_p u = f in the box `bounds`, u = g on its boundary, u = u0 at time 0.
+    """u_t − div(k |∇u|^(p−2) ∇u) = f in the box `bounds`, with u = u0 at time 0.
 
-    `T` is the final time; a steady problem drops u_t and has T = 0.
+    On the boundary, u = g where `dirichlet` holds, and the outward `flux` is given elsewhere. `T` is
+    the final time; a steady problem drops u_t and has T = 0. `steps`, unless it is None, is the
+    number of equal time steps to take.
     """
 
     p: float
@@ -26,6 +31,11 @@ class Problem:
     _initial: Field | None = None
     _source: Field | None = None
     _boundary: Field | None = None
+    steps: int | None = None
+    _flux: Field | None = None  # with the axis first
+    _coefficient: Field | None = None
+    _dirichlet_sides: Sides | None = None  # None for the whole boundary
+    _own_region: bool = False
 
     def __post_init__(self) -> None:
         # Python floats, since a NumPy scalar would turn a subject's float32 into float64.
@@ -64,11 +74,35 @@ class Problem:
         """The Dirichlet data."""
         return self._sample(self._boundary, x, t)
 
-    def _sample(self, field: Field | None, x: tuple[ArrayLike, ...], t: float) -> Array:
+    def k(self, *x: ArrayLike) -> Array:
+        """The coefficient."""
+        return self._sample(self._coefficient, x, 0.0) + (self._coefficient is None)
+
+    def flux(self, *x: ArrayLike, t: float = 0.0) -> Array:
+        """The vector k |∇u|^(p−2) ∇u on the boundary, of shape (dim, *x.shape)."""
+        return self._sample(self._flux, x, t, (self.dim,))
+
+    def dirichlet(self, *x: ArrayLike) -> NDArray[np.bool_]:
+        """True at the boundary points where u = g holds."""
+        coordinates = self._coordinates(x)
+        holds = np.full(coordinates[0].shape, self._own_region)
+        every = [(axis, end) for axis in range(self.dim) for end in (0, 1)]
+        for axis, end in every if self._dirichlet_sides is None else self._dirichlet_sides:
+            low, high = self.bounds[axis]
+            beyond = coordinates[axis] - high if end else low - coordinates[axis]
+            holds |= beyond >= -_ON_WALL * (high - low)
+        return holds[()]
+
+    def _coordinates(self, x: tuple[ArrayLike, ...]) -> tuple[Array, ...]:
         if len(x) != self.dim:
             raise TypeError(f"expected {self.dim} coordinate arrays, one per axis; got {len(x)}")
-        coordinates = tuple(np.broadcast_arrays(*(np.asarray(c, dtype=np.float64) for c in x)))
-        values = np.zeros(coordinates[0].shape)
+        return tuple(np.broadcast_arrays(*(np.asarray(c, dtype=np.float64) for c in x)))
+
+    def _sample(
+        self, field: Field | None, x: tuple[ArrayLike, ...], t: float, leading: tuple[int, ...] = ()
+    ) -> Array:
+        coordinates = self._coordinates(x)
+        values = np.zeros(leading + coordinates[0].shape)
         if field is not None:
             with np.errstate(all="ignore"):
                 values += field(coordinates, float(t))

@@ -95,14 +95,17 @@ class Wave:
 
 @dataclass(frozen=True)
 class Plane:
-    """u = gradient · x + height + drift · t, for the source f = drift."""
+    """u = slopes · x + height + drift · t, for the source f = drift."""
 
-    gradient: tuple[float, ...]
+    slopes: tuple[float, ...]
     height: float = 0.0
     drift: float = 0.0
 
     def __call__(self, x: Point, t: float) -> Any:
-        return along(x, self.gradient) + self.height + self.drift * t
+        return along(x, self.slopes) + self.height + self.drift * t
+
+    def gradient(self, x: Point, t: float) -> Array:
+        return np.multiply.outer(self.slopes, np.ones_like(x[0]))
 
 
 @dataclass(frozen=True)
@@ -130,3 +133,8 @@ class Harmonic:
         power = (self.p - len(x)) / (self.p - 1)
         rho = distance(x, self.pole) / self.radius
         return self.radius * ((rho**power - 1) / power if power else np.log(rho))
+
+    def gradient(self, x: Point, t: float) -> Array:
+        outward = (np.array(x).T - self.pole).T / self.radius
+        rho = distance(x, self.pole) / self.radius
+        return np.asarray(outward * rho ** ((self.p - len(x)) / (self.p - 1) - 2))

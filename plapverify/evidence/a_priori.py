@@ -28,7 +28,8 @@ def hold_to_bounds(
 ) -> None:
     """Raises `SubjectFault` if `solved` cannot be a solution. `noise` is its relative accuracy."""
     x, call = mesh(problem.axes), f"{entry}({problem})"
-    if problem.T or not walls.closed:  # a steady solution is otherwise free by a constant
+    # A flux through the walls moves the range, and a steady solution may be free by a constant.
+    if problem._flux is None and (problem.T or not walls.closed):
         low, high = _range(problem, x, walls)
         size = max(abs(low), abs(high))
         # Where all data are zero, an iteration may stop at any small size.
@@ -59,7 +60,7 @@ def _range(problem: Problem, x: tuple[Array, ...], walls: Boundary) -> tuple[flo
     given = [problem.u0(*x).ravel()] if problem.T else []
     if not walls.closed:
         edge = np.ones(x[0].shape, dtype=bool)
-        trim(edge, 1)[...] = False
+        trim(edge, 1)[...] = problem._own_region  # whose boundary may lie anywhere
         given += [problem.g(*(xk[edge] for xk in x), t=t) for t in times]
     values, sink, source = np.concatenate(given), max(-f.min(), 0.0), max(f.max(), 0.0)
 
@@ -67,8 +68,9 @@ def _range(problem: Problem, x: tuple[Array, ...], walls: Boundary) -> tuple[flo
         if problem.T:
             return float(problem.T * strength)
         # The solution between the two nearest walls alone is a barrier.
-        q, half = problem.p / (problem.p - 1), min(b - a for a, b in problem.bounds) / 2
-        return float(strength ** (q - 1) * half**q / q)
+        q, sides = problem.p / (problem.p - 1), [b - a for a, b in problem.bounds]
+        half = max(sides) if walls.mixed else min(sides) / 2
+        return float((strength / problem.k(*x).min()) ** (q - 1) * half**q / q)
 
     return float(values.min()) - rise(sink), float(values.max()) + rise(source)
 
@@ -76,7 +78,9 @@ def _range(problem: Problem, x: tuple[Array, ...], walls: Boundary) -> tuple[flo
 def _least_change(problem: Problem, x: tuple[Array, ...], u0: Array) -> float:
     """The change in the first natural step, by central differences, which smooth it if anything."""
     gradient = np.stack([np.gradient(u0, h, axis=k) for k, h in enumerate(problem.spacing)], -1)
-    flux = power_law(problem.p)(gradient)
+    flux = problem.k(*x)[..., None] * power_law(problem.p)(gradient)
     rate = sum(np.gradient(flux[..., k], h, axis=k) for k, h in enumerate(problem.spacing))
-    step = natural_step(problem.h, problem.p, problem.dim, sup(gradient) or 1.0)
+    step = natural_step(problem.h, problem.p, problem.dim, sup(gradient) or 1.0) / sup(
+        problem.k(*x)
+    )
     return min(problem.T, step) * sup(trim(rate + problem.f(*x), 2))

@@ -1,5 +1,7 @@
 """A refinement study of a subject's solutions against an exact one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from plapverify.adapters.base import Adapter
@@ -41,7 +43,7 @@ class Convergence:
         self._gross_only = bool(floor)
         self._noise: list[float] = []  # relative to the height, as the errors' norms are
         # An order in h is claimed for smooth solutions, and of a fixed stencil's own solves.
-        applies = known.smooth and not (known.setup.marched or model.widens)
+        applies = known.smooth and not (known.brief or known.setup.marched or model.widens)
         self.claimed = (model.declaration.order or 0.0) if applies else 0.0
         self.study = refine(
             ladder.levels(self._level),
@@ -88,16 +90,25 @@ class Convergence:
         known, last = self.known, self.errors[-1]
         assert known.exact is not None
         if known.setup.steady:
-            if known.boundary or not known.source:
-                return None
-            # With no boundary data the solution goes like factor^(−1/(p−1)).
-            free = last.exact.mean() * known.setup.boundary.closed
-            return last.means((free - last.exact) / (known.setup.p - 1))
-        x, T = tuple(last.solved.points.T), known.T
-        if known.source or (known.smooth and known.boundary):
+            return self._steady_sensitivity(last)
+        x, T = tuple(last.solved.points.T), last.problem.T
+        if known.source or known.flux or (known.smooth and known.boundary):
             return None
         # With no source or moving boundary, a factor only changes the clock.
         return last.means(np.asarray(known.exact(x, (1 + _NUDGE) * T) - last.exact) / _NUDGE)
+
+    def _steady_sensitivity(self, last: Errors) -> Array | None:
+        """Where at most one value is pinned, the rest goes like factor^(−1/(p−1))."""
+        known, walls = self.known, self.known.setup.boundary
+        if walls.closed or not known.boundary:
+            pinned = last.exact.mean() * walls.closed
+        elif walls.mixed and known.setup.dim == 1:
+            ends = last.problem.axes[0][[0, -1]]
+            pinned = last.problem.g(ends)[last.problem.dirichlet(ends)][0]
+        else:
+            return None
+        driven = known.source or known.flux
+        return last.means((pinned - last.exact) / (known.setup.p - 1)) if driven else None
 
     def _level(self, refinement: float) -> Level | None:
         model, known = self.model, self.known
@@ -119,7 +130,9 @@ class Convergence:
             h,
             errors.means(errors.error),
             self._floor + noise(errors.effect),
-            peak=errors.largest if self._gross_only else sup(errors.error) / errors.effect,
+            peak=errors.largest
+            if self._gross_only or known.brief
+            else sup(errors.error) / errors.effect,
             width=width,
             scatter=lattice_scatter(model.p, model.dim, width) * model.widens,
         )
@@ -167,6 +180,13 @@ def converge(model: Adapter, build: Builder, ladder: Ladder) -> Convergence:
     passed = found.study is None or (found.study.fate == "vanishes" and not found.slow_series)
     if passed or not found.is_early or ladder.is_fixed:
         return found
+    if model.setup.domain.fixed:
+        # No larger box can be had, so the one or two steps are made shorter with h instead.
+        brief = study(replace(found.known, brief=True))
+        if brief.study is None or found.study is None:
+            return found
+        from_steps = sup(brief.study.last.signed) < sup(found.study.last.signed) / 2
+        return brief if from_steps and brief.study.fate == "vanishes" else found
     stretched = build(model.setup.scaled(_STRETCH))
     assert stretched is not None
     before, refinement = found.errors[1], ladder.refinements[1]

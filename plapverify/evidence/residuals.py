@@ -32,7 +32,7 @@ _SNAPSHOTS = 4  # so that Simpson's rule can be repeated on every other one
 
 def briefly(known: Known) -> Posed:
     """T shrinks with h, so that the trapezoidal rule's error in time vanishes too."""
-    return lambda r: [replace(known.problem(r), T=_BRIEF * known.T / r)]
+    return lambda r: [replace(known, T=_BRIEF * known.T, brief=True).problem(r)]
 
 
 def throughout(known: Known) -> Posed:
@@ -51,10 +51,9 @@ def balance(solver: Solver, problems: Sequence[Problem]) -> tuple[Balance, Bumps
     if last.T:
         times, states = [0.0, *times], [last.u0(*points.T), *states]
     sources = np.array([last.f(*points.T, t=t) for t in times])
-    bumps = Bumps.in_box(last.bounds)
-    terms = Balance(
-        triangulate(points), bumps.at(points), np.array(times), np.array(states), sources
-    )
+    bumps, mesh = solver.bumps(last.bounds), triangulate(points)
+    k = last.k(*mesh.centres.T) if last._coefficient else 1.0
+    terms = Balance(mesh, bumps.at(points), np.array(times), np.array(states), sources, k)
     return terms, bumps
 
 
@@ -115,7 +114,7 @@ class Residuals:
 
 def of_short_runs(solver: Solver, case: Case) -> Residuals:
     """The study of an arch that is evolved briefly, which shows the operator behind a solver."""
-    ladder = Ladder.of(case, solver.dim)
+    ladder = Ladder.of(case, solver.setup)
     if solver.widens:
         ladder = Ladder.scattered(_WIDENING_HALVINGS[solver.dim])
     return Residuals(solver, briefly(arch(solver.setup)), ladder, GOALS[solver.dim])

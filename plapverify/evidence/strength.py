@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from plapverify.adapters.solver import Solver
-from plapverify.equation.catalogue import arch, forced
+from plapverify.equation.catalogue import arch, forced, without_solution
 from plapverify.equation.flux import power_law
 from plapverify.equation.known import rescaled
 from plapverify.equation.scales import DOUBLE
@@ -23,6 +23,8 @@ def at_once(
     """The weak form over the first instant, or of a steady solve; None if neither can be posed."""
     setup = solver.setup.scaled(scale)
     known = forced(setup) if solver.is_steady else arch(setup)
+    if known is None and setup.domain.own and setup.takes_source:
+        known = without_solution(setup)
     if known is None:
         return None
     known = rescaled(known, slope)

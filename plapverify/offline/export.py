@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import mesh
+from plapverify.equation.boundary import BOUNDARIES
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
 from plapverify.offline.manifest import Manifest
@@ -26,10 +27,11 @@ def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manife
             f"there is no {manifest.entry} problem with source={manifest.source!r} and "
             f"boundary={manifest.boundary!r}; see --source and --boundary"
         )
+    wide = manifest.coefficient != "none" or BOUNDARIES[manifest.boundary].takes_flux
     token = secrets.token_hex(4)  # in every name, so that no other export's results can count
     names = {key: f"{token}-{n:03}" for n, key in enumerate(problems, 1)}
     for key, problem in problems.items():
-        text = statement(manifest.entry, problem) + _table(problem, 2 if half_steps else 1)
+        text = statement(manifest.entry, problem) + _table(problem, 2 if half_steps else 1, wide)
         write_atomically(folder / "problems" / f"{names[key]}.txt", text.encode())
     write_atomically(folder / "names.txt", "".join(f"{n}\n" for n in names.values()).encode())
     (folder / "results").mkdir()
@@ -38,8 +40,10 @@ def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manife
     return manifest
 
 
-def _table(problem: Problem, parts: int) -> str:
+def _table(problem: Problem, parts: int, wide: bool) -> str:
+    """A `wide` table also has k, whether u = g holds, and the components of the flux."""
     fine = replace(problem, cells=tuple(parts * n for n in problem.cells))
     x = [coordinate.ravel() for coordinate in mesh(fine.axes)]
-    rows = np.column_stack([*x, problem.u0(*x), problem.f(*x), problem.g(*x)])
+    more = [problem.k(*x), problem.dirichlet(*x), *problem.flux(*x)] if wide else []
+    rows = np.column_stack([*x, problem.u0(*x), problem.f(*x), problem.g(*x), *more])
     return f"{len(rows)}\n" + "".join(map(line, rows))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,9 @@ class Manifest:
     profile: str
     problems: Mapping[str, str]
     schema: int = SCHEMA
+    coefficient: str = "none"
+    bounds: list[list[float]] | None = None
+    domain: str = "box"
 
     def subject(self, solve: Callable[[Problem], Any]) -> Subject:
         """The declared subject, with `solve` as its entry point. Files show no guarantees."""
@@ -57,6 +60,9 @@ class Manifest:
             boundary=self.boundary,
             order=self.order,
             tolerance=self.tolerance,
+            coefficient=self.coefficient,
+            bounds=self.bounds,
+            domain=self.domain,
             **entry,
         )
 
@@ -86,6 +92,7 @@ class Manifest:
             last = _HALVINGS_IN_SCHEMA_1[task.dim] + deeper * (task.dim < 3)
             return [2.0**k for k in range(last + 1)] if had else []
         first, last = _HALVINGS[task.dim]
+        first = max(first, 0) if self.domain == "own" else first
         sharpest = task.check == "consistency" or (self.entry == "steady" and task.leads)
         last += deeper or (sharpest and task.dim > 1)
         return [2.0**k for k in range(first, last + 1)]
@@ -97,7 +104,13 @@ class Manifest:
     def load(cls, folder: Path) -> "Manifest":
         document = disk.read_document(folder / FILE, "export", SCHEMA)
         try:
-            manifest = cls(**{field.name: document[field.name] for field in fields(cls)})
+            manifest = cls(
+                **{
+                    f.name: document[f.name]
+                    for f in fields(cls)
+                    if f.name in document or f.default is MISSING
+                }
+            )
             manifest.options(), manifest.subject(print)  # both validate their fields
             if not all(isinstance(name, str) for name in manifest.names):
                 raise TypeError("the names of problems must be strings")
@@ -116,6 +129,8 @@ def fingerprint(problem: Problem) -> str:
     low, high = np.transpose(problem.bounds)
     x = (low + np.outer([0.0, 0.31, 0.47, 0.68], high - low)).T
     samples = [problem.u0(*x), problem.f(*x), problem.g(*x)]
+    if problem._flux or problem._coefficient:
+        samples += [*problem.flux(*x), problem.k(*x)]
     numbers = np.concatenate([[problem.p, problem.T], low, high, problem.cells, *samples])
     text = " ".join(f"{number:.6g}" for number in numbers.round(12) + 0.0)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

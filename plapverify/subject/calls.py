@@ -3,7 +3,7 @@
 import math
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
@@ -92,6 +92,27 @@ class Calls:
             raise SubjectFault("non-finite", f"{call()} returned {values[first]} at x = ({where})")
         on_grid = points.shape == nodes.shape and np.allclose(points, nodes, 0, 1e-9 * problem.h)
         return Solved(points, values, on_grid, eps)
+
+    def jacobian_times(self, u: Array, h: float, p: float, vectors: Sequence[Array]) -> list[Array]:
+        """The products of `jacobian` at `u` with `vectors`, each in the shape of `u`."""
+
+        def call() -> str:
+            return f"jacobian(u of shape {u.shape}, h={h:g}, p={p:g})"
+
+        def products(jacobian: Callable[..., Any]) -> list[Any]:
+            matrix = jacobian(u.copy(), float(h), float(p))
+            matrix = matrix if hasattr(matrix, "shape") else np.asarray(matrix)
+            if len(matrix.shape) != 2 or matrix.shape[1] != u.size:
+                raise SubjectFault("shape", f"it has shape {matrix.shape}, not {u.size} columns")
+            return [np.asarray(matrix @ vector.ravel()) for vector in vectors]
+
+        rows = [_numbers(r, call)[0] for r in self._invoke(call, products, self._subject.jacobian)]
+        shapes = ([n - lost for n in u.shape] for lost in range(0, min(u.shape), 2))
+        shape = next((shape for shape in shapes if math.prod(shape) == rows[0].size), None)
+        if shape is None:
+            wanted = "one for each value that the operator returns"
+            raise SubjectFault("shape", f"{call()} has {rows[0].size} rows, not {wanted}")
+        return [_untrimmed(row.reshape(shape), u.shape, call) for row in rows]
 
     def rule(self, name: str, *arguments: float) -> float:
         """The value of the declared function `halo` or `max_step`."""
@@ -189,6 +210,8 @@ def _mesh_points(points: Array, values: Array, problem: Problem, call: Callable[
     slack = 1e-6 * (high - low)
     if not ((points >= low - slack) & (points <= high + slack)).all():
         raise SubjectFault("shape", f"{call()} returned points outside problem.bounds")
+    if problem._own_region:
+        return points  # its interior is looked for once the region is known
     if (np.ptp(points, axis=0) < _LEAST_SPAN * (high - low)).any():
         raise SubjectFault("shape", f"{call()} returned points that do not span problem.bounds")
     blocks = np.clip(np.array(problem.cells) // _CELLS_PER_BLOCK, 1, _MOST_BLOCKS)

@@ -19,6 +19,8 @@ from plapverify.subject.child import Child
 from plapverify.subject.declaration import ENTRIES, Subject
 
 VERSION = "pv1"
+# What a program may ask for at points, and whether it depends on the time.
+_DATA = {"u0": False, "f": True, "g": True, "k": False, "flux": True, "dirichlet": False}
 # Fortran writes 1.0D-05, and drops the letter when the exponent has three digits: 1.0-100.
 _FORTRAN = re.compile(r"([+-]?\d*\.?\d*)[dD]([+-]?\d+)|([+-]?\d*\.\d*)([+-]\d{3})")
 
@@ -130,7 +132,7 @@ def _converse(child: Child, text: str, shape: tuple[int, ...], problem: Problem 
                 raise ValueError(f"this plapverify speaks {VERSION} only")
             if verb == "error":
                 raise SubjectFault("exception", f"the program reports: {' '.join(words)[:500]}")
-            verbs = ("values", "mesh", "u0", "f", "g") if problem else ("values",)
+            verbs = ("values", "mesh", *_DATA, "steps") if problem else ("values",)
             if verb not in verbs:
                 raise ValueError(f"expected one of {', '.join(verbs)}, error")
             single = words[:1] == ["single"]
@@ -141,10 +143,15 @@ def _converse(child: Child, text: str, shape: tuple[int, ...], problem: Problem 
             if verb == "mesh":
                 rows = _rows(numbers, dim + 1)
                 return rows[:, :dim], rows[:, dim].astype(kind)
+            assert problem is not None
+            if verb == "steps":
+                text = line(problem.steps or 0)
+                continue
             if not numbers.size:
                 raise ValueError("the time is missing")
-            time = {} if verb == "u0" else {"t": numbers[0]}
-            text = line(getattr(problem, verb)(*_rows(numbers[1:], dim).T, **time))
+            time = {"t": numbers[0]} if _DATA[verb] else {}
+            values = getattr(problem, verb)(*_rows(numbers[1:], dim).T, **time)
+            text = line(np.transpose(values) * 1)  # point by point, and a truth as 1 or 0
         except ValueError as error:
             start = f"@{' '.join(message[:200].split())[:60]}"
             raise SubjectFault("shape", f"malformed message {start!r}: {error}") from None

@@ -1,17 +1,19 @@
 """What a subject offers and what it says of itself."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
 from plapverify.equation.boundary import BOUNDARIES, Boundary
+from plapverify.equation.domain import DOMAINS, MOST_PARTS, Domain
 from plapverify.errors import InputError
 
 ENTRIES = ("operator", "step", "evolve", "steady")
 CLAIMS = ("monotone", "conservative", "symmetric", "homogeneous")
 SOURCES = ("none", "steady", "transient")
+COEFFICIENTS = ("none", "constant", "variable")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,11 +45,16 @@ class Subject:
     source: str = "none"
     boundary: str = "zero"
     unequal_spacing: bool = False
+    coefficient: str = "none"
+    bounds: Sequence[Sequence[float]] | None = None
+    domain: str = "box"
+    time_order: float | None = None
+    jacobian: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         if all(getattr(self, entry) is None for entry in ENTRIES):
             raise InputError(f"a Subject needs at least one of {', '.join(ENTRIES)}")
-        for name in (*ENTRIES, "max_step"):
+        for name in (*ENTRIES, "max_step", "jacobian"):
             value = getattr(self, name)
             _require(value is None or callable(value), name, value, "a function")
         _require(isinstance(self.name, str), "name", self.name, "a string")
@@ -66,6 +73,53 @@ class Subject:
         _require(self.source in SOURCES, "source", self.source, f"one of {SOURCES}")
         kinds = tuple(BOUNDARIES)
         _require(self.boundary in kinds, "boundary", self.boundary, f"one of {kinds}")
+        _require(
+            self.coefficient in COEFFICIENTS,
+            "coefficient",
+            self.coefficient,
+            f"one of {COEFFICIENTS}",
+        )
+        _require(self.domain in DOMAINS, "domain", self.domain, f"one of {DOMAINS}")
+        _require(
+            _none_or_within(self.time_order, 0, math.inf), "time_order", self.time_order, "positive"
+        )
+        self._require_entries()
+        self._settle_bounds()
+
+    def _require_entries(self) -> None:
+        solves = ("evolve", "steady")
+        for name, declared, entries in (
+            ("jacobian", self.jacobian, ("operator",)),
+            ("time_order", self.time_order, ("evolve",)),
+            ("coefficient", self.coefficient != "none", solves),
+            ("bounds", self.bounds is not None, solves),
+            ("boundary", BOUNDARIES[self.boundary].takes_flux, solves),
+        ):
+            given = any(getattr(self, entry) for entry in entries)
+            wanted = f"left out, since it needs the entry point {' or '.join(entries)}"
+            _require(given or not declared, name, getattr(self, name), wanted)
+
+    def _settle_bounds(self) -> None:
+        walls, own = BOUNDARIES[self.boundary], self.domain == "own"
+        dirichlet = not (walls.closed or walls.takes_flux)
+        _require(
+            dirichlet or not own, "boundary", self.boundary, 'Dirichlet data, with domain="own"'
+        )
+        around = 'a box around the region, with domain="own"'
+        _require(self.bounds is not None or not own, "bounds", self.bounds, around)
+        if self.bounds is None:
+            return
+        bounds = _bounds(self.bounds)
+        _require(len(bounds) in self.dims, "bounds", self.bounds, f"of a dimension in {self.dims}")
+        _require(
+            own or self.unequal_spacing or Domain(bounds).parts is not None,
+            "bounds",
+            self.bounds,
+            f"a box whose sides are in a ratio of whole numbers up to {MOST_PARTS}, so that h "
+            "divides them all; or declare unequal_spacing=True",
+        )
+        object.__setattr__(self, "bounds", bounds)
+        object.__setattr__(self, "dims", (len(bounds),))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,11 +138,22 @@ class Declaration:
     source: str
     boundary: str
     unequal_spacing: bool
+    coefficient: str = "none"
+    bounds: tuple[tuple[float, float], ...] | None = None
+    domain: str = "box"
+    time_order: float | None = None
+    jacobian: bool = False
 
     @property
     def walls(self) -> Boundary:
         """What `boundary` means."""
-        return BOUNDARIES[self.boundary]
+        walls = BOUNDARIES[self.boundary]
+        return replace(walls, varies=self.source == "transient") if walls.takes_flux else walls
+
+    @property
+    def region(self) -> Domain:
+        """What `bounds` and `domain` mean."""
+        return Domain(self.bounds, self.domain == "own")
 
     @classmethod
     def of(cls, subject: Subject) -> "Declaration":
@@ -106,6 +171,11 @@ class Declaration:
             source=subject.source,
             boundary=subject.boundary,
             unequal_spacing=bool(subject.unequal_spacing),
+            coefficient=subject.coefficient,
+            bounds=None if subject.bounds is None else _bounds(subject.bounds),
+            domain=subject.domain,
+            time_order=None if subject.time_order is None else float(subject.time_order),
+            jacobian=subject.jacobian is not None,
         )
 
 
@@ -124,6 +194,18 @@ def _members(name: str, given: Any, allowed: tuple[Any, ...]) -> tuple[Any, ...]
     members = list(given)
     _require(all(member in allowed for member in members), name, given, wanted)
     return tuple(member for member in allowed if member in members)
+
+
+def _bounds(given: Any) -> tuple[tuple[float, float], ...]:
+    """A `(low, high)` per axis. In 1-D the pair may stand alone."""
+    try:
+        pairs = [given] if isinstance(given[0], Real) else given
+        bounds = tuple((float(low), float(high)) for low, high in pairs)
+    except (TypeError, ValueError, LookupError):
+        bounds = ()
+    usable = bool(bounds) and all(-math.inf < low < high < math.inf for low, high in bounds)
+    _require(usable, "bounds", given, "a (low, high) for each axis, with low < high")
+    return bounds
 
 
 def _p_range(given: Any) -> tuple[float, float]:

@@ -1,0 +1,79 @@
+"""Experiments on a prescribed flux. Each hands over another one, which would undo a mistake."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from plapverify.adapters.solver import Solver
+from plapverify.arrays import Array, Bounds
+from plapverify.diagnosis.cause import Cause
+from plapverify.diagnosis.variations import Variations
+from plapverify.equation.fields import Affine
+from plapverify.equation.flux import power_law
+from plapverify.equation.known import Known
+from plapverify.equation.problem import Field
+
+
+@dataclass(frozen=True)
+class _OnOneWall:
+    """`flux` with its normal component on one wall multiplied by `factor`."""
+
+    flux: Field
+    bounds: Bounds
+    axis: int
+    end: int
+    factor: float
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array:
+        flux = np.array(self.flux(x, t))
+        there = (x[self.axis] > np.mean(self.bounds[self.axis])) == bool(self.end)
+        flux[self.axis] *= np.where(there, self.factor, 1.0)
+        return flux
+
+
+@dataclass(frozen=True)
+class _Gradient:
+    """The gradient that has this flux."""
+
+    flux: Field
+    k: Field | None
+    p: float
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array:
+        flux = np.moveaxis(np.asarray(self.flux(x, t) / (self.k(x, t) if self.k else 1.0)), 0, -1)
+        return np.moveaxis(power_law(self.p / (self.p - 1))(flux), -1, 0)
+
+
+def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None:
+    flux, bounds = known.flux, known.setup.grid.bounds
+    assert flux is not None
+    problem = known.problem(1)
+    walls = [
+        wall
+        for wall in product(range(solver.dim), (0, 1))
+        if wall not in (problem._dirichlet_sides or ())
+    ]
+
+    def named(message: str) -> Cause:
+        return Cause(kind="flux", message=message)
+
+    def where(axis: int, end: int) -> str:
+        return f"on the wall {'xyz'[axis]} = {bounds[axis][end]:g}"
+
+    def has_no_effect(other: Field) -> bool:
+        changed = solver.solve(replace(problem, _flux=other))
+        return np.array_equal(changed.values, solver.solve(problem).values)
+
+    if has_no_effect(Affine(flux, 1.1)):
+        return named("The prescribed flux is ignored")
+    if varied.with_flux(_Gradient(flux, known.coefficient, solver.p)):
+        return named("The prescribed flux is imposed as a slope, without its diffusivity")
+    if len(walls) > 1 and varied.with_flux(Affine(flux, -1.0)):
+        return named("The prescribed flux has the wrong sign on every wall")
+    for wall in walls:
+        if varied.with_flux(_OnOneWall(flux, bounds, *wall, -1.0)):
+            return named(f"The prescribed flux has the wrong sign {where(*wall)}")
+        if has_no_effect(_OnOneWall(flux, bounds, *wall, 1.1)):
+            return named(f"The prescribed flux is ignored {where(*wall)}")
+    return None

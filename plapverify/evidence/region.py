@@ -1,0 +1,59 @@
+"""The region that a solver meshes by itself, as far as its returned points show it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from plapverify.arrays import Array
+from plapverify.errors import SubjectFault
+from plapverify.evidence.mesh import Indices, Mesh, triangulate
+from plapverify.evidence.weak import Bumps
+from plapverify.inspection.cells import boundary_facets
+from plapverify.inspection.cloud import mesh_through
+
+_CLEAR = 0.85  # of the distance to the boundary, which a coarser mesh may cut short
+_NARROWEST = 0.5  # of the widest bump's radius
+_BUMPS = {1: 9, 2: 30, 3: 40}
+_FEWEST_INSIDE = {1: 5, 2: 12, 3: 15}  # points under the widest bump
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    bumps: Bumps  # inside it, the widest first
+
+    @classmethod
+    def of(cls, points: Array) -> "Region":
+        dim = points.shape[1]
+        mesh, _ = meshed(points)
+        facets = (
+            points[boundary_facets(mesh)]
+            if dim > 1
+            else np.array([[points.min(0)], [points.max(0)]])
+        )
+        walls = np.vstack([*facets.swapaxes(0, 1), facets.mean(axis=1)])
+        room = _CLEAR * np.asarray(KDTree(walls).query(mesh.centres)[0])
+        centres, radii = (array[room > _NARROWEST * room.max()] for array in (mesh.centres, room))
+        chosen = spread(centres, _BUMPS[dim], int(radii.argmax()))
+        bumps = Bumps(centres[chosen], radii[chosen])
+        if bumps.at(points)[[0]].nnz < _FEWEST_INSIDE[dim]:
+            raise SubjectFault(
+                "shape", "The returned points do not cover the interior of any region."
+            )
+        return cls(bumps)
+
+
+def meshed(points: Array) -> tuple[Mesh, Indices]:
+    """A mesh that spans no hole, and points that are surely on the boundary."""
+    if points.shape[1] == 1:
+        return triangulate(points), np.array([points.argmin(), points.argmax()])
+    return mesh_through(points)
+
+
+def spread(points: Array, count: int, start: int) -> Indices:
+    """The rows of `count` points, each as far as can be from those before it."""
+    chosen, gaps = [start], np.full(len(points), np.inf)
+    for _ in range(min(count, len(points)) - 1):
+        gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+        chosen.append(int(gaps.argmax()))
+    return np.array(chosen)
