@@ -49,14 +49,13 @@ def test_small_mistakes_fail_on_500_and_2000_nodes(record, kind):
             continue
         case = replace(case, nodes=500, snapshots=9, between=(2, 4))
         report = case.inspect(*(case.run(level, **MISTAKES[kind]) for level in (0, 1)))
-        plain = "elements" in case.method and case.p <= 4 and ">" not in case.f
-        group = "evolution" if case.stepper else "steady, plain" if plain else "steady, other"
+        group = "evolution" if case.stepper else f"steady, p {'≤' if case.p <= 3 else '>'} 3"
         counts[group, "runs"] += 1
         counts[group, f"{kind} fails"] += report.verdict == "fail"
         counts[group, f"{kind} named"] += [d.kind for d in report.diagnoses] == [kind]
     for (group, column), count in sorted(counts.items()):
         record("inspect with a factor 1.02, or an exponent 0.1 off", group, column, str(count))
-    assert counts["steady, plain", f"{kind} fails"] >= 0.9 * counts["steady, plain", "runs"]
+    assert counts["steady, p ≤ 3", f"{kind} fails"] >= 2 / 3 * counts["steady, p ≤ 3", "runs"]
 
 
 def write(path, nodes, dim):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _TIMES = ("t", "time", "times", "ts")
 _POINTS = ("points", "nodes", "vertices", "coordinates", "coords", "xy", "xyz", "p")
 _CELLS = ("cells", "elements", "triangles", "tetrahedra", "simplices", "connectivity", "tri", "t")
 _ROW_NUMBERS = ("", "index", "id", "node", "unnamed: 0", "timestep")
+_SHOWN = 12  # arrays that a message lists
 
 
 def from_table(table: Table, dim: int | None) -> list[Frame]:
@@ -61,7 +63,7 @@ def _axes(names: list[str], dim: int | None) -> list[str]:
 def from_variables(arrays: Mapping[str, Numbers], dim: int | None, meshgrid: bool) -> list[Frame]:
     """A frame for each time. `meshgrid` tells whether y comes first where the shape cannot."""
     left = {name: array.squeeze() for name, array in arrays.items() if array.size > 1}
-    shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+    shapes = ", ".join(f"{name} {array.shape}" for name, array in islice(arrays.items(), _SHOWN))
 
     def take(names: tuple[str, ...], ndims: tuple[int, ...] = (1, 2, 3, 4)) -> Numbers | None:
         """The first array with one of these names in either case, if a field is left beside it."""

@@ -74,6 +74,9 @@ class ResidualMap:
 
 def other_equation(study: Study, worst: Comparison, fit: Fit) -> Cause | None:
     """The equation that fits instead, in the window of time of the `worst` comparison."""
+    states = study.forms[-1].run.states
+    if len(states) > 1 and (states == states[0]).all():
+        return Cause(kind="unchanged", message="Every snapshot holds the initial values")
     alike = [
         c
         for c in study.comparisons

@@ -36,6 +36,9 @@ def judge_equation(runs: Sequence[Run], statement: Statement) -> tuple[Finding, 
     forced = np.any([statement.f(fine.mesh.centres, t) != 0 for t in fine.times], axis=0)
     classes = bumps.interior(runs, forced)
     study = Study.of(runs, statement, classes) if classes else None
+    if study and not np.isfinite(study.forms[-1].balance.residual(statement.p)).all():
+        message = "The flux |∇u|^(p−1) of these values overflows double precision."
+        return Finding("inconclusive", message, advice="Scale u or x so that |∇u| is near 1."), None
     if study is None or not study.comparisons:
         message = f"The {fine.nodes:,} points of {fine.name} leave no room for a test function."
         return Finding("inconclusive", message, advice=FINER_RUN), None

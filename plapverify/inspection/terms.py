@@ -25,6 +25,7 @@ _SIMPSON = 0.25  # of the change on leaving out every other time: the error left
 # Of the mean slope. For p < 2, a small ε or a stopping criterion changes the flux wherever u is
 # this flat, and yet changes u by less than this share.
 _FLAT = 0.003
+_STEEPNESS = 2.0  # about ∫ |∇φ| / ∫ φ for a bump of radius 1
 _TINY = np.finfo(float).tiny
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
@@ -58,6 +59,7 @@ class _Snapshots:
     along_axes: Array
     smoothed: Array  # the diffusion, from gradients that are averaged over neighbouring cells
     perturbed: Array  # the diffusion, from values whose last digit is changed at random
+    hidden: Array  # the most that slopes under the last digit can add to the diffusion
     lagged: Array  # the diffusion, with the diffusivity of the time before
     flux: Array  # its length
     flux_change: Array  # over half a cell
@@ -126,6 +128,7 @@ class WeakForm:
         diffusion, flux = along_axes.sum(axis=0), part.weights @ at.flux[rows]
         diffusion_noise = _SMOOTHING * abs(part.weights @ at.smoothed[rows] - diffusion)
         diffusion_noise += abs(part.weights @ at.perturbed[rows] - diffusion)
+        diffusion_noise += abs(part.weights) @ at.hidden[rows]
         driving_noise = abs(part.weights @ self._supplies[1][rows] - part.supply)
         stepping = np.empty((0, len(diffusion)))
         if len(part.times) > 1:
@@ -202,7 +205,8 @@ class WeakForm:
         # A scheme that lags the diffusivity has to keep it finite where the slope was zero.
         lagged = diffusivity(np.maximum(length(before), length(gradient) / 4), q) * gradient
         perturbed = gradient + self._gradient_of_rounding
-        slopes = length(perturbed)
+        slopes, lost = length(perturbed), length(self._gradient_of_rounding)
+        hidden = np.where((q < 2) & (length(gradient) < lost), lost ** (q - 1), 0)
         if q < 2:  # a slope that is no larger than its own error then tells little of the flux
             error = np.hypot(self._changes[j] / 2, mesh.smoothed(length(gradient - smooth)))
             slopes = np.hypot(slopes, error + _FLAT * np.average(slopes[:, 0], 0, mesh.volumes))
@@ -215,6 +219,7 @@ class WeakForm:
             np.array([balance.against_gradients(flux * e) for e in np.eye(mesh.dim)]),
             balance.against_gradients(smooth_flux),
             balance.against_gradients(diffusivity(slopes, q) * perturbed),
+            _STEEPNESS * mean_length(hidden) / self.bumps.radii,
             balance.against_gradients(lagged),
             mean_length(flux),
             mean_length(at_nodes[mesh.simplices[:, -1]] - at_nodes[mesh.simplices[:, 0]]) / 2

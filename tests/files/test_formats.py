@@ -57,6 +57,8 @@ def test_what_vtk_and_gmsh_wrote(path):
         ("a.msh", {"file_format": "gmsh"}),
         ("a.msh", {"file_format": "gmsh22"}),
         ("a.med", {}),
+        ("a.avs", {}),
+        ("a.tec", {"file_format": "tecplot"}),
     ],
 )
 def test_what_meshio_writes(name, options, tmp_path):

@@ -123,6 +123,19 @@ def test_a_linear_solution_proves_nothing():
     assert verdicts(runs, p=3) == ["inconclusive"] * 3
 
 
+@pytest.mark.parametrize("p", [1.01, 1.1, 100])
+def test_extreme_exponents_do_not_fail_in_single_precision(p):
+    lines, power = (np.linspace(-1, 1, n) for n in (100, 200)), p / (p - 1)
+    runs = [(x, ((1 - abs(x) ** power) / power).astype("f4")) for x in lines]
+    assert "fail" not in verdicts(runs, p=p, f=1, g=0)
+
+
+def test_a_flux_that_overflows_is_named():
+    x, u = solved()[0]
+    report = pv.inspect((x, 1e9 * u), p=100)
+    assert (report.verdict, "overflows" in report.checks[0].message) == ("inconclusive", True)
+
+
 def test_a_coefficient_is_taken_into_account():
     runs = []
     for scheme in (elements("square", nodes) for nodes in (500, 2000)):
@@ -191,6 +204,11 @@ def test_two_snapshots_ask_for_more():
     ends = [run | {"u": run["u"][[0, -1]], "times": run["times"][[0, -1]]} for run in evolved()]
     report = HEAT.inspect(*ends)
     assert (report.verdict, "9 or more" in report.checks[0].advice) == ("inconclusive", True)
+
+
+def test_an_evolution_that_stands_still_is_named():
+    run = evolved()[1]
+    assert kinds(HEAT.inspect(run | {"u": 0 * run["u"] + run["u"][0]})) == ["unchanged"]
 
 
 def test_an_evolution_that_runs_backwards_breaks_the_bounds():
