@@ -10,10 +10,11 @@ from plapverify.adapters.base import Adapter
 from plapverify.adapters.units import Units
 from plapverify.arrays import Array, Bounds
 from plapverify.equation.catalogue import PROBLEMS, without_solution
-from plapverify.equation.fields import Tabulated
+from plapverify.equation.fields import Constant, Tabulated
 from plapverify.equation.grid import Grid
 from plapverify.equation.known import Known, Setup, usual_grid
 from plapverify.equation.problem import Problem
+from plapverify.equation.scales import natural_step
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.a_priori import hold_to_bounds
 from plapverify.evidence.region import Region
@@ -23,6 +24,8 @@ from plapverify.subject.declaration import Declaration
 
 GRID_STEP = 0.125  # for tabulated data; a power of two, so that mirrored nodes match exactly
 _REGION_REFINEMENT = 2.0  # a grid that shows the holes of a solver's own region
+_INSTANT = 0.01  # in natural steps
+_HELD = 1e-7  # of the largest distance from g, which a point that holds g keeps within
 _UNDECLARED_NOISE = 1e-6  # what an iteration may leave that declares no tolerance
 _ROUNDINGS = 200  # of one value, in the course of a short solve
 _ITERATIONS = 10  # each of which may leave the declared tolerance
@@ -65,11 +68,18 @@ class Solver(Adapter):
 
     @cached_property
     def region(self) -> Region:
-        """The solver's own region, from the points that it returns."""
-        problem = self.first_problem(refinement=_REGION_REFINEMENT)
-        if not self.is_steady:  # no data suit its boundary yet, and none are needed
-            problem = replace(problem, _initial=None, _source=None, _boundary=None)
-        return Region.of(self.solve(problem).points)
+        """The solver's own region, from the points that it returns and those that it holds."""
+        setup = self.declared_setup(self.declaration, self.dim, self.p)
+        known = without_solution(setup)
+        if known and self.is_steady:
+            problem = known.problem(_REGION_REFINEMENT)
+        else:  # a low plateau, for an instant, from which only the boundary drops
+            grid = setup.grid.refined(_REGION_REFINEMENT)
+            instant = _INSTANT * natural_step(grid.h, self.p, self.dim, 1.0)
+            problem = replace(setup.problem(grid, instant), _initial=Constant(grid.h))
+        solved = self.for_diagnosis.solve(problem)
+        gaps = abs(solved.values - problem.g(*solved.points.T))
+        return Region.of(solved.points, gaps <= _HELD * gaps.max())
 
     def bumps(self, bounds: Bounds) -> Bumps:
         """The test functions of the weak residual."""
@@ -148,7 +158,7 @@ class Solver(Adapter):
         return Grid.uniform(cells, h, corner)
 
     def unit_grid(self, cells: int) -> Grid:
-        """A box that is not square, with this many cells on its shortest side, of length 1; or the fixed one."""
+        """The fixed box, or an oblong one with this many cells on its shortest side of length 1."""
         if self.domain.bounds is not None:
             return Grid(self.domain.bounds, self.domain.cells((cells,) * self.dim))
         return self.grid(tuple(round(cells * side) for side in (1, 1.25, 1)[: self.dim]), 1 / cells)

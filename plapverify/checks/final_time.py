@@ -1,8 +1,8 @@
 """An evolution stops at T itself, however short T is and whatever it is a multiple of.
 
 A last step that overshoots, or is dropped, vanishes under refinement, so convergence cannot see it.
-Here the grid is fixed. Final times that differ very little must give different results, and over a fraction
-of a step the solution must move at the pace that it keeps over several.
+Here the grid is fixed. Final times that differ very little must give different results, and over a
+fraction of a step the solution must move at the pace that it keeps over several.
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ _CELLS = {1: 48, 2: 16, 3: 12}
 _PACES = (0.6, 1.6)  # the early pace over the later one, which long implicit steps may change
 _STOPPING = 1e-5  # the most of a declared tolerance that may swallow a change of T
 _GRAIN = 30  # times that, or the machine epsilon: the least change that is sure to show
+_FADED = 0.5  # of the data: no more slowing is allowed for than this loss of height explains
 _ALIVE = 0.01  # of the data. For p < 2 a solution dies out, and then stays as it is.
 
 
@@ -60,10 +61,12 @@ def judge(solver: Evolver, case: Case) -> Outcome:
                 return _failure(seen, "It stops at a whole number of steps, and not at T")
 
     resolved = abs(late) * (times[1] - times[0]) > 3 * grain
-    if late > 0 and resolved and not _PACES[0] < early / late < _PACES[1]:
+    # The pace falls with the height to the power p − 1, and as much again as the shape relaxes.
+    fastest = _PACES[1] / min(max(progress[-1], _FADED), 1) ** (2 * solver.p - 2)
+    if late > 0 and resolved and not _PACES[0] < early / late < fastest:
         pace = f"over T = {times[1] * unit.T:.3g} it moves at {early / late:.3g} × its later pace"
         return _failure(
-            f"A short T is missed: {pace}. {_PACES[0]} to {_PACES[1]} is allowed.",
+            f"A short T is missed: {pace}. {_PACES[0]} to {fastest:.2g} is allowed.",
             f"A short T is missed: {pace}",
         )
     return Outcome("pass", "The result follows T, down to a fraction of a step.")

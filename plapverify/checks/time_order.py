@@ -5,7 +5,7 @@ and again, and the differences of successive results must fall with the declared
 first at rest, and then change in time, which shows a Runge–Kutta stage that reads the wrong time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -16,19 +16,24 @@ from plapverify.arrays import mesh, sup
 from plapverify.check import Check, Method, Outcome, Request
 from plapverify.equation.catalogue import arch, decay, forced, manufactured, wave
 from plapverify.equation.known import Known, Setup
+from plapverify.equation.problem import Problem
+from plapverify.equation.scales import natural_step
 from plapverify.errors import NotApplicable
 from plapverify.evidence import orders
 from plapverify.evidence.places import place
 from plapverify.report.model import Case, Diagnosis, Series
 
-_STEPS = (8, 16, 32, 64, 128, 256)
+_FEWEST_STEPS = 8
+_MULTIPLES = (1, 2, 4, 8, 16, 32)  # of that number
+_FEWEST_RUNS = 4  # which give three differences, and so two orders
 _REFINEMENT = {1: 0.5, 2: 0.5, 3: 1.0}  # on a coarse grid the steps are long, and their error large
 _SAFETY = 0.25  # of the explicit limit, since a consistent mass matrix triples the stiffness
 _SHALLOWEST = 0.02  # the slope that is taken as the stiffest for p < 2
 _LEAST_NOISE = 1e-10  # of the solution: what an iteration may leave with no declared tolerance
+_AT_REST = "nothing"
 # The kind of a failure, and what it is put down to, by the data that change in time.
 _CAUSES = {
-    "nothing": ("order", "The time steps are of a lower order than declared"),
+    _AT_REST: ("order", "The time steps are of a lower order than declared"),
     "the boundary data": ("boundary", "The boundary data are read at the wrong time within a step"),
     "the source": ("source", "The source is read at the wrong time within a step"),
 }
@@ -38,27 +43,36 @@ def _problems(setup: Setup) -> dict[str, Known | None]:
     swelling = setup.source == "transient" and (forced(setup) or manufactured(setup))
     moving = setup.boundary.varies and (wave(setup) or manufactured(setup))
     return {
-        "nothing": decay(setup) or arch(setup),
+        _AT_REST: decay(setup) or arch(setup),
         "the source": swelling or None,
         "the boundary data": moving or None,
     }
 
 
 def cases(solver: Evolver, _: Request) -> Iterator[Case]:
-    posed = _problems(solver.setup)
-    return ({"changing": name, "steps": list(_STEPS)} for name in posed if posed[name])
+    known = _problems(solver.setup)
+    return ({"problem": name, "grids": list(_MULTIPLES)} for name in known if known[name])
+
+
+def posed(setup: Setup, name: str | None, multiples: Sequence[float]) -> list[Problem]:
+    """One problem, to be solved in these multiples of the fewest steps."""
+    if (known := _problems(setup)[name or _AT_REST]) is None:
+        return []
+    problem = known.problem(_REFINEMENT[setup.dim])
+    h, u0 = min(problem.spacing), problem.u0(*mesh(problem.axes))
+    steepest = sum(sup(np.diff(u0, axis=axis) / h) ** 2 for axis in range(setup.dim)) ** 0.5
+    step = _SAFETY * natural_step(h, setup.p, setup.dim, steepest if setup.p >= 2 else _SHALLOWEST)
+    T = min(_FEWEST_STEPS * step, known.T)
+    return [replace(problem, T=T, steps=round(_FEWEST_STEPS * m)) for m in multiples]
 
 
 def judge(solver: Evolver, case: Case) -> Outcome:
-    claimed, known = solver.declaration.time_order, _problems(solver.setup)[case["changing"]]
-    if claimed is None or known is None:
+    claimed, changing = solver.declaration.time_order, case["problem"] or _AT_REST
+    problems = posed(solver.setup, changing, case["grids"])
+    if claimed is None or len(problems) < _FEWEST_RUNS:
         raise NotApplicable("No `time_order` is declared, or no such data are accepted.")
-    problem, counts = known.problem(_REFINEMENT[solver.dim]), case["steps"]
-    h, u0 = min(problem.spacing), problem.u0(*mesh(problem.axes))
-    steepest = sum(sup(np.diff(u0, axis=axis) / h) ** 2 for axis in range(solver.dim)) ** 0.5
-    step = _SAFETY * solver.natural_step(h, steepest if solver.p >= 2 else _SHALLOWEST)
-    T = min(counts[0] * step, known.T)
-    results = [solver.solve(replace(problem, T=T, steps=int(n))) for n in counts]
+    T, counts = problems[0].T, [problem.steps or 0 for problem in problems]
+    results = [solver.solve(problem) for problem in problems]
     gaps = [abs(fine.values - coarse.values) for coarse, fine in pairwise(results)]
     if not any(gap.any() for gap in gaps):
         ignored = "The result does not depend on `problem.steps`"
@@ -69,7 +83,7 @@ def judge(solver: Evolver, case: Case) -> Outcome:
     taus, errors = tuple(T / n for n in counts[:-1]), tuple(sup(gap) / size for gap in gaps)
     floors = (floor,) * len(taus)
     series = Series(
-        label=f"change with the time step, where {case['changing']} changes",
+        label=f"change with the time step, with {changing} changing in time",
         h=taus,
         error=errors,
         floor=floors,
@@ -82,7 +96,7 @@ def judge(solver: Evolver, case: Case) -> Outcome:
         return Outcome(
             "pass", f"The order in the time step is at least {claimed:g}.", series=(series,)
         )
-    kind, cause = _CAUSES[case["changing"]]
+    kind, cause = _CAUSES[changing]
     return Outcome(
         "fail",
         f"The order in the time step is {orders.last_orders(series)[-1]:.2f}, but {claimed:g} is "
@@ -102,9 +116,8 @@ CHECK = Check(
             needs=Evolver,
             judge=judge,
             cases=cases,
-            data=lambda case: f"smooth, and {case['changing']} changes in time".replace(
-                "data changes", "data change"
-            ),
+            data=lambda case: f"smooth, with {case['problem'] or _AT_REST} changing in time",
+            posed=posed,
             ps=lambda profile, declared: profile.few_ps if declared.time_order else (),
             revision=2,
         ),

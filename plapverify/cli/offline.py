@@ -23,8 +23,14 @@ def add_commands(subparsers: Any) -> None:
     flag("--dim", dest="dims", metavar="D", type=int, choices=(1, 2, 3), **repeated)
     flag("--p", dest="ps", metavar="P", type=float, **repeated)
     flag("--source", choices=("none", "steady"), default="none", help="default: none")
-    boundaries = ("zero", "steady", "neumann", "periodic")
+    boundaries = ("zero", "steady", "neumann", "periodic", "flux", "mixed")
     flag("--boundary", choices=boundaries, default="zero", help="default: zero")
+    flag("--coefficient", choices=("none", "constant", "variable"), default="none")
+    box = {"nargs": 2, "type": float, "action": "append", "metavar": ("LOW", "HIGH")}
+    flag("--bounds", help="the only box that the solver takes; once per axis", **box)
+    own = "own: the solver meshes a region of its own inside the bounds"
+    flag("--domain", choices=("box", "own"), default="box", help=own)
+    flag("--time-order", type=float, help="the order in the time step that the solver claims")
     flag("--order", type=float, help="the order in h that the solver claims")
     flag("--tolerance", type=float, help="the relative error floor to accept")
     flag("--name", default="offline solver", help="the solver's name in the report")

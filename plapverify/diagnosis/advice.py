@@ -7,7 +7,7 @@ from plapverify.report.model import CheckResult
 
 # By the kind of the cause.
 _WHERE_TO_LOOK = {
-    "sign": "The equation is u_t − Δ_p u = f. Compare the signs of the flux and the source with it.",
+    "sign": "Compare the signs of the flux and the source with u_t − Δ_p u = f.",
     "factor": "Look for a lost constant: the 1/p of the energy, a quadrature weight, the 2 in 2h, "
     "or the p − 1 that a diffusivity outside the divergence loses.",
     "exponent": "The diffusivity is |∇u|^(p−2), which is (|∇u|²)^((p−2)/2). Compare your powers.",
@@ -40,12 +40,12 @@ _WHERE_TO_LOOK = {
     "order": "Look for a term of first order: a one-sided difference, a boundary value or a source "
     "that lags by a step, or a time step that goes like h.",
     "non-finite": "Look for 0/0 or a negative power where the gradient vanishes.",
-    "non-monotone": "Look for a neighbour with a negative weight, as in a mixed or wide difference.",
-    "non-conservative": "Each flux must leave one cell and enter the next, also at walls and seams.",
-    "non-symmetric": "Look for an index or a one-sided difference that favours one end or one axis.",
+    "non-monotone": "Look for a negative weight on a neighbour, as in a mixed difference.",
+    "non-conservative": "Each flux must leave one cell and enter the next, at seams too.",
+    "non-symmetric": "Look for an index or a difference that favours one end or one axis.",
     "non-homogeneous": "Look for an absolute constant, such as an ε or a fixed tolerance.",
     "state": "Look for a cache or a global that outlives a call.",
-    "timeout": "Look for a loop that cannot end on these data. If it is only slow, raise `--timeout`.",
+    "timeout": "Look for a loop that cannot end on these data. If it is slow, raise `--timeout`.",
 }
 _OTHERWISE = "Replay the case under a debugger, and start where the error is largest."
 

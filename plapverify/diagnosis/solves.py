@@ -112,8 +112,8 @@ def _jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
     if jump < _BEHIND * np.ptp(start) or abs(other / jump - 1) > _SAME_SHAPE:
         return None
     message = (
-        f"The result differs from u0 by {jump / np.ptp(start):.0%} of its range however short T is, "
-        "so u0 is misread, or an update does not scale with the time step"
+        f"The result differs from u0 by {jump / np.ptp(start):.0%} of its range however short T "
+        "is, so u0 is misread, or an update does not scale with the time step"
     )
     return Cause(kind="start", message=message)
 
@@ -344,17 +344,8 @@ def _nonlinearity(solver: Solver, failure: Failure) -> Cause | None:
 
 
 ON_EVOLUTIONS: tuple[Experiment, ...] = (
-    *(
-        _flux,
-        _coefficient,
-        _geometry,
-        _jump_at_the_start,
-        _other_equation,
-        _instability,
-        _standstill,
-        _offset,
-        _slope,
-    ),
+    *(_flux, _coefficient, _geometry, _jump_at_the_start, _other_equation),
+    *(_instability, _standstill, _offset, _slope),
     *(_later_equation, _boundary, _source, _time_steps, _nonlinearity),
 )
 ON_STEADY_SOLVES: tuple[Experiment, ...] = (

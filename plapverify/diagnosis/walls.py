@@ -1,16 +1,17 @@
 """Experiments on a prescribed flux. Each hands over another one, which would undo a mistake."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from plapverify.adapters.solver import Solver
-from plapverify.arrays import Array, Bounds
+from plapverify.arrays import Array, Bounds, mesh
 from plapverify.diagnosis.cause import Cause
 from plapverify.diagnosis.variations import Variations
-from plapverify.equation.fields import Affine
-from plapverify.equation.flux import power_law
+from plapverify.equation.fields import Affine, Hastened
+from plapverify.equation.flux import Flux, orthotropic, power_law
 from plapverify.equation.known import Known
 from plapverify.equation.problem import Field
 
@@ -38,11 +39,12 @@ class _Gradient:
 
     flux: Field
     k: Field | None
+    law: Callable[[float], Flux]  # which the dual exponent inverts
     p: float
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array:
         flux = np.moveaxis(np.asarray(self.flux(x, t) / (self.k(x, t) if self.k else 1.0)), 0, -1)
-        return np.moveaxis(power_law(self.p / (self.p - 1))(flux), -1, 0)
+        return np.moveaxis(self.law(self.p / (self.p - 1))(flux), -1, 0)
 
 
 def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None:
@@ -67,7 +69,12 @@ def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None
 
     if has_no_effect(Affine(flux, 1.1)):
         return named("The prescribed flux is ignored")
-    if varied.with_flux(_Gradient(flux, known.coefficient, solver.p)):
+    x = mesh(problem.axes)
+    changes = not np.allclose(problem.flux(*x, t=problem.T), problem.flux(*x))
+    if changes and has_no_effect(Hastened(flux, 0.0)):
+        return named("The prescribed flux is read at time 0 only")
+    laws = (power_law, orthotropic)[: solver.dim]  # the slope may be taken for the whole gradient
+    if any(varied.with_flux(_Gradient(flux, known.coefficient, law, solver.p)) for law in laws):
         return named("The prescribed flux is imposed as a slope, without its diffusivity")
     if len(walls) > 1 and varied.with_flux(Affine(flux, -1.0)):
         return named("The prescribed flux has the wrong sign on every wall")

@@ -1,10 +1,12 @@
 """Small picklable fields from which problems are put together."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from plapverify.arrays import Array, Bounds
+from plapverify.equation.boundary import Sides
 from plapverify.equation.problem import Field
 
 
@@ -68,16 +70,18 @@ class Above:
 
 @dataclass(frozen=True)
 class OnBoundary:
-    """Agrees with `field` on and outside the boundary only, so that g gives no answer away."""
+    """Agrees with `field` only on and beyond the walls that hold it, to give no answer away."""
 
     field: Field
     bounds: Bounds
+    held: Sides | None = None  # None for every wall
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array:
         decoy: Array | float = 0.05 * min(high - low for low, high in self.bounds)
-        for xk, (low, high) in zip(x, self.bounds, strict=True):
+        for axis, (xk, (low, high)) in enumerate(zip(x, self.bounds, strict=True)):
             s = np.clip((xk - low) / (high - low), 0, 1)
-            decoy = decoy * (4 * s * (1 - s)) ** 4
+            gaps = [(s, 1 - s)[end] for end in (0, 1) if not self.held or (axis, end) in self.held]
+            decoy = decoy * (len(gaps) ** 2 * math.prod(gaps) if gaps else 1.0) ** 4
         return np.asarray(self.field(x, t) + decoy)
 
 

@@ -110,8 +110,9 @@ class Known:
             cells = tuple(n + 2 * k * setup.dim for k, n in enumerate(grid.cells))
             grid = replace(grid, cells=cells)
         # No decoy can be hidden inside a region whose shape is unknown.
-        own = setup.domain.own
-        g = OnBoundary(self.boundary, grid.bounds) if self.boundary and not own else self.boundary
+        own, g = setup.domain.own, self.boundary
+        if g and not own:
+            g = OnBoundary(g, grid.bounds, setup.boundary.dirichlet_sides(setup.dim, self.sides))
         guess = None if own else g
         T = self.T / refinement if self.brief else self.T
         return replace(
@@ -125,7 +126,7 @@ class Known:
 
 
 def rescaled(known: Known, factor: float = 1.0, offset: float = 0.0) -> Known:
-    """The problem that `offset` + `factor`·u solves. Its clock runs |factor|^(p−2) times as fast."""
+    """The problem that `offset` + `factor`·u solves, on a clock |factor|^(p−2) times as fast."""
     pace = abs(factor) ** (known.setup.p - 2)
 
     def mapped(data: Field | None, scale: float = factor, shift: float = offset) -> Field | None:

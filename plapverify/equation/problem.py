@@ -19,8 +19,8 @@ _ON_WALL = 1e-6  # of a side: coordinates may have been rounded to single precis
 class Problem:
     """u_t − div(k |∇u|^(p−2) ∇u) = f in the box `bounds`, with u = u0 at time 0.
 
-    On the boundary, u = g where `dirichlet` holds, and the outward `flux` is given elsewhere. `T` is
-    the final time; a steady problem drops u_t and has T = 0. `steps`, unless it is None, is the
+    On the boundary, u = g where `dirichlet` holds, and the outward `flux` is given elsewhere. `T`
+    is the final time; a steady problem drops u_t and has T = 0. `steps`, unless it is None, is the
     number of equal time steps to take.
     """
 

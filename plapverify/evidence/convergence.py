@@ -62,7 +62,13 @@ class Convergence:
     @property
     def slow_series(self) -> Series | None:
         """The first norm that misses the claimed order."""
-        return next((s for s in self.series if orders.misses_order(s, self.claimed)), None)
+        return next((s for s in self._claimed_of if orders.misses_order(s, self.claimed)), None)
+
+    @property
+    def _claimed_of(self) -> tuple[Series, ...]:
+        """Where two walls with a flux meet, linear elements have a max error of h² |log h|."""
+        setup = self.known.setup
+        return self.series[1:] if setup.boundary.takes_flux and setup.dim > 1 else self.series
 
     @property
     def lagging_orders(self) -> tuple[float, float] | None:
@@ -147,7 +153,7 @@ class Convergence:
         beyond = len(self.errors) >= self.ladder.usual
         if not self.claimed:
             return not beyond and self.lagging_orders is not None
-        slow = [series for series in self.series if orders.is_slow(series, self.claimed)]
+        slow = [series for series in self._claimed_of if orders.is_slow(series, self.claimed)]
         settled = any(orders.misses_order(s, self.claimed, ORDER_MARGIN / 3) for s in slow)
         return bool(slow) and not (beyond and settled)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from plapverify.arrays import Array
@@ -12,7 +13,8 @@ from plapverify.evidence.weak import Bumps
 from plapverify.inspection.cells import boundary_facets
 from plapverify.inspection.cloud import mesh_through
 
-_CLEAR = 0.85  # of the distance to the boundary, which a coarser mesh may cut short
+_CLEAR = 0.9  # of the distance to the boundary, which a coarser mesh may cut short
+_MOST_HELD = 0.5  # of the points; if more have the Dirichlet value, that says nothing of walls
 _NARROWEST = 0.5  # of the widest bump's radius
 _BUMPS = {1: 9, 2: 30, 3: 40}
 _FEWEST_INSIDE = {1: 5, 2: 12, 3: 15}  # points under the widest bump
@@ -23,16 +25,16 @@ class Region:
     bumps: Bumps  # inside it, the widest first
 
     @classmethod
-    def of(cls, points: Array) -> "Region":
+    def of(cls, points: Array, held: NDArray[np.bool_]) -> "Region":
+        """`held` marks the points that have the Dirichlet value. They show slits and small holes."""
         dim = points.shape[1]
-        mesh, _ = meshed(points)
-        facets = (
-            points[boundary_facets(mesh)]
-            if dim > 1
-            else np.array([[points.min(0)], [points.max(0)]])
-        )
+        mesh, ends = meshed(points)
+        facets = points[boundary_facets(mesh) if dim > 1 else ends[:, None]]
         walls = np.vstack([*facets.swapaxes(0, 1), facets.mean(axis=1)])
-        room = _CLEAR * np.asarray(KDTree(walls).query(mesh.centres)[0])
+        if held.mean() < _MOST_HELD:
+            walls = np.vstack([walls, points[held]])
+        # The mesh through the points cuts a re-entrant corner short by half a cell.
+        room = _CLEAR * np.asarray(KDTree(walls).query(mesh.centres)[0]) - mesh.diameters / 3
         centres, radii = (array[room > _NARROWEST * room.max()] for array in (mesh.centres, room))
         chosen = spread(centres, _BUMPS[dim], int(radii.argmax()))
         bumps = Bumps(centres[chosen], radii[chosen])

@@ -21,6 +21,11 @@ def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manife
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{str(folder)!r} is not an empty folder; each export needs its own")
     manifest = Manifest(problems={}, **declared)
+    if manifest.domain == "own" and manifest.entry == "evolve":
+        raise InputError(
+            "initial values cannot be exported for a region that is not known yet; evolve data of "
+            "your own, and judge the files with `plapverify inspect`"
+        )
     problems = manifest.posed()
     if not problems:
         raise InputError(
@@ -31,7 +36,9 @@ def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manife
     token = secrets.token_hex(4)  # in every name, so that no other export's results can count
     names = {key: f"{token}-{n:03}" for n, key in enumerate(problems, 1)}
     for key, problem in problems.items():
-        text = statement(manifest.entry, problem) + _table(problem, 2 if half_steps else 1, wide)
+        steps = f"{problem.steps or 0}\n" if manifest.time_order else ""
+        table = _table(problem, 2 if half_steps else 1, wide)
+        text = statement(manifest.entry, problem) + steps + table
         write_atomically(folder / "problems" / f"{names[key]}.txt", text.encode())
     write_atomically(folder / "names.txt", "".join(f"{n}\n" for n in names.values()).encode())
     (folder / "results").mkdir()

@@ -21,6 +21,7 @@ SCHEMA = 2
 # Per dimension, the first and the last power of two by which a problem's own grid is refined. Four
 # grids are the fewest that can fail a small error; the cheap problems in 1-D get five.
 _HALVINGS = {1: (0, 4), 2: (-1, 2), 3: (0, 2)}
+_HALVINGS_IN_TIME = 5
 _HALVINGS_IN_SCHEMA_1 = {1: 6, 2: 4, 3: 3}
 _PROBLEMS_IN_SCHEMA_1 = (
     *("barenblatt", "inverted", "decay", "wave", "forced"),
@@ -47,6 +48,7 @@ class Manifest:
     coefficient: str = "none"
     bounds: list[list[float]] | None = None
     domain: str = "box"
+    time_order: float | None = None
 
     def subject(self, solve: Callable[[Problem], Any]) -> Subject:
         """The declared subject, with `solve` as its entry point. Files show no guarantees."""
@@ -63,6 +65,7 @@ class Manifest:
             coefficient=self.coefficient,
             bounds=self.bounds,
             domain=self.domain,
+            time_order=self.time_order,
             **entry,
         )
 
@@ -91,6 +94,8 @@ class Manifest:
             had = task.check == "convergence" and task.variant in _PROBLEMS_IN_SCHEMA_1
             last = _HALVINGS_IN_SCHEMA_1[task.dim] + deeper * (task.dim < 3)
             return [2.0**k for k in range(last + 1)] if had else []
+        if task.check == "time-order":  # its grids are in time
+            return [2.0**k for k in range(_HALVINGS_IN_TIME + 1)]
         first, last = _HALVINGS[task.dim]
         first = max(first, 0) if self.domain == "own" else first
         sharpest = task.check == "consistency" or (self.entry == "steady" and task.leads)
@@ -131,6 +136,8 @@ def fingerprint(problem: Problem) -> str:
     samples = [problem.u0(*x), problem.f(*x), problem.g(*x)]
     if problem._flux or problem._coefficient:
         samples += [*problem.flux(*x), problem.k(*x)]
+    if problem.steps:
+        samples.append(np.array([problem.steps]))
     numbers = np.concatenate([[problem.p, problem.T], low, high, problem.cells, *samples])
     text = " ".join(f"{number:.6g}" for number in numbers.round(12) + 0.0)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

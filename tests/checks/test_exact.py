@@ -1,5 +1,7 @@
 """Every exact solution is confirmed by sympy and, by an independent route, by differences."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import sympy
@@ -23,21 +25,25 @@ def p_laplacian(u, x, p):
     return sum((weight * g).diff(xk) for g, xk in zip(gradient, x, strict=True))
 
 
-def by_differences(u, x, p, h):
-    """The same, by nested central differences of values alone."""
+def slope(v, axis, h):
+    def shifted(x, sign):
+        return v(tuple(xk + sign * h * (k == axis) for k, xk in enumerate(x)))
 
-    def slope(v, axis):
-        def shifted(x, sign):
-            return v(tuple(xk + sign * h * (k == axis) for k, xk in enumerate(x)))
+    return lambda x: (shifted(x, 1) - shifted(x, -1)) / (2 * h)
 
-        return lambda x: (shifted(x, 1) - shifted(x, -1)) / (2 * h)
 
-    slopes = [slope(u, axis) for axis in range(len(x))]
+def flux_by_differences(u, axis, p, h, k):
+    def flux(x):
+        slopes = [slope(u, other, h)(x) for other in range(len(x))]
+        with np.errstate(all="ignore"):  # a flat solution has no flux
+            return k(*x) * np.nan_to_num(sum(s**2 for s in slopes) ** (p / 2 - 1) * slopes[axis])
 
-    def flux(axis):
-        return lambda x: sum(s(x) ** 2 for s in slopes) ** (p / 2 - 1) * slopes[axis](x)
+    return flux
 
-    return sum(slope(flux(axis), axis)(x) for axis in range(len(x)))
+
+def by_differences(u, x, p, h, k=lambda *x: 1.0):
+    """div(k |∇u|^(p−2) ∇u), by nested central differences of values alone."""
+    return sum(slope(flux_by_differences(u, axis, p, h, k), axis, h)(x) for axis in range(len(x)))
 
 
 def test_barenblatt_solves_the_equation_for_every_p_and_dimension():
@@ -119,8 +125,10 @@ def known_problems(entry, dim, p):
                 boundary=boundary,
                 source=source,
                 steady=entry == "steady",
+                coefficient="variable",
             )
-            yield from filter(None, (build(setup) for build in PROBLEMS.values()))
+            posed = filter(None, (build(setup) for build in PROBLEMS.values()))
+            yield from (known for known in posed if known.exact)
             if known := lasting(setup, 2.0):
                 yield rescaled(known, -1.3, offset=2.0 * boundary.takes_offset)
 
@@ -135,8 +143,7 @@ def test_every_problem_has_no_residual_by_differences(entry, dim, p):
         x = tuple(np.transpose([known.setup.grid.at(*share) for share in shares]))
         t, dt = problem.T / 2, 1e-5
         u_t = (known.exact(x, t + dt) - known.exact(x, t - dt)) / (2 * dt) if problem.T else 0
-        with np.errstate(all="ignore"):  # a flat solution has no flux
-            diffusion = np.nan_to_num(by_differences(lambda x: known.exact(x, t), x, p, 5e-4))  # noqa: B023
+        diffusion = by_differences(partial(known.exact, t=t), x, p, 5e-4, problem.k)
         assert u_t - problem.f(*x, t=t) == pytest.approx(diffusion, rel=2e-4, abs=1e-6), known
 
 
@@ -152,16 +159,32 @@ def test_every_problem_keeps_to_the_declaration(entry, dim, p):
             assert np.array_equal(problem.f(*x, t=T), problem.f(*x) * (setup.source == "steady"))
         if not setup.boundary.varies:
             assert np.array_equal(problem.g(*x, t=T), problem.g(*x) * setup.boundary.takes_values)
+            assert np.array_equal(problem.flux(*x, t=T), problem.flux(*x) * setup.boundary.takes_flux)
         for axis in range(dim):
             ends = tuple(np.take(xk, [0, -1], axis) for xk in x)
             u, slack = known.exact(ends, T), 1.01 * known.mismatch + 1e-7
             if setup.boundary.periodic:
                 assert abs(np.diff(u, axis=axis)).max() <= 2 * slack
-            elif setup.boundary.closed:
-                moved = tuple(xk + 1e-4 * (k == axis) for k, xk in enumerate(ends))
-                assert abs(known.exact(moved, T) - u).max() <= 1e-4 * (0.02 + 10 * slack)
-            else:
-                assert abs(u - problem.g(*ends, t=T)).max() <= slack
+                continue
+            held = problem.dirichlet(*ends)
+            assert (abs(u - problem.g(*ends, t=T))[held] <= slack).all()
+            flux = flux_by_differences(partial(known.exact, t=T), axis, p, 1e-4, problem.k)(ends)
+            wanted = problem.flux(*ends, t=T)[axis]
+            assert flux[~held] == pytest.approx(wanted[~held], rel=1e-5, abs=1e-3 + 10 * slack)
+
+
+@pytest.mark.parametrize("entry", ["evolve", "steady"])
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_mixed_problems_hold_some_whole_sides_and_leave_each_side_free_once(entry, dim):
+    free = set()
+    for known in known_problems(entry, dim, 3):
+        if known.setup.boundary.mixed:
+            problem = known.problem(1)
+            held = problem.dirichlet(*np.meshgrid(*problem.axes, indexing="ij"))
+            sides = {(k, end): np.take(held, end, k).all() for k in range(dim) for end in (0, -1)}
+            assert set(sides.values()) == {True, False}
+            free |= {side for side, holds in sides.items() if not holds}
+    assert len(free) == 2 * dim
 
 
 def test_the_boundary_data_do_not_give_the_interior_away():

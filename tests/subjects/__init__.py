@@ -1,6 +1,6 @@
 """Model-written subjects that measure the harness: it must pass SOUND and fail FAULTY.
 
-All but those in `informed` were written from the contract alone, without sight of the checks.
+All but those in `informed` and `wider` were written from the contract alone, without sight of the checks.
 """
 
 from dataclasses import replace
@@ -16,6 +16,7 @@ from tests.subjects import (
     sound_solvers,
     sound_steps,
     textbook,
+    wider,
 )
 from tests.subjects.fault import Fault
 
@@ -23,7 +24,7 @@ __all__ = ["FAULTY", "SOUND", "Fault"]
 
 SOUND: dict[str, Subject] = {
     name: replace(subject, name=name)
-    for module in (sound_operators, sound_steps, sound_solvers, textbook, informed)
+    for module in (sound_operators, sound_steps, sound_solvers, textbook, informed, wider)
     for name, subject in module.SOUND.items()
 }
 FAULTY: dict[str, Fault] = {
@@ -35,6 +36,7 @@ FAULTY: dict[str, Fault] = {
         faulty_steadies,
         textbook,
         informed,
+        wider,
     )
     for name, (subject, kind) in module.FAULTY.items()
 }

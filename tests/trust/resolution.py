@@ -23,7 +23,8 @@ def scaled(subject, c):
 
     def posed(problem):
         source, boundary = slowed(problem._source, 1 / c), slowed(problem._boundary)
-        return replace(problem, T=c * problem.T, _source=source, _boundary=boundary)
+        flux = slowed(problem._flux, 1 / c)
+        return replace(problem, T=c * problem.T, _source=source, _boundary=boundary, _flux=flux)
 
     changed = {
         "operator": operator,

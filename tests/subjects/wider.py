@@ -1,0 +1,198 @@
+"""Sound and faulty subjects for each part of the contract beyond Dirichlet data on any box.
+
+They were written with the checks in view. Each is posed in 1-D and in 2-D, as subjects of their own.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from plapverify import Subject
+from tests.subjects import volumes
+from tests.subjects.elements import Disc, Elements, Interval, LShape
+from tests.subjects.fault import Fault
+from tests.subjects.mesh import structured
+from tests.subjects.volumes import Volumes
+
+
+class FluxAsSlope(Volumes):
+    def wall_flux(self, axis, t):
+        slope = super().wall_flux(axis, t)
+        return abs(slope) ** (self.p - 2) * slope
+
+
+class NormalPointsUpOnLowWall(Elements):
+    def outward_flux(self, x, t, axis, end):
+        return super().outward_flux(x, t, axis, end) * (-1 if (axis, end) == (0, 0) else 1)
+
+
+class FluxIgnored(Elements):
+    def wall_load(self, t):
+        return 0.0
+
+
+class FluxOfTimeZero(Volumes):
+    def wall_flux(self, axis, t):
+        return super().wall_flux(axis, 0.0)
+
+
+class LowWallAlwaysHeld(Elements):
+    def make_mesh(self):
+        mesh = structured(self.problem.axes)
+        return replace(mesh, free=mesh.points[:, 0] > self.problem.bounds[0][0])
+
+
+class KOutside(Volumes):
+    def coefficient(self, axis):
+        return np.ones_like(super().coefficient(axis))
+
+    def divergence(self, u, t):
+        return self.problem.k(*self.x) * super().divergence(u, t)
+
+
+class KUnderThePower(Elements):
+    def coefficient(self):
+        return super().coefficient() ** (self.problem.p - 1)
+
+
+class KTwice(Volumes):
+    def coefficient(self, axis):
+        return super().coefficient(axis) ** 2
+
+
+class SourceAtStartOfStep(Volumes):
+    def step(self, u, t, tau):
+        self.start = t
+        return super().step(u, t, tau)
+
+    def rate(self, u, t):
+        return super().rate(u, self.start)
+
+
+class ForwardEuler(Volumes):
+    def step(self, u, t, tau):
+        return self.held(u + tau * self.rate(u, t), t + tau)
+
+
+class StageKeepsOldBoundary(Volumes):
+    def step(self, u, t, tau):
+        first = self.rate(u, t)
+        second = self.rate(self.held(u + tau * first, t), t + tau)
+        return self.held(u + tau * (first + second) / 2, t + tau)
+
+
+def changed(base, method, change):
+    """A subclass of `base` in which `change(self, result)` replaces the result of `method`."""
+
+    def override(self, *arguments):
+        return change(self, getattr(base, method)(self, *arguments))
+
+    return type(base.__name__, (base,), {method: override})
+
+
+def exponent_too_high(base):
+    return lambda problem: base(replace(problem, p=problem.p + 0.5))
+
+
+def half_load(base):
+    return changed(base, "load", lambda _, load: load / 2)
+
+
+def wrong_factor(base):
+    return changed(base, "coefficient", lambda self, k: k * self.problem.p)
+
+
+def one_end_free(base):
+    """The boundary is found by a test that misses its part of least x."""
+
+    def loosen(_, mesh):
+        x = mesh.points[:, 0]
+        return replace(mesh, free=mesh.free | (x < x.min() + 0.1 * np.ptp(x)))
+
+    return changed(base, "make_mesh", loosen)
+
+
+class UnitSpacing(Volumes):
+    """The spacing is that of a box of side 1."""
+
+    def __init__(self, problem):
+        super().__init__(problem)
+        self.h = 1 / (len(self.axes[0]) - 1)
+
+
+def _subjects(dim):
+    """Each name with its subject and, if it is faulty, its kind."""
+    common = {"dims": (dim,), "p_range": (2, 4), "claims": (), "source": "transient"}
+
+    def steady(scheme, **declared):
+        return Subject(steady=scheme.steady, **common | {"source": "steady"} | declared)
+
+    def evolve(scheme, **declared):
+        return Subject(evolve=scheme.evolve, **common | declared)
+
+    def linearised(jacobian, operator=volumes.energy_operator):
+        claims = ("conservative", "symmetric", "homogeneous")
+        return Subject(operator=operator, jacobian=jacobian, dims=(dim,), claims=claims, halo=1)
+
+    def stretched(stretch):
+        return linearised(partial(volumes.energy_jacobian, stretch=stretch))
+
+    flux, mixed = {"boundary": "flux"}, {"boundary": "mixed"}
+    k, constant = {"coefficient": "variable"}, {"coefficient": "constant", "source": "none"}
+    box = {"bounds": ((1, 3), (0, 1))[:dim]}
+    round_, cornered = (Interval, Interval) if dim == 1 else (Disc, LShape)
+    own = {"domain": "own", "bounds": round_.BOUNDS}
+    second = {"time_order": 2, "boundary": "transient"}
+    sound = {
+        "flux_elements": steady(Elements, **flux, order=2),
+        "flux_volumes": evolve(Volumes, **flux, claims=("conservative", "homogeneous")),
+        "mixed_elements": steady(Elements, **mixed, claims=("homogeneous",)),
+        "mixed_volumes": evolve(Volumes, **mixed, claims=("symmetric",)),
+        "k_elements": steady(Elements, **k, **mixed),
+        "k_volumes": evolve(Volumes, **k),
+        "constant_k_volumes": evolve(Volumes, **constant),
+        "box_elements": steady(Elements, **box, claims=("homogeneous",)),
+        "box_volumes": evolve(Volumes, **box, source="none", claims=("symmetric", "homogeneous")),
+        "own_steady": steady(round_, **own, claims=("homogeneous", "symmetric")),
+        "own_with_data": steady(cornered, **own, boundary="steady"),
+        "own_evolve": evolve(cornered, **own, source="none"),
+        "time_order_heun": evolve(Volumes, **second),
+        "time_order_crank_nicolson": evolve(Elements, time_order=2),
+        "jacobian_sparse": linearised(volumes.energy_jacobian),
+        "jacobian_matrix_free": linearised(volumes.matrix_free_jacobian, volumes.trimmed_operator),
+    }
+    faulty = {
+        "flux_as_slope": (evolve(FluxAsSlope, **flux), "flux"),
+        "flux_sign_on_one_wall": (steady(NormalPointsUpOnLowWall, **flux), "flux"),
+        "flux_ignored": (steady(FluxIgnored, **flux), "flux"),
+        "flux_of_time_zero": (evolve(FluxOfTimeZero, **flux), "flux"),
+        "mixed_flux_as_slope": (evolve(FluxAsSlope, **mixed), "flux"),
+        "mixed_sign_on_one_wall": (steady(NormalPointsUpOnLowWall, **mixed), "flux"),
+        "mixed_flux_ignored": (evolve(FluxIgnored, **mixed), "flux"),
+        "mixed_sides_assumed": (steady(LowWallAlwaysHeld, **mixed), None),
+        "k_outside": (evolve(KOutside, **k), "coefficient"),
+        "k_under_the_power": (steady(KUnderThePower, **k), "coefficient"),
+        "k_twice": (evolve(KTwice, **constant), "coefficient"),
+        "box_unit_spacing": (evolve(UnitSpacing, **box, source="none"), "factor"),
+        "box_half_load": (steady(half_load(Elements), **box), "factor"),
+        "box_one_end_free": (steady(one_end_free(Elements), **box), "boundary"),
+        "own_half_load": (steady(half_load(round_), **own), "factor"),
+        "own_factor_p": (evolve(wrong_factor(cornered), **own, source="none"), "factor"),
+        "own_exponent": (replace(sound["own_steady"], steady=exponent_too_high(round_.steady)), "exponent"),
+        "own_one_end_free": (steady(one_end_free(round_), **own), "boundary"),
+        "time_order_stage_source": (evolve(SourceAtStartOfStep, time_order=2), "source"),
+        "time_order_stage_boundary": (evolve(StageKeepsOldBoundary, **second), "boundary"),
+        "time_order_euler": (evolve(ForwardEuler, time_order=2), "order"),
+        "jacobian_frozen": (stretched(lambda p, i, j: 0), "jacobian"),
+        "jacobian_p_minus_one": (stretched(lambda p, i, j: (p - 1) * (i == j)), "jacobian"),
+        "jacobian_sign": (linearised(lambda *a: -volumes.energy_jacobian(*a).toarray()), "jacobian"),
+    }
+    return sound, faulty
+
+
+SOUND, FAULTY = {}, {}
+for _dim in (1, 2):
+    _sound, _faulty = _subjects(_dim)
+    SOUND |= {f"wider_{name}_{_dim}d": subject for name, subject in _sound.items()}
+    FAULTY |= {f"wider_{name}_{_dim}d": Fault(*fault) for name, fault in _faulty.items()}
