@@ -67,7 +67,8 @@ def judge(solver: Solver, case: Case) -> Outcome:
     if study.fate == "vanishes":
         return Outcome("pass", "The values next to the walls tend to the data.", series=series)
     worst = sizes.argmax()
-    where = f"U = {solved.values[worst]:.3g} at {place(solved.points[worst])} and h = {study.last.h:.3g}."
+    where = f"U = {solved.values[worst]:.3g} at {place(solved.points[worst])}"
+    where += f" and h = {study.last.h:.3g}."
     if study.fate == "unclear":
         message = f"The values next to the walls show no clear trend: {where}"
         return Outcome("inconclusive", message, advice=outcomes.UNSETTLED, series=series)

@@ -91,8 +91,9 @@ def _wrong_entries(operator: Operator, u: Array, nudge: float) -> tuple[str, str
     )
     entries = (
         f"{len(wrong)} entries are wrong, whose column lies at the offsets {listed}"
-        f"{' and others' * (len(offsets) > _SHOWN)} from their row's node. For u of shape {u.shape}, "
-        f"that of node {row} by node {column} is {found[worst]:.4g}, and not {true[worst]:.4g}."
+        f"{' and others' * (len(offsets) > _SHOWN)} from their row's node. For u of shape "
+        f"{u.shape}, that of node {row} by node {column} is {found[worst]:.4g}, and not "
+        f"{true[worst]:.4g}."
     )
     # By homogeneity the true Jacobian takes u to (p − 1) Δ_p u; a frozen diffusivity, to Δ_p u.
     (rate,), (product,) = (

@@ -95,7 +95,7 @@ def power_of_k(power: float, p: float) -> Cause:
 
 
 def regularised(epsilon: float) -> Cause:
-    message = f"It behaves as Δ_p regularised with ε ≈ {epsilon:.1g}, beyond any declared tolerance"
+    message = f"It behaves as Δ_p regularised with ε ≈ {epsilon:.1g}"
     return Cause(kind="regularised", message=message)
 
 

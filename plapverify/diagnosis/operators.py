@@ -158,7 +158,7 @@ def _far_edge(lab: _Lab) -> Cause | None:
         )
         plain, moved = (rate.flat[rate.size // 2] for rate in stepper.rates([u, nudged], h, _SLOPE))
         if abs(moved - plain) > abs(_SLOPE) ** (stepper.p - 1):
-            message = f"Along axis {axis}, far nodes depend on the array's {end} edge, as by a wrong slice"
+            message = f"Along axis {axis}, far nodes read the array's {end} edge"
             return Cause(kind="layout", message=message)
     return None
 

@@ -1,4 +1,4 @@
-"""How sharply each planned place was compared with the equation, and what to do where it was not."""
+"""How sharply each planned place was compared with the equation, and advice where it was not."""
 
 from collections.abc import Sequence
 from dataclasses import replace

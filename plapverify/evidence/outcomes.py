@@ -54,7 +54,8 @@ def of_convergence(found: Convergence) -> Outcome:
 
 def of_residuals(found: Residuals) -> Outcome:
     study, series = found.study, (found.study.series("weak residual"),)
-    seen = f"The weak residual is {study.last.error:.3g} of the equation's terms at h = {study.last.h:.3g}"
+    share = f"{study.last.error:.3g} of the equation's terms"
+    seen = f"The weak residual is {share} at h = {study.last.h:.3g}"
     if study.fate == "vanishes":
         outcome = Outcome("pass", f"{seen}.", resolution=study.resolution(found.sensitivity))
     else:

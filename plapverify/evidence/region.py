@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from plapverify.arrays import Array
 from plapverify.errors import SubjectFault
+from plapverify.evidence.cloud import mesh_through, spread
+from plapverify.evidence.facets import boundary_facets
 from plapverify.evidence.mesh import Indices, Mesh, triangulate
 from plapverify.evidence.weak import Bumps
-from plapverify.inspection.cells import boundary_facets
-from plapverify.inspection.cloud import mesh_through
 
 _CLEAR = 0.9  # of the distance to the boundary, which a coarser mesh may cut short
 _MOST_HELD = 0.5  # of the points; if more have the Dirichlet value, that says nothing of walls
@@ -26,7 +26,7 @@ class Region:
 
     @classmethod
     def of(cls, points: Array, held: NDArray[np.bool_]) -> "Region":
-        """`held` marks the points that have the Dirichlet value. They show slits and small holes."""
+        """`held` marks the points that have the Dirichlet value. They show slits and holes."""
         dim = points.shape[1]
         mesh, ends = meshed(points)
         facets = points[boundary_facets(mesh) if dim > 1 else ends[:, None]]
@@ -50,12 +50,3 @@ def meshed(points: Array) -> tuple[Mesh, Indices]:
     if points.shape[1] == 1:
         return triangulate(points), np.array([points.argmin(), points.argmax()])
     return mesh_through(points)
-
-
-def spread(points: Array, count: int, start: int) -> Indices:
-    """The rows of `count` points, each as far as can be from those before it."""
-    chosen, gaps = [start], np.full(len(points), np.inf)
-    for _ in range(min(count, len(points)) - 1):
-        gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
-        chosen.append(int(gaps.argmax()))
-    return np.array(chosen)

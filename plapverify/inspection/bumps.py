@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from plapverify.arrays import Array
 from plapverify.equation.flux import length
-from plapverify.evidence.mesh import Indices
+from plapverify.evidence.cloud import spread
 from plapverify.evidence.weak import Bumps
 from plapverify.inspection.run import Run
 
@@ -43,14 +43,14 @@ def interior(runs: Sequence[Run], forced: Array) -> list[Bumps]:
         radii = np.minimum(room, widest / 2**k)
         fits = (radii > _REACH * widest / 2 ** (k + 0.5)) & (radii >= FEWEST_CELLS * spacing)
         if fits.any():
-            chosen = _spread(points[fits], count, int(room[fits].argmax()))
+            chosen = spread(points[fits], count, int(room[fits].argmax()))
             classes.append(Bumps(points[fits][chosen], radii[fits][chosen]))
     return classes
 
 
 def on_walls(run: Run) -> list[Bumps]:
     """Bumps that are centred on the boundary, for a condition on the flux."""
-    centres = run.boundary[_spread(run.boundary, _WALL_COUNT, 0)]
+    centres = run.boundary[spread(run.boundary, _WALL_COUNT, 0)]
     if run.mesh.dim == 1:  # two points are too few for a class
         radii = np.linspace(0.25, 0.5, 4) * run.width
         return [Bumps(np.repeat(centres, len(radii), axis=0), np.tile(radii, len(centres)))]
@@ -71,12 +71,3 @@ def for_map(run: Run) -> Bumps:
     )
     inside = (radii >= 1.5 * spacing) & (gaps < radii / 1.5)
     return Bumps(centres[inside], radii[inside])
-
-
-def _spread(points: Array, count: int, start: int) -> Indices:
-    """The rows of `count` points, each as far as can be from those before it."""
-    chosen, gaps = [start], np.full(len(points), np.inf)
-    for _ in range(min(count, len(points)) - 1):
-        gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
-        chosen.append(int(gaps.argmax()))
-    return np.array(chosen)

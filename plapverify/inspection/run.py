@@ -8,15 +8,11 @@ from scipy.spatial import KDTree, QhullError
 
 from plapverify.arrays import Array, sup
 from plapverify.errors import InputError
+from plapverify.evidence import cloud
+from plapverify.evidence.facets import boundary_facets, distinct
 from plapverify.evidence.mesh import Indices, Mesh
 from plapverify.files.solution import SAME_POINT, Solution, copies, digits, place
-from plapverify.inspection import cloud
-from plapverify.inspection.cells import (
-    boundary_facets,
-    distinct,
-    is_connected,
-    simplices_of,
-)
+from plapverify.inspection.cells import is_connected, simplices_of
 from plapverify.inspection.lattice import Lattice
 from plapverify.inspection.statement import Axes
 

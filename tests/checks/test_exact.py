@@ -159,7 +159,9 @@ def test_every_problem_keeps_to_the_declaration(entry, dim, p):
             assert np.array_equal(problem.f(*x, t=T), problem.f(*x) * (setup.source == "steady"))
         if not setup.boundary.varies:
             assert np.array_equal(problem.g(*x, t=T), problem.g(*x) * setup.boundary.takes_values)
-            assert np.array_equal(problem.flux(*x, t=T), problem.flux(*x) * setup.boundary.takes_flux)
+            assert np.array_equal(
+                problem.flux(*x, t=T), problem.flux(*x) * setup.boundary.takes_flux
+            )
         for axis in range(dim):
             ends = tuple(np.take(xk, [0, -1], axis) for xk in x)
             u, slack = known.exact(ends, T), 1.01 * known.mismatch + 1e-7

@@ -79,7 +79,9 @@ class Elements:
 
     def stiffness(self, u):
         gradient = self.mesh.gradient(u)
-        return self.mesh.weak_divergence(self.k * (gradient**2).sum(0) ** (self.p / 2 - 1) * gradient)
+        return self.mesh.weak_divergence(
+            self.k * (gradient**2).sum(0) ** (self.p / 2 - 1) * gradient
+        )
 
     def newton(self, u, diagonal, load):
         mesh, p = self.mesh, self.p
@@ -96,7 +98,8 @@ class Elements:
             step = mesh.solve(self.k * size ** (p - 2), gradient / size, p - 2, diagonal, -r)
             # The energy is convex, so halve the step until its slope is no longer steeply uphill.
             share = next(
-                (s for s in 0.5 ** np.arange(60) if residual(u + s * step) @ step <= -r @ step / 2), 0
+                (s for s in 0.5 ** np.arange(60) if residual(u + s * step) @ step <= -r @ step / 2),
+                0,
             )
             u = u + share * step
             if share * abs(step).max() <= 1e-10 * np.ptp(u) + 1e-14 * abs(u).max():

@@ -62,7 +62,9 @@ class Volumes:
         for axis in range(self.dim):
             v = u.swapaxes(0, axis)
             slope = np.diff(v, axis=0) / self.h
-            across = sum(_midpoints(np.gradient(v, self.h, axis=k)) ** 2 for k in range(1, self.dim))
+            across = sum(
+                _midpoints(np.gradient(v, self.h, axis=k)) ** 2 for k in range(1, self.dim)
+            )
             flux = self.k[axis].swapaxes(0, axis) * (slope**2 + across) ** (self.p / 2 - 1) * slope
             low, high = self.wall_flux(axis, t)
             change = np.diff([low, *flux, high], axis=0) / self.h

@@ -1,6 +1,6 @@
 """Sound and faulty subjects for each part of the contract beyond Dirichlet data on any box.
 
-They were written with the checks in view. Each is posed in 1-D and in 2-D, as subjects of their own.
+They were written with the checks in view. Each comes once in 1-D and once in 2-D.
 """
 
 from dataclasses import replace
@@ -45,10 +45,10 @@ class LowWallAlwaysHeld(Elements):
 
 class KOutside(Volumes):
     def coefficient(self, axis):
-        return np.ones_like(super().coefficient(axis))
+        return np.full_like(super().coefficient(axis), 3.0)  # no less than k, for a stable step
 
     def divergence(self, u, t):
-        return self.problem.k(*self.x) * super().divergence(u, t)
+        return self.problem.k(*self.x) * super().divergence(u, t) / 3
 
 
 class KUnderThePower(Elements):
@@ -170,7 +170,7 @@ def _subjects(dim):
         "mixed_flux_as_slope": (evolve(FluxAsSlope, **mixed), "flux"),
         "mixed_sign_on_one_wall": (steady(NormalPointsUpOnLowWall, **mixed), "flux"),
         "mixed_flux_ignored": (evolve(FluxIgnored, **mixed), "flux"),
-        "mixed_sides_assumed": (steady(LowWallAlwaysHeld, **mixed), None),
+        "mixed_sides_assumed": (steady(LowWallAlwaysHeld, **mixed), "boundary"),
         "k_outside": (evolve(KOutside, **k), "coefficient"),
         "k_under_the_power": (steady(KUnderThePower, **k), "coefficient"),
         "k_twice": (evolve(KTwice, **constant), "coefficient"),
@@ -179,14 +179,20 @@ def _subjects(dim):
         "box_one_end_free": (steady(one_end_free(Elements), **box), "boundary"),
         "own_half_load": (steady(half_load(round_), **own), "factor"),
         "own_factor_p": (evolve(wrong_factor(cornered), **own, source="none"), "factor"),
-        "own_exponent": (replace(sound["own_steady"], steady=exponent_too_high(round_.steady)), "exponent"),
+        "own_exponent": (
+            replace(sound["own_steady"], steady=exponent_too_high(round_.steady)),
+            "exponent",
+        ),
         "own_one_end_free": (steady(one_end_free(round_), **own), "boundary"),
         "time_order_stage_source": (evolve(SourceAtStartOfStep, time_order=2), "source"),
         "time_order_stage_boundary": (evolve(StageKeepsOldBoundary, **second), "boundary"),
         "time_order_euler": (evolve(ForwardEuler, time_order=2), "order"),
         "jacobian_frozen": (stretched(lambda p, i, j: 0), "jacobian"),
         "jacobian_p_minus_one": (stretched(lambda p, i, j: (p - 1) * (i == j)), "jacobian"),
-        "jacobian_sign": (linearised(lambda *a: -volumes.energy_jacobian(*a).toarray()), "jacobian"),
+        "jacobian_sign": (
+            linearised(lambda *a: -volumes.energy_jacobian(*a).toarray()),
+            "jacobian",
+        ),
     }
     return sound, faulty
 
