@@ -34,9 +34,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _own_the_process() -> None:
     os.environ.update(ONE_THREAD | dict(os.environ))
-    # Hypothesis would otherwise leave a cache in whatever folder the command is run from.
-    caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", os.path.join(caches, "plapverify"))
     # Searching sympy's many objects for garbage, at import and at exit, slows a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

@@ -1,11 +1,11 @@
 """`plapverify init`."""
 
-import shlex
 from argparse import Namespace
 from pathlib import Path
 
 from plapverify.cli.outcome import say
 from plapverify.errors import InputError
+from plapverify.report.text import command_line
 
 
 def run_init(arguments: Namespace) -> int:
@@ -19,5 +19,5 @@ def run_init(arguments: Namespace) -> int:
     except OSError as error:
         raise InputError(f"cannot create {str(path)!r}: {error.strerror}") from None
     say(f"Wrote {path}. Put your own code in it, then run:")
-    say(f"  plapverify check {shlex.quote(f'{path}:subject')}")
+    say("  " + command_line(["plapverify", "check", f"{path}:subject"]))
     return 0

@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from plapverify.cli.lists import several
 from plapverify.cli.outcome import DEFAULT_OUT, publish, say
 from plapverify.profiles import PROFILES
 
@@ -19,9 +20,8 @@ def add_commands(subparsers: Any) -> None:
     flag = command("export", "write problems as files, to be solved anywhere", _export)
     flag("folder", metavar="DIR", type=Path, help="a new or empty folder")
     flag("--entry", choices=("evolve", "steady"), default="evolve", help="default: evolve")
-    repeated = {"action": "append", "required": True, "help": "may be repeated"}
-    flag("--dim", dest="dims", metavar="D", type=int, choices=(1, 2, 3), **repeated)
-    flag("--p", dest="ps", metavar="P", type=float, **repeated)
+    flag("--dim", dest="dims", metavar="D", required=True, **several(int, "1,2"))
+    flag("--p", dest="ps", metavar="P", required=True, **several(float, "3,4"))
     flag("--source", choices=("none", "steady"), default="none", help="default: none")
     boundaries = ("zero", "steady", "neumann", "periodic", "flux", "mixed")
     flag("--boundary", choices=boundaries, default="zero", help="default: zero")
@@ -44,16 +44,15 @@ def add_commands(subparsers: Any) -> None:
 
 
 def _export(arguments: Namespace) -> int:
-    import shlex
-
     from plapverify.offline.export import export
+    from plapverify.report.text import command_line
 
     options = {key: value for key, value in vars(arguments).items() if key != "run"}
     folder: Path = arguments.folder
     names = export(**options).names
     say(f"Wrote {len(names)} problems into {folder / 'problems'}.")
     say(f"Save each solution under its problem's name, as in {folder / 'results' / names[0]}.csv")
-    say(f"Then run: plapverify judge {shlex.quote(str(folder))}")
+    say(f"Then run: {command_line(['plapverify', 'judge', str(folder)])}")
     return 0
 
 

@@ -1,11 +1,12 @@
 """The subcommands and their flags."""
 
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from plapverify.cli.inspect import add_command
+from plapverify.cli.lists import several
 from plapverify.cli.offline import add_commands
 from plapverify.cli.outcome import DEFAULT_OUT
 from plapverify.engine.options import TIMEOUT
@@ -18,11 +19,22 @@ _STATUSES = (
 )
 
 
+class _Version(Action):
+    """Looks the version up only when asked, since that is slow."""
+
+    def __call__(self, parser: ArgumentParser, *_: object, **__: object) -> None:
+        print(f"plapverify {import_module('importlib.metadata').version('plapverify')}")
+        parser.exit()
+
+
 def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="plapverify",
         description="Tells whether a p-Laplacian code is right and, if not, what is wrong with it.",
         epilog=_STATUSES,
+    )
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, default=SUPPRESS, help="show the version"
     )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
 
@@ -43,7 +55,7 @@ def build_parser() -> ArgumentParser:
     replay = command("replay", "replay", "run a saved counterexample again", **quiet)
     replay.add_argument("case", metavar="CASE_FILE", type=Path)
     replay.add_argument("target", metavar="TARGET", help=_TARGET)
-    _add_timeout(replay)
+    _add_subject_flags(replay)
 
     compare = command("reports", "compare", "find regressions between two reports")
     compare.add_argument("old", metavar="OLD.json", type=Path)
@@ -67,20 +79,27 @@ def build_parser() -> ArgumentParser:
 def _add_run_flags(parser: ArgumentParser) -> None:
     flag = parser.add_argument
     flag("--profile", choices=PROFILES, help="default: quick")
-    flag("--dim", dest="dims", metavar="D", type=int, action="append", help="may be repeated")
-    flag("--p", dest="ps", metavar="P", type=float, action="append", help="may be repeated")
+    flag("--dim", dest="dims", metavar="D", **several(int, "1,2"))
+    flag("--p", dest="ps", metavar="P", **several(float, "3,4"))
     flag("--select", metavar="CHECK", action="append", help="a name or id; * is a wildcard")
     flag("--seed", metavar="N", type=int, help="default: 0")
     flag("--out", metavar="DIR", type=Path, help=f"default: {DEFAULT_OUT}")
     flag("--baseline", metavar="REPORT.json", type=Path, help="also fail on a regression")
     flag("--cases", metavar="DIR", type=Path, help="saved counterexamples, to be tried first")
     flag("--fail-fast", action="store_true", help="stop at the first failure")
-    _add_timeout(parser)
+    _add_subject_flags(parser)
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", metavar="N", type=int, help="processes to spread the checks over; default: 1")
     where("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send the checks to")
 
 
-def _add_timeout(parser: ArgumentParser) -> None:
-    text = f"for each call to the subject; default: {TIMEOUT:g}"
-    parser.add_argument("--timeout", metavar="SECONDS", type=float, help=text)
+def _add_subject_flags(parser: ArgumentParser) -> None:
+    flag = parser.add_argument
+    timeout = f"for each call to the subject; default: {TIMEOUT:g}"
+    flag("--timeout", metavar="SECONDS", type=float, help=timeout)
+    flag("--python", metavar="INTERPRETER", help="the Python that runs the subject; default: this")
+    flag = parser.add_argument_group("in place of the subject's declaration").add_argument
+    claims: dict[str, Any] = {"help": "out of monotone, conservative, symmetric and homogeneous"}
+    flag("--claims", metavar="none|NAME,...", **(several(str, "none") | claims))
+    flag("--tolerance", metavar="X", type=float, help="the relative error that the scheme leaves")
+    flag("--halo", metavar="N", type=int, help="the layers of edge nodes that are not judged")

@@ -1,15 +1,16 @@
 """`plapverify replay`."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 from plapverify.cli.outcome import STATUS, say
 from plapverify.engine.config import options_in, read_config
-from plapverify.subject.isolated import IsolatedHost
+from plapverify.engine.hosts import RunHost, start_worker
 
 
 def run_replay(arguments: Namespace) -> int:
     options = options_in(read_config() | vars(arguments))
-    with IsolatedHost(arguments.target, timeout=options.timeout) as host:
+    with start_worker(arguments.target, options) as worker:
         # The target is loading meanwhile.
         from plapverify.engine.account import account
         from plapverify.engine.plan import Task
@@ -17,6 +18,8 @@ def run_replay(arguments: Namespace) -> int:
         from plapverify.report.cases import load_case
 
         case = load_case(arguments.case)
-        result = replay(Bench(host), Task.from_id(case.id), case.inputs)
+        task = Task.from_id(case.id)
+        host = RunHost(worker, lambda: worker.loaded, replace(options, ps=[task.p]))
+        result = host.judge(lambda: replay(Bench(host), task, case.inputs))
     say(account(result))
     return STATUS.get(result.status, STATUS["inconclusive"])

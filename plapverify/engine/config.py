@@ -1,5 +1,6 @@
 """Options from `[tool.plapverify]` in the nearest pyproject.toml."""
 
+import os
 import tomllib
 from dataclasses import fields
 from pathlib import Path
@@ -26,6 +27,8 @@ def read_config() -> dict[str, Any]:
         raise InputError(f"cannot use [tool.plapverify] in {path}: {error}") from None
     for key in table.keys() & {"out", "baseline", "cases"}:
         table[key] = path.parent / table[key]
+    if os.path.dirname(table.get("python", "")):  # a mere name is looked for on the PATH
+        table["python"] = path.parent / os.path.expanduser(table["python"])
     return table
 
 

@@ -5,6 +5,7 @@ import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from plapverify.errors import InputError
 from plapverify.profiles import PROFILES
@@ -25,6 +26,10 @@ class Options:
     cases: str | os.PathLike[str] | None = None
     timeout: float = TIMEOUT
     fail_fast: bool = False
+    python: str | os.PathLike[str] | None = None
+    claims: Collection[str] | None = None
+    tolerance: float | None = None
+    halo: int | None = None
 
     def __post_init__(self) -> None:
         self._require("profile", self.profile in [*PROFILES], " or ".join(PROFILES))
@@ -49,6 +54,44 @@ class Options:
         seconds = _is(self.timeout, Real) and 0 < self.timeout < math.inf
         self._require("timeout", seconds, "a positive number of seconds")
         self._require("fail_fast", isinstance(self.fail_fast, bool), "true or false")
+        if self.python is not None:
+            named = isinstance(self.python, str | os.PathLike) and bool(os.fspath(self.python))
+            self._require("python", named, "the name or path of a Python interpreter")
+            object.__setattr__(self, "python", os.fspath(self.python))
+        self._validate_overrides()
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """The fields of the declaration that these options replace."""
+        given = {name: getattr(self, name) for name in ("claims", "tolerance", "halo")}
+        return {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def replay_flags(self) -> list[str]:
+        """The flags with which `replay` meets the same subject as this run."""
+        given = ({"python": self.python} if self.python else {}) | self.overrides
+        if self.claims is not None:
+            given["claims"] = ",".join(self.claims) or "none"
+        return [word for name, value in given.items() for word in (f"--{name}", str(value))]
+
+    def _validate_overrides(self) -> None:
+        if self.claims is not None:
+            from plapverify.subject.declaration import CLAIMS
+
+            claims: object = self.claims
+            if isinstance(claims, str):
+                claims = [word.strip() for word in claims.split(",")]
+            names = list(claims) if isinstance(claims, Iterable) else [claims]
+            known = names == ["none"] or all(name in CLAIMS for name in names)
+            self._require("claims", known, f"none, or some of {', '.join(CLAIMS)}")
+            object.__setattr__(self, "claims", tuple(name for name in CLAIMS if name in names))
+        if self.tolerance is not None:
+            relative = _is(self.tolerance, Real) and 0 <= self.tolerance < 1
+            self._require("tolerance", relative, "a relative error in [0, 1)")
+            object.__setattr__(self, "tolerance", float(self.tolerance))
+        if self.halo is not None:
+            self._require("halo", _is(self.halo, Integral) and self.halo >= 0, "a count of nodes")
+            object.__setattr__(self, "halo", int(self.halo))
 
     def _require(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:

@@ -9,19 +9,17 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
+from plapverify.engine.hosts import RESIDENTS, start_worker
+from plapverify.engine.options import Options
 from plapverify.errors import InputError
-from plapverify.subject.isolated import IsolatedHost
-
-# In a process of our own pool, the host that serves all its batches, by target.
-RESIDENTS: dict[str, IsolatedHost] = {}
 
 
 @contextmanager
-def process_pool(jobs: int, target: str, timeout: float) -> Iterator[Executor]:
+def process_pool(jobs: int, target: str, options: Options) -> Iterator[Executor]:
     """Processes that each load `target` once, and end when this process does, however it does."""
     context = multiprocessing.get_context("spawn")
     their_end, our_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(jobs, context, _move_in, (their_end, target, timeout))
+    pool = ProcessPoolExecutor(jobs, context, _move_in, (their_end, target, options))
     grace = 0.0
     try:
         yield pool
@@ -51,7 +49,7 @@ def dask_pool(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
 
 
-def _move_in(lifeline: Connection, target: str, timeout: float) -> None:
+def _move_in(lifeline: Connection, target: str, options: Options) -> None:
     def end_with_parent() -> None:
         try:
             lifeline.poll(None)
@@ -59,5 +57,5 @@ def _move_in(lifeline: Connection, target: str, timeout: float) -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    RESIDENTS[target] = IsolatedHost(target, timeout=timeout)
+    RESIDENTS[target] = start_worker(target, options)
     threading.Thread(target=end_with_parent, daemon=True).start()

@@ -16,7 +16,7 @@ from plapverify.subject.declaration import Subject
 def pytest_checks(subject: Subject | Callable[..., Any] | str, **options: Any) -> Any:
     """A test function with one item per check: `test_mine = pv.pytest_checks(subject)`.
 
-    A last item, `coverage`, fails where the command line would be inconclusive for lack of evidence.
+    A last item, `coverage`, fails where `check` would be inconclusive for lack of evidence.
     Takes the options of `verify` but `executor`; those in `[tool.plapverify]` are the defaults.
     """
     import pytest
@@ -24,7 +24,7 @@ def pytest_checks(subject: Subject | Callable[..., Any] | str, **options: Any) -
     if unknown := sorted(options.keys() - RUN_KEYS):
         raise InputError(f"unknown option {unknown[0]!r}; known: {', '.join(RUN_KEYS)}")
     chosen = options_in(read_config() | options)
-    with hosted(subject, chosen.timeout) as host:  # a worker starts again if an item is run
+    with hosted(subject, chosen) as host:  # a worker starts again if an item is run
         run = Run(subject, host, chosen)
         run.find_dims()
 

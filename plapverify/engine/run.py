@@ -4,11 +4,13 @@ import os
 from collections.abc import Callable, Collection
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from plapverify.engine.assembly import assemble
 from plapverify.engine.bare import handled_dims
+from plapverify.engine.hosts import RunHost
 from plapverify.engine.ledger import Ledger
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
@@ -19,9 +21,6 @@ from plapverify.errors import InputError
 from plapverify.report.cases import load_cases
 from plapverify.report.model import Case, CheckResult, Report
 from plapverify.report.text import places
-from plapverify.subject.calls import Host
-from plapverify.subject.declaration import Subject
-from plapverify.subject.isolated import IsolatedHost
 
 
 class Watcher(Protocol):
@@ -35,11 +34,9 @@ class Watcher(Protocol):
 class Run:
     """Plans the checks of `subject`, which `host` has loaded. `report` may be called any time."""
 
-    def __init__(self, subject: object, host: Host, options: Options) -> None:
+    def __init__(self, subject: object, host: RunHost, options: Options) -> None:
         self._subject, self._options, self._notes = subject, options, list[str]()
-        self._bare = (
-            host.bare if isinstance(host, IsolatedHost) else not isinstance(subject, Subject)
-        )
+        self._host, self._bare = host, host.loaded.bare
         self._bench, self._ledger = Bench(host), Ledger(options.expected_failures)
         self._order = Order(subject, options, _saved_cases(options.cases), str(Path.cwd()))
         self._stopped = "The run was interrupted."
@@ -48,15 +45,15 @@ class Run:
     def find_dims(self) -> None:
         """Narrow the plan of a bare function to the dimensions that it handles. This calls it."""
         if self._bare and not self._options.dims:
-            self._plan(handled_dims(self._bench.host))
-            found = " and ".join(f"{dim}-D" for dim in self._declaration.dims)
-            self._notes.append(f"A bare function, found by trial to be {found}; --dim overrides.")
+            dims, notes = handled_dims(self._host)
+            self._plan(dims)
+            self._notes += notes
 
     def result(self, task: Task) -> CheckResult:
         """The result of one task, computed here, after that of its contract."""
         if task.after:
             self.result(Task.from_id(task.after))
-        return self._ledger.settle(task, lambda task: self._order.compute(self._bench, task))
+        return self._ledger.settle(task, partial(self._order.compute, self._host, self._bench))
 
     def execute(self, executor: Executor | None = None, watcher: Watcher | None = None) -> None:
         """Run every task, here or on `executor`."""
@@ -99,15 +96,19 @@ class Run:
             notes.append(f"Only these checks were selected: {', '.join(options.select)}.")
         if unused := sorted(self._order.saved.keys() - {task.id for task in self.tasks}):
             notes.append(f"Saved cases of checks outside this run: {', '.join(unused)}.")
+        if options.overrides:
+            notes.append(f"The options override the declared {', '.join(options.overrides)}.")
+        theirs = self._host.loaded.versions if options.python else {}
         report = assemble(self._declaration, options, self.tasks, results, notes)
         return replace(
             report,
             target=self._subject if isinstance(self._subject, str) else None,
+            versions={**report.versions, **{f"subject's {k}": v for k, v in theirs.items()}},
             complete=all(task.id in known for task in self.tasks),
         )
 
     def _plan(self, own_dims: Collection[int] | None) -> None:
-        options, declared = self._options, self._bench.host.declaration
+        options, declared = self._options, self._host.declaration
         self._declaration = replace(declared, dims=tuple(sorted(own_dims or declared.dims)))
         tasks = plan(self._declaration, options.profile, options.dims, options.ps)
         self.tasks = selected(tasks, options.select) if options.select else tasks

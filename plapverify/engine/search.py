@@ -1,5 +1,7 @@
 """Looks for a failing case with Hypothesis, on a fixed budget and alike on every machine."""
 
+import os
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,7 +9,7 @@ from functools import lru_cache
 from random import Random
 
 import numpy as np
-from hypothesis import HealthCheck, Phase, Verbosity, find, settings
+from hypothesis import HealthCheck, Phase, Verbosity, configuration, find, settings
 from hypothesis.errors import Flaky, NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
@@ -33,6 +35,34 @@ class Trial:
 
 class _BudgetSpent(BaseException):
     """Not an `Exception`, so that Hypothesis lets it through."""
+
+
+class _CacheFolder:
+    """While any thread searches, Hypothesis keeps its caches with the user's other caches.
+
+    It would otherwise write into the working folder. The user's own tests keep their folder.
+    """
+
+    def __init__(self) -> None:
+        self._turn, self._searches = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._turn:
+            if not self._searches:
+                self._theirs = vars(configuration).get("__hypothesis_home_directory")
+                caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+                chosen = os.environ.get("HYPOTHESIS_STORAGE_DIRECTORY")
+                configuration.set_hypothesis_home_dir(chosen or os.path.join(caches, "plapverify"))
+            self._searches += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._turn:
+            self._searches -= 1
+            if not self._searches:
+                configuration.set_hypothesis_home_dir(self._theirs)
+
+
+_CACHE_FOLDER = _CacheFolder()
 
 
 def search(draws: Draws, run: Callable[[Case], Trial], effort: int, seed: int) -> list[Trial]:
@@ -99,5 +129,5 @@ def _find(
         print_blob=False,
         backend="hypothesis",
     )
-    with suppress(NoSuchExample, Flaky, _BudgetSpent):
+    with _CACHE_FOLDER, suppress(NoSuchExample, Flaky, _BudgetSpent):
         find(strategy, fails, settings=options, random=Random(seed))

@@ -11,10 +11,11 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from plapverify.engine.hosts import hosted
+from plapverify.engine.hosts import RunHost, hosted
 from plapverify.engine.ledger import Ledger
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task
+from plapverify.engine.selection import excuse
 from plapverify.engine.trials import Bench, run_task
 from plapverify.errors import InputError
 from plapverify.report.model import Case, CheckResult
@@ -31,9 +32,10 @@ class Order:
     saved: Mapping[str, Sequence[Case]]
     folder: str  # where a target is looked for
 
-    def compute(self, bench: Bench, task: Task) -> CheckResult:
-        saved = self.saved.get(task.id, ())
-        return run_task(bench, task, self.options.profile, self.options.seed, saved)
+    def compute(self, host: RunHost, bench: Bench, task: Task) -> CheckResult:
+        options, saved = self.options, self.saved.get(task.id, ())
+        check = partial(run_task, bench, task, options.profile, options.seed, saved)
+        return check() if excuse(task, options.expected_failures) else host.judge(check)
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # carries lambdas and closures, which executors' own pickle cannot
@@ -80,11 +82,9 @@ def spread(
 def run_batch(order: Order, batch: Batch) -> dict[str, CheckResult]:
     """Runs on the executor, which need not know how to close a host."""
     folder = order.folder if os.path.isdir(order.folder) else None
-    with hosted(order.subject, order.options.timeout, folder) as host:
-        compute, ledger = (
-            partial(order.compute, Bench(host)),
-            Ledger(order.options.expected_failures),
-        )
+    with hosted(order.subject, order.options, folder) as host:
+        compute = partial(order.compute, host, Bench(host))
+        ledger = Ledger(order.options.expected_failures)
         for task in batch:
             ledger.settle(task, compute)
             if ledger.failures and order.options.fail_fast:

@@ -26,8 +26,12 @@ def verify(
     timeout: float | None = None,
     executor: Executor | None = None,
     fail_fast: bool = False,
+    python: str | os.PathLike[str] | None = None,
+    claims: Collection[str] | None = None,
+    tolerance: float | None = None,
+    halo: int | None = None,
 ) -> Report:
-    """Check `subject` and return the report. Nothing is printed or written.
+    """Check `subject` and return the report. It prints nothing and writes no report.
 
     A `Subject`, or a bare function taken as an operator, is called in this process. A target
     string such as "file.py:name" is called in a worker, where crashes and hangs become findings.
@@ -40,6 +44,10 @@ def verify(
     - `timeout`: seconds for each call to a target string; 60 by default.
     - `executor`: spreads the checks over its workers, with the same results.
     - `fail_fast`: stops at the first failure.
+    - `python`: another interpreter, with its own packages, that runs a target string.
+    - `claims`, `tolerance`, `halo`: replace these fields of the declaration.
+
+    If the subject does not fit the way it is called, an `InputError` says what to change.
     """
     if timeout is not None and not isinstance(subject, str):
         raise InputError(f"timeout={timeout!r}: needs a target string, such as 'file.py:name'")
@@ -55,8 +63,12 @@ def verify(
         cases=cases,
         timeout=TIMEOUT if timeout is None else timeout,
         fail_fast=fail_fast,
+        python=python,
+        claims=claims,
+        tolerance=tolerance,
+        halo=halo,
     )
-    with hosted(subject, options.timeout) as host:
+    with hosted(subject, options) as host:
         run = Run(subject, host, options)
         run.find_dims()
         run.execute(executor)

@@ -10,7 +10,7 @@ from plapverify.arrays import Array
 from plapverify.equation.boundary import Sides
 
 # Takes coordinate arrays of one shape, and the time.
-Field = Callable[[tuple[Array, ...], float], Array | float]
+Field = Callable[[tuple[Array, ...], float], "Array | float"]
 
 _ON_WALL = 1e-6  # of a side: coordinates may have been rounded to single precision
 

@@ -1,11 +1,13 @@
 """Single calls to a subject, with everything that comes back validated."""
 
+from __future__ import annotations
+
 import math
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -13,8 +15,17 @@ from plapverify.arrays import Array, mesh
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.declaration import Declaration, Subject
+from plapverify.subject.wrong_call import (
+    WrongCall,
+    hidden_values,
+    misfit_of_array,
+    misfit_of_solution,
+)
 
-P = ParamSpec("P")
+if TYPE_CHECKING:  # a worker may run on Python 3.9, which lacks these
+    from typing import Concatenate, ParamSpec
+
+    P = ParamSpec("P")
 T = TypeVar("T")
 
 # Cell centres on a coarse grid span little more than this share of each side.
@@ -41,6 +52,7 @@ class Calls:
     def __init__(self, subject: Subject, on_call: Callable[[str], None] | None = None) -> None:
         self._subject = subject
         self._on_call = on_call  # told of each call before it is made
+        self._doubts: dict[str, str] = {}
 
     def on_array(
         self, entry: str, u: Array, h: float, p: float, tau: float = 0.0, f: Array | None = None
@@ -61,6 +73,7 @@ class Calls:
             return f"{entry}(u of shape {u.shape}, {', '.join(f'{k}={v:g}' for k, v in numbers)})"
 
         returned = self._invoke(call, getattr(self._subject, entry), given, *arguments, **source)
+        self._inspect(entry, call, returned, misfit_of_array(returned, u.shape))
         values, eps = _numbers(returned, call)
         if given.tobytes() != u.tobytes():
             raise SubjectFault("mutation", f"{call()} changed its input u; work on a copy")
@@ -76,6 +89,7 @@ class Calls:
 
         returned = self._invoke(call, getattr(self._subject, entry), problem)
         grid = np.stack(mesh(problem.axes), axis=-1)
+        self._inspect(entry, call, returned, misfit_of_solution(returned, grid.shape[:-1]))
         nodes = grid.reshape(-1, problem.dim)
         if isinstance(returned, tuple | list) and len(returned) == 2:
             points, (values, eps) = _numbers(returned[0], call)[0], _numbers(returned[1], call)
@@ -126,6 +140,18 @@ class Calls:
             raise SubjectFault("shape", f"{call()} returned {value}, not one number ≥ 0")
         return float(value.item())
 
+    def doubt(self, entry: str) -> str | None:
+        """What to change in the form of this entry point's results, should a check of it fail."""
+        return self._doubts.get(entry)
+
+    def _inspect(
+        self, entry: str, call: Callable[[], str], result: Any, misfit: str | None
+    ) -> None:
+        if misfit:
+            raise WrongCall.because(f"{call()} returned {misfit}")
+        if hidden := hidden_values(result):
+            self._doubts.setdefault(entry, f"{call()} returned {hidden}")
+
     def _invoke(
         self, call: Callable[[], str], function: Callable[..., Any], *args: Any, **kwargs: Any
     ) -> Any:
@@ -133,10 +159,11 @@ class Calls:
             self._on_call(call())
         try:
             # The subject is judged by what it returns, whatever the caller's warning filters.
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
                 return function(*args, **kwargs)
         except SubjectFault as fault:
-            raise SubjectFault(fault.kind, f"{call()}: {fault}", fault.traceback) from None
+            raise type(fault)(fault.kind, f"{call()}: {fault}", fault.traceback) from None
         except (Exception, SystemExit) as error:
             below_us = error.__traceback__.tb_next if error.__traceback__ else None
             trace = "".join(traceback.format_exception(type(error), error, below_us))

@@ -1,21 +1,54 @@
 """What a worker and its parent share: messages over pipes, and a logbook that outlives a crash."""
 
+import io
 import mmap
 import pickle
 import signal
 import struct
-from typing import IO, Any
+import sys
+from typing import IO, Any, NamedTuple
 
 # Makes a worker write its traceback to the logbook and end. Windows has no such signal.
 LAST_WORDS: int | None = getattr(signal, "SIGUSR2", None)
 GREETING = b"plapverify worker\n"
 
+_PROTOCOL = 5  # the newest that every supported Python reads
 _LENGTH = struct.Struct("Q")
 _CALL = struct.Struct("Q255p")
 
 
-def send(pipe: IO[bytes], message: object) -> None:
-    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+class Query(NamedTuple):
+    """A worker's request for the value of a function that only its parent can evaluate."""
+
+    function: int
+    arguments: tuple[object, ...]
+
+
+class _Pickler(pickle.Pickler):
+    """Writes arrays as plain bytes, because one NumPy cannot read the pickles of another."""
+
+    def reducer_override(self, value: Any) -> Any:
+        np = sys.modules.get("numpy")
+        if np and isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+            shape = value.shape if isinstance(value, np.ndarray) else None
+            return _array, (value.dtype.str, shape, bytearray(value.tobytes()))
+        return NotImplemented
+
+
+def _array(dtype: str, shape: tuple[int, ...] | None, data: bytearray) -> Any:
+    import numpy as np
+
+    values = np.frombuffer(data, dtype)
+    return values[0] if shape is None else values.reshape(shape)
+
+
+def pack(message: object) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer, _PROTOCOL).dump(message)
+    return buffer.getvalue()
+
+
+def send(pipe: IO[bytes], data: bytes) -> None:
     pipe.write(_LENGTH.pack(len(data)) + data)
     pipe.flush()
 

@@ -1,5 +1,7 @@
 """A subject that is another program. docs/languages.md gives the protocol."""
 
+from __future__ import annotations
+
 import math
 import os
 import re
@@ -8,7 +10,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,7 +26,8 @@ _DATA = {"u0": False, "f": True, "g": True, "k": False, "flux": True, "dirichlet
 # Fortran writes 1.0D-05, and drops the letter when the exponent has three digits: 1.0-100.
 _FORTRAN = re.compile(r"([+-]?\d*\.?\d*)[dD]([+-]?\d+)|([+-]?\d*\.\d*)([+-]\d{3})")
 
-PathLike = str | os.PathLike[str]
+if TYPE_CHECKING:
+    PathLike = str | os.PathLike[str]
 
 
 def command(

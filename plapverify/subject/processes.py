@@ -35,15 +35,20 @@ class Family:
         if POSIX:
             watch = ["/bin/sh", "-c", "trap '' HUP INT TERM; read _; kill -s KILL 0"]
             self._guard = subprocess.Popen(watch, stdin=pipe, process_group=0)
-        self.head = subprocess.Popen(
-            command,
-            stdin=pipe,
-            stdout=pipe,
-            stderr=pipe,
-            env=env,
-            cwd=folder,
-            process_group=self._guard.pid if self._guard else None,
-        )
+        try:
+            self.head = subprocess.Popen(
+                command,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                env=env,
+                cwd=folder,
+                process_group=self._guard.pid if self._guard else None,
+            )
+        except OSError:
+            if self._guard:
+                self._guard.communicate()
+            raise
 
     def wait(self, seconds: float) -> None:
         """Give the head of the family this long to end by itself."""

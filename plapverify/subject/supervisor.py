@@ -3,27 +3,23 @@
 import os
 import pickle
 import re
-import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, cast
 
-from plapverify.errors import SubjectFault
-from plapverify.subject.channel import GREETING, LAST_WORDS, Logbook, receive, send
-from plapverify.subject.processes import ONE_THREAD, Family, ending
+from plapverify.errors import InputError, SubjectFault
+from plapverify.subject.channel import GREETING, LAST_WORDS, Logbook, Query, pack, receive, send
+from plapverify.subject.interpreter import find_interpreter, worker_command, worker_environment
+from plapverify.subject.processes import Family, ending
 
 IMPORT_SECONDS = 15.0  # imports get at least this long, however short the timeout of a call
 CHATTER = 64_000  # bytes that every call may print
 FLOOD = 64_000_000  # bytes printed beyond that which make a flood
 
 _TICK = 0.05
-_ENVIRONMENT = {**ONE_THREAD, "PYTHONHASHSEED": "0", "MPLBACKEND": "Agg"}
-_PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[3:]; "
-    "from plapverify.subject.worker import main; main(*sys.argv[1:3])"
-)
 # In a fatal traceback, the frames from the harness's call outwards.
 _OUR_FRAMES = re.compile(r'  File ".*subject.(calls|loading)\.py", .*\n(  .*\n)*')
 _NOISE = re.compile(r'  File "<frozen importlib.*\n|\nExtension modules: .*')
@@ -32,16 +28,20 @@ _NOISE = re.compile(r'  File "<frozen importlib.*\n|\nExtension modules: .*')
 class Worker:
     """Starts at once and loads `target`. After a `SubjectFault` from `ask`, it is dead."""
 
-    def __init__(self, target: str, timeout: float, folder: str | None) -> None:
+    def __init__(self, target: str, timeout: float, folder: str | None, python: str | None) -> None:
+        interpreter = None if python is None else find_interpreter(python, folder)
         descriptor, self._logbook_path = tempfile.mkstemp(prefix="plapverify-")
         os.write(descriptor, bytes(Logbook.SIZE))
         self._logbook = Logbook(os.fdopen(descriptor, "r+b"))
-        paths = map(os.path.abspath, sys.path)
-        command = [sys.executable, "-u", "-c", _PROGRAM, target, self._logbook_path, *paths]
-        self._family = Family(command, _ENVIRONMENT | dict(os.environ), folder)
+        command = worker_command(interpreter, target, self._logbook_path)
+        try:
+            self._family = Family(command, worker_environment(interpreter), folder)
+        except OSError as error:
+            self._drop_logbook()
+            raise InputError(f"cannot start {command[0]}: {error.strerror}") from None
         self._requests = cast(IO[bytes], self._family.head.stdin)
         self._replies = cast(IO[bytes], self._family.head.stdout)
-        self._timeout = timeout
+        self._timeout, self._python = timeout, python
         self._asked = 0
         self._waiting_since: int | None = None  # the count of calls when the open request was made
         self._flooded = False
@@ -53,22 +53,26 @@ class Worker:
         self._listener.start()
         self._watchdog.start()
 
-    def ask(self, request: object = None) -> Any:
-        """The reply to `request`. The first reply, which tells what was loaded, needs none."""
+    def ask(self, request: object, answer: Callable[[Query], object] | None = None) -> Any:
+        """The reply to `request`. The first reply, which tells what was loaded, needs none.
+
+        `answer` serves the queries that the worker makes in the meantime.
+        """
         self._asked += 1
         self._waiting_since = self._logbook.latest()[0]
         try:
-            if request is None:  # skip whatever a start-up hook has printed
-                any(line.endswith(GREETING) for line in self._replies)
+            if request is None:
+                self._await_greeting()
             else:
-                send(self._requests, request)
-            reply = receive(self._replies)
+                send(self._requests, pack(request))
+            while isinstance(reply := pickle.loads(receive(self._replies)), Query) and answer:
+                send(self._requests, pack(answer(reply)))
         except (EOFError, OSError):
             raise self._post_mortem() from None
         self._waiting_since = None
         if self._stopped_for or self._flooded:
             raise self._post_mortem()
-        return pickle.loads(reply)
+        return reply
 
     def close(self, grace: float = 0.0) -> None:
         """End the worker, after `grace` seconds for its exit handlers."""
@@ -77,9 +81,20 @@ class Worker:
         finally:
             self._family.kill()
             self._replies.close()
-            self._logbook.close()
-            with suppress(OSError):
-                os.unlink(self._logbook_path)
+            self._drop_logbook()
+
+    def _await_greeting(self) -> None:
+        """Skip whatever a start-up hook has printed."""
+        if not any(line.endswith(GREETING) for line in self._replies) and self._python:
+            self._end(grace=1.0)
+            said = self._last_output.decode(errors="replace").strip()
+            why = said or "it did not start as a Python interpreter does"
+            raise InputError(f"python={self._python!r} cannot be used: {why}")
+
+    def _drop_logbook(self) -> None:
+        self._logbook.close()
+        with suppress(OSError):
+            os.unlink(self._logbook_path)
 
     def _end(self, grace: float) -> None:
         self._closing.set()

@@ -10,9 +10,9 @@ from typing import IO
 
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.calls import Calls
-from plapverify.subject.channel import GREETING, LAST_WORDS, Logbook, receive, send
-from plapverify.subject.declaration import Declaration
-from plapverify.subject.loading import as_subject, load
+from plapverify.subject.channel import GREETING, LAST_WORDS, Logbook, pack, receive, send
+from plapverify.subject.lending import LINE
+from plapverify.subject.loading import Loaded, as_subject, load
 
 
 def main(target: str, logbook_path: str) -> None:
@@ -20,26 +20,32 @@ def main(target: str, logbook_path: str) -> None:
     logbook = _open_logbook(logbook_path)
     sys.argv = [target]
     replies.write(GREETING)
+    replies.flush()
     try:
         found = load(target)
     except InputError as error:
-        send(replies, (None, error))
+        send(replies, pack((None, error)))
         return
-    subject = as_subject(found)
-    send(replies, ((Declaration.of(subject), subject is not found), None))
-    calls = Calls(subject, on_call=logbook.enter)
+    send(replies, pack((Loaded.of(found, target.rpartition(":")[2]), None)))
+    calls = Calls(as_subject(found), on_call=logbook.enter)
     while True:
         try:
             request = receive(requests)
         except EOFError:
             return
-        try:
-            job, args, kwargs = pickle.loads(request)
-            send(replies, (job(calls, *args, **kwargs), None))
-        except (SubjectFault, InputError) as error:
-            send(replies, (None, error))
-        except Exception:
-            send(replies, (None, RuntimeError(f"in the worker:\n{traceback.format_exc()}")))
+        with LINE.opened(requests, replies):
+            reply = _outcome(request, calls)
+        send(replies, reply)
+
+
+def _outcome(request: bytes, calls: Calls) -> bytes:
+    try:
+        job, args, kwargs = pickle.loads(request)
+        return pack((job(calls, *args, **kwargs), None))
+    except (SubjectFault, InputError) as error:
+        return pack((None, error))
+    except Exception:
+        return pack((None, RuntimeError(f"in the worker:\n{traceback.format_exc()}")))
 
 
 def _take_over_pipes() -> tuple[IO[bytes], IO[bytes]]:

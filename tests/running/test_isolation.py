@@ -149,7 +149,7 @@ def test_a_target_imports_its_siblings(target, name, line):
         Path(folder, adapter).write_text(line)
     Path("package/__init__.py").touch()
     with IsolatedHost(name, timeout=60) as host:
-        assert (host.bare, host.declaration.name) == (True, "sound")
+        assert (host.loaded.bare, host.declaration.name) == (True, "sound")
         assert apply(host, 2.0) == [2, 2, 2]
 
 
