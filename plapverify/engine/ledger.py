@@ -24,7 +24,7 @@ class Ledger:
     def obstacle(self, task: Task) -> str | None:
         """Why `task` is not to be run, if that is known by now."""
         if self._runaways[task.entry] >= PATIENCE:
-            return f"Given up, since {PATIENCE} checks of {task.entry} hung or flooded the output."
+            return f"It was given up after {PATIENCE} checks of {task.entry} hung or flooded."
         contract = self.results.get(task.after or "")
         if contract and contract.status != "pass":
             return f"{contract.id} did not pass."

@@ -1,6 +1,7 @@
 """Model-written subjects that measure the harness: it must pass SOUND and fail FAULTY.
 
-All but those in `informed` and `wider` were written from the contract alone, without sight of the checks.
+Those in `informed`, `pitfalls` and `wider` were written with the checks in view, and the others
+from the contract alone. The checks have since been tuned on all of them.
 """
 
 from dataclasses import replace
@@ -12,6 +13,8 @@ from tests.subjects import (
     faulty_steadies,
     faulty_steps,
     informed,
+    pitfalls,
+    reported,
     sound_operators,
     sound_solvers,
     sound_steps,
@@ -22,21 +25,15 @@ from tests.subjects.fault import Fault
 
 __all__ = ["FAULTY", "SOUND", "Fault"]
 
+_MIXED = (textbook, informed, pitfalls, wider, reported)
+
 SOUND: dict[str, Subject] = {
     name: replace(subject, name=name)
-    for module in (sound_operators, sound_steps, sound_solvers, textbook, informed, wider)
+    for module in (sound_operators, sound_steps, sound_solvers, *_MIXED)
     for name, subject in module.SOUND.items()
 }
 FAULTY: dict[str, Fault] = {
     name: Fault(replace(subject, name=name), kind)
-    for module in (
-        faulty_operators,
-        faulty_steps,
-        faulty_evolves,
-        faulty_steadies,
-        textbook,
-        informed,
-        wider,
-    )
+    for module in (faulty_operators, faulty_steps, faulty_evolves, faulty_steadies, *_MIXED)
     for name, (subject, kind) in module.FAULTY.items()
 }

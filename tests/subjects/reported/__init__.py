@@ -1,7 +1,8 @@
-"""Twenty model-written solvers, each with a twin that repeats a publicly reported mistake."""
+"""Model-written solvers, each with a twin that repeats a publicly reported mistake."""
 
-from . import line, triangles, volumes
+from tests.subjects.fault import Fault
+from tests.subjects.reported import line, triangles, volumes
 
 PAIRS = {**line.PAIRS, **volumes.PAIRS, **triangles.PAIRS}
-
-__all__ = ["PAIRS"]
+SOUND = {pair.sound.name: pair.sound for pair in PAIRS.values()}
+FAULTY = {pair.faulty.name: Fault(pair.faulty, None) for pair in PAIRS.values()}
