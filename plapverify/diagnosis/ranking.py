@@ -12,6 +12,8 @@ from plapverify.report.text import grouped
 _SYMPTOMS = ("order", "nonlinear")
 # These are read off the error, or may be the effect of another fault.
 _INFERRED = ("boundary", "unconverged", "exception", "non-finite", "timeout")
+# These name an equation that the solutions were seen to solve, which is the strongest evidence.
+_FITTED = ("frozen", "orthotropic", "normalised", "coefficient")
 _SAME_FACTOR = 0.03  # factors that are fitted at two values of p agree to this share
 
 Found = tuple[CheckResult, Diagnosis]
@@ -27,13 +29,14 @@ def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
         if check.cause and (check.question != "guarantees" or check.place not in wrong):
             by_kind[check.cause.kind].append((check, check.cause))
 
-    def rank(kind: str) -> tuple[bool, bool, bool, bool, int]:
+    def rank(kind: str) -> tuple[int, ...]:
         found = [check for check, _ in by_kind[kind]]
         about_equation = any(check.question != "guarantees" for check in found)
         # A missed T spoils every other measurement of an evolution.
         upstream = any(check.check == "final-time" for check in found)
         places = {check.place for check in found}
-        return not about_equation, kind in _SYMPTOMS, kind in _INFERRED, not upstream, -len(places)
+        weak = kind in _SYMPTOMS, kind in _INFERRED
+        return not about_equation, *weak, not upstream, kind not in _FITTED, -len(places)
 
     return tuple(_merged(by_kind[kind], checks) for kind in sorted(by_kind, key=rank))
 
@@ -58,9 +61,10 @@ def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
     factors = {c.p: c.figures["factor"] for c, _ in reversed(found) if "factor" in c.figures}
     if cause.kind == "factor" and (varying := _factor_by_p(factors)):
         message = varying
-    elif votes[message] <= len(by_place) / 2 and len(votes) > 1 and not factors:
+    spared = {c.p for c in right if c.dim in dims} - ps
+    if votes[message] <= len(by_place) / 2 and len(votes) > 1 and not factors:
         message += f" (at p = {first.p:g})" * (f"p={first.p:g}" not in message)
-    if spared := {c.p for c in right if c.dim in dims} - ps:
+    elif spared:
         message += _scope(ps, spared)
     if {c.dim for c in right if c.p in ps} - dims:
         message += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"

@@ -332,7 +332,7 @@ def _time_steps(solver: Evolver, failure: Failure) -> Cause | None:
         return None
     if not _varied(solver, failure).shorter_time():
         return None
-    message = "The failure goes away with a shorter T, so the time steps are too long or too crude"
+    message = "The failure goes away with a shorter T, so look at how the solver steps in time"
     return Cause(kind="time-step", message=message)
 
 

@@ -4,8 +4,6 @@ They were written with the checks in view. Each step of a scheme is a method, so
 overrides just one. The kinds follow public bug reports, which the classes credit.
 """
 
-import itertools
-
 import numpy as np
 from scipy.linalg import solve_banded
 
@@ -236,7 +234,7 @@ class Picard(Scheme):
         (x,) = self.x
         self.h = x[1] - x[0]
         u, f = self.guess(x), self.problem.f(x[1:-1])
-        for _ in self.sweeps():
+        for _ in range(300):
             a = np.maximum(abs(np.diff(u)) / self.h, 1e-12) ** (self.p - 2) / self.h**2
             frozen = np.pad(solve_banded((1, 1), [-a[:-1], a[:-1] + a[1:], -a[1:]], f), 1)
             change = self.damping() * (frozen - u)
@@ -247,9 +245,6 @@ class Picard(Scheme):
 
     def guess(self, x):
         return (x - x[0]) * (x[-1] - x) / np.ptp(x) * self.problem.f(x).any()
-
-    def sweeps(self):
-        return range(300)
 
     def damping(self):
         return 1 / self.p
@@ -269,20 +264,20 @@ class UnitIntervalOnly(Picard):
         self.x = [np.linspace(0, 1, problem.cells[0] + 1)]
 
 
+class ScalesItsSource(Picard):
+    """It passes through units in which the source has size 1."""
+
+    def run(self):
+        size = abs(self.problem.f(*self.x)).max()
+        return super().run() / size * size
+
+
 class RandomStart(Picard):
     def guess(self, x):
         return super().guess(x) * np.random.default_rng().uniform(0.5, 1.5, x.size)
 
     def has_converged(self, change, size):
         return change <= 1e-5 * size
-
-
-class EndlessOnZeroData(Picard):
-    def sweeps(self):
-        return itertools.count()
-
-    def has_converged(self, change, size):
-        return change < 1e-11 * size
 
 
 def evolve(scheme, dim=1, **declared):
@@ -297,6 +292,7 @@ def steady(scheme, **declared):
 
 _CELLS = {"dim": 2, "claims": ("conservative", "symmetric", "homogeneous"), "boundary": "neumann"}
 _HELD = {"dim": 2, "claims": (), "boundary": "transient", "p_range": (3, 3)}
+_RING = {"boundary": "periodic"}
 _LOOSE = {"boundary": "neumann", "tolerance": 1e-5}
 _FOUR = {"dim": 2, "p_range": (4, 4)}
 _LIFTED = {"dims": (2,), "claims": (), "boundary": "transient", "p_range": (2, 4)}
@@ -304,7 +300,7 @@ _LIFTED = {"dims": (2,), "claims": (), "boundary": "transient", "p_range": (2, 4
 SOUND = {
     "at-0.98-of-the-limit": evolve(variant(Explicit, share=0.98)),
     "nine-point-at-0.98-of-the-limit": evolve(variant(NinePoint, share=0.98), **_FOUR),
-    "ring-with-both-ends": evolve(Ring, boundary="periodic", order=2),
+    "ring-with-both-ends": evolve(Ring, **_RING, order=2),
     "newton-with-a-loose-stop": evolve(Implicit, **_LOOSE),
     "ghost-cells": evolve(Cells, **_CELLS, unequal_spacing=True),
     "ghost-cells-held": evolve(HeldCells, **_HELD),
@@ -319,7 +315,9 @@ FAULTY = {
     ),
     "step-has-a-floor": Fault(evolve(StepFloor), "time-step"),
     "fast-under-a-loose-tolerance": Fault(evolve(ThirtyPerCentFast, tolerance=0.05), "factor"),
-    "ends-are-neighbours": Fault(evolve(EndsAreNeighbours, boundary="periodic"), "boundary"),
+    "ends-are-neighbours": Fault(
+        evolve(EndsAreNeighbours, boundary="periodic"), "non-conservative"
+    ),
     "stops-before-it-starts": Fault(evolve(EarlyStop, **_LOOSE), "unconverged"),
     "matrix-never-rebuilt": Fault(evolve(StaleMatrix, **_LOOSE), "frozen"),
     "ghosts-filled-once": Fault(evolve(StaleGhosts, **_CELLS), "boundary"),
@@ -327,5 +325,6 @@ FAULTY = {
     "corner-ghosts-empty": Fault(evolve(EmptyCorners, **_HELD, order=2), "boundary"),
     "dirty-lifting": Fault(Subject(evolve=DirtyLifting.evolve, **_LIFTED), "start"),
     "undamped-picard": Fault(steady(UndampedPicard), "unconverged"),
+    "divides-by-zero-data": Fault(steady(ScalesItsSource), None),
     "unit-interval-only": Fault(steady(UnitIntervalOnly), "bounds"),
 }

@@ -1,0 +1,139 @@
+"""Whole solvers: what is said of each kind of mistake, and of sound code that looks like one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import plapverify as pv
+from plapverify.errors import SubjectFault
+from tests.subjects import FAULTY, SOUND, pitfalls
+from tests.subjects.stencils import three_point
+
+
+def verify(name, *select, ps=(3,), **changes):
+    subject = SOUND.get(name) or FAULTY[name].subject
+    return pv.verify(replace(subject, **changes), select=list(select) or None, ps=ps)
+
+
+def failed(report):
+    return {check.check for check in report.checks if check.status == "fail"}
+
+
+@pytest.mark.parametrize(("stem", "p"), [("at", 3), ("nine-point-at", 4)])
+def test_a_step_a_tenth_too_long_breaks_a_guarantee(stem, p):
+    report = verify(f"{stem}-1.1-of-the-limit", ps=[p])
+    assert report.answers == {"equation": "pass", "guarantees": "fail"}
+    assert "monotonicity" in failed(report)
+    assert report.diagnoses[0].kind == "time-step"
+    assert verify(f"{stem}-0.98-of-the-limit", ps=[p]).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("name", "check", "words"),
+    [
+        ("stops-before-it-starts", None, "stopping test"),
+        ("step-has-a-floor", "extremes", "time steps are too long"),
+        ("spacings-swapped", "convergence", "goes away on square cells"),
+        ("matrix-never-rebuilt", "convergence.barenblatt", "frozen"),
+        ("dirty-lifting", None, "however short T is"),
+        ("unit-interval-only", None, "`problem.bounds`"),
+        ("ends-are-neighbours", "mass", "periodic seam"),
+        ("flux-as-slope-1d", "convergence.plane", "imposed as a slope"),
+        ("flux-sign-on-one-wall-2d", "convergence", "wrong sign on the wall x = -2.25"),
+        ("flux-ignored-1d", "convergence", "flux is ignored"),
+        ("k-outside-1d", "convergence.variable-k", "k outside the divergence"),
+        ("k-under-the-power-2d", "convergence", "k under the power"),
+        ("k-twice-1d", "convergence.constant-k", "k^2"),
+        ("time-order-stage-source-1d", "time-order", "read at the wrong time"),
+        ("jacobian-frozen-1d", "jacobian", "leaves out the derivative of the diffusivity"),
+    ],
+)
+def test_the_cause_is_named(name, check, words):
+    report = verify(name, *filter(None, [check]), ps=[2.5])
+    assert report.verdict == "fail"
+    assert words in report.diagnoses[0].message
+
+
+def test_a_wrong_jacobian_is_told_which_entries():
+    (check,) = (c for c in verify("jacobian-frozen-1d", "jacobian").checks if c.status == "fail")
+    assert "offsets" in check.message
+    assert all(offset in check.message for offset in ("[-1]", "[0]", "[1]"))
+
+
+def test_a_wall_that_leaks_fails_mass():
+    assert "mass" in failed(verify("ghosts-filled-once", "mass"))
+
+
+def test_an_error_in_a_corner_is_a_warning_without_a_declared_order():
+    report = verify("corner-ghosts-empty", "convergence.wave", order=None)
+    assert not failed(report)
+    assert any("corner" in warning for check in report.checks for warning in check.warnings)
+
+
+def test_an_iteration_that_diverges_is_told_from_which_p():
+    message = verify("undamped-picard", ps=None).diagnoses[0].message
+    assert "from p = 3 on" in message
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"),
+    [
+        (lambda p: p, "It behaves as p × Δ_p."),
+        (lambda p: 0.9 if p.is_integer() else 0.4, "0.400 at p = 2.5"),
+    ],
+)
+def test_a_factor_is_named_as_a_function_of_p(factor, words):
+    subject = pv.Subject(operator=lambda u, h, p: factor(p) * three_point(u, h, p), dims=(1,))
+    assert words in pv.verify(subject, select=["consistency"]).diagnoses[0].message
+
+
+def test_a_slice_that_reads_the_far_edge_is_named():
+    def operator(u, h, p):
+        flux = np.diff(u, axis=0)[:, 1:-1]
+        return (flux[1:] - flux[-1:] + np.diff(u, 2, axis=1)[1:-1]) / h**2
+
+    report = pv.verify(pv.Subject(operator=operator, dims=(2,), p_range=(2, 2)))
+    assert "Along axis 0, far nodes" in report.diagnoses[0].message
+
+
+def test_a_wide_stencil_may_leave_its_edge_zero():
+    def operator(u, h, p, stride=8):
+        out = np.zeros_like(u)
+        flux = pitfalls.power(u[stride:] - u[:-stride], p)
+        out[stride:-stride] = (flux[stride:] - flux[:-stride]) / (stride * h) ** p
+        return out
+
+    assert pv.verify(pv.Subject(operator=operator, dims=(1,)), ps=[3]).verdict == "pass"
+
+
+def test_a_hang_on_zero_data_names_them_and_stops_no_other_check():
+    class Endless(pitfalls.Picard):
+        def run(self):
+            if not self.problem.f(*self.x).any():
+                raise SubjectFault("timeout", "took more than 3 s")
+            return super().run()
+
+    report = pv.verify(pitfalls.steady(Endless), ps=[2])
+    assert failed(report) == {"zero-data"}
+    assert "f = g = 0" in next(c for c in report.checks if c.status == "fail").message
+    assert report.coverage[0].sufficient
+
+
+@pytest.mark.parametrize("keeps_type", [True, False])
+def test_truncating_an_integer_array_is_a_warning(keeps_type):
+    def step(u, h, p, tau):
+        new = u.copy() if keeps_type else u.astype(float)
+        new[1:-1] = u[1:-1] + tau * three_point(u.astype(float), h, p)
+        return new
+
+    report = pv.verify(pv.Subject(step=step, dims=(1,)), select=["contract"], ps=[3])
+    assert not failed(report)
+    assert any("integer" in text for c in report.checks for text in c.warnings) == keeps_type
+
+
+def test_a_claim_without_meaning_is_skipped_with_its_reason():
+    report = verify("own-evolve-2d", "monotonicity", claims=("monotone",))
+    (check,) = (c for c in report.checks if c.check == "monotonicity")
+    assert check.status == "skipped"
+    assert "region of its own" in check.message
