@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from itertools import chain
 from pathlib import Path
 
 import nox
@@ -47,6 +48,16 @@ def types(session):
 def tests(session):
     """Run the tests."""
     install(session, "tests")
+    session.run("pytest", "--numprocesses=auto", *session.posargs)
+
+
+@nox.session(python="3.11")
+def lowest(session):
+    """Run the tests on the lowest declared versions of Python and of the dependencies."""
+    project = PROJECT["project"]
+    extras = chain.from_iterable(project["optional-dependencies"].values())
+    pins = [bound.replace(">=", "==") for bound in (*project["dependencies"], *extras)]
+    session.install("-e", ".", *pins, *nox.project.dependency_groups(PROJECT, "tests"))
     session.run("pytest", "--numprocesses=auto", *session.posargs)
 
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from typing import Literal
+from dataclasses import fields
+from typing import Any, Literal
 
 from plapverify.report import text
 from plapverify.report.model import CheckResult, Coverage, Series
@@ -18,38 +19,47 @@ FLOOR_MULTIPLES = (2, 10)
 Trend = Literal["worse", "better", "other"]
 Changes = Iterator[tuple[Trend, str]]
 
-# In each of these, a kind of boundary condition includes those before it.
-_BOUNDARIES = ("zero", "steady", "transient"), ("neumann", "flux")
+# In each of these, a value of the declaration includes those before it.
+_NESTED = (
+    SOURCES,
+    ("zero", "steady", "transient"),
+    ("neumann", "flux"),
+    ("none", "constant", "variable"),
+    ("own", "box"),
+)
+_SETS = ("entries", "dims", "claims")
 
 
 def in_declaration(old: Declaration, new: Declaration) -> Changes:
-    for name in ("entries", "dims", "claims"):
-        was, now = getattr(old, name), getattr(new, name)
-        if lost := [str(member) for member in was if member not in now]:
-            yield "worse", f"{name} lost {', '.join(lost)}"
-        if gained := [str(member) for member in now if member not in was]:
-            yield "better", f"{name} gained {', '.join(gained)}"
-    (old_low, old_high), (low, high) = old.p_range, new.p_range
-    counts_nodes = isinstance(old.halo, int) and isinstance(new.halo, int)
-    weaker = {  # None where the two cannot be ranked
-        "p_range": low > old_low or high < old_high,
-        "order": (new.order or 0) < (old.order or 0),
-        "tolerance": new.tolerance > old.tolerance,
-        "halo": int(new.halo) > int(old.halo) if counts_nodes else None,
-        "max_step": None,
-        "source": not _includes(SOURCES, new.source, old.source),
-        "boundary": not any(_includes(kinds, new.boundary, old.boundary) for kinds in _BOUNDARIES),
-        "unequal_spacing": old.unequal_spacing,
-    }
-    for name, worse in weaker.items():
-        was, now = getattr(old, name), getattr(new, name)
-        if was != now:
-            trend: Trend = "other" if worse is None else "worse" if worse else "better"
+    for field in fields(Declaration):
+        name, was, now = field.name, getattr(old, field.name), getattr(new, field.name)
+        if name in _SETS:
+            if lost := [str(member) for member in was if member not in now]:
+                yield "worse", f"{name} lost {', '.join(lost)}"
+            if gained := [str(member) for member in now if member not in was]:
+                yield "better", f"{name} gained {', '.join(gained)}"
+        elif was != now and name != "name":
+            weaker = is_weaker(name, was, now)
+            trend: Trend = "other" if weaker is None else "worse" if weaker else "better"
             yield trend, f"{name} was {was}, now {now}"
 
 
-def _includes(kinds: tuple[str, ...], new: str, old: str) -> bool:
-    return old in kinds and new in kinds[kinds.index(old) :]
+def is_weaker(name: str, was: Any, now: Any) -> bool | None:
+    """Whether this change to a field of the declaration gives something up. None if unranked."""
+    match name:
+        case "p_range":
+            return bool(now[0] > was[0] or now[1] < was[1])
+        case "order" | "time_order":
+            return bool((now or 0) < (was or 0))
+        case "tolerance" | "halo" if not isinstance(was, str) and not isinstance(now, str):
+            return bool(now > was)
+        case "source" | "boundary" | "coefficient" | "domain":
+            return not any(was in kinds and now in kinds[kinds.index(was) :] for kinds in _NESTED)
+        case "unequal_spacing" | "jacobian":
+            return not now
+        case "bounds" if was is None or now is None:
+            return was is None  # a solver that took any box now takes only one
+    return None
 
 
 def in_coverage(old: Coverage, new: Coverage) -> Changes:

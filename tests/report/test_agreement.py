@@ -2,7 +2,10 @@
 
 import html
 import json
+import os
 import re
+import subprocess
+import sys
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -133,3 +136,12 @@ def test_a_failed_write_shows_the_verdict_and_leaves_nothing_of_the_last_run(
     after = {path.read_bytes() for path in tmp_path.iterdir()}
     assert len(after) == 3
     assert not before & after
+
+
+def test_a_reader_that_closes_the_pipe_does_not_change_the_exit_status(tmp_path):
+    publish(PASSING, tmp_path)
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = sys.executable, "-m", "plapverify", "render", tmp_path / "report.json"
+    with open(writing, "wb") as closed:
+        assert subprocess.run(command, stdout=closed, check=False).returncode == 0

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
+from plapverify.report.changes import is_weaker
 from plapverify.report.compare import compare
 from plapverify.report.model import Comparison
 from plapverify.report.terminal import show_comparison
@@ -97,6 +98,27 @@ def test_a_weaker_declaration_is_a_regression(name, strong, weak):
     (regression,) = compare(old, new).regressions
     assert str(regression).startswith(f"declaration: {name}")
     assert trend(new, old) == "better"
+
+
+@pytest.mark.parametrize(
+    ("name", "strong", "weak"),
+    [
+        ("coefficient", "variable", "constant"),
+        ("coefficient", "constant", "none"),
+        ("bounds", None, ((0, 1),)),
+        ("domain", "box", "own"),
+        ("time_order", 2, 1),
+        ("time_order", 1, None),
+        ("jacobian", True, False),
+    ],
+)
+def test_what_a_solver_accepts_and_offers_is_ranked(name, strong, weak):
+    assert (is_weaker(name, strong, weak), is_weaker(name, weak, strong)) == (True, False)
+
+
+def test_another_box_or_a_declared_step_limit_is_not_ranked():
+    assert is_weaker("bounds", ((0, 1),), ((0, 2),)) is None
+    assert is_weaker("max_step", "measured", "function") is None
 
 
 def test_a_halo_that_is_a_function_may_not_widen():

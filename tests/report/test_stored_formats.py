@@ -7,8 +7,9 @@ import numpy as np
 
 from plapverify.report import store
 from plapverify.report.cases import load_case
-from plapverify.report.compare import Comparison, compare
+from plapverify.report.compare import compare
 from plapverify.report.folder import write_views
+from plapverify.report.model import Comparison
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "formats"
 
@@ -23,6 +24,11 @@ def test_a_report_of_schema_1_opens_whole(tmp_path):
     assert compare(report, report) == Comparison()
     write_views(report, tmp_path)
     assert "violating nodes" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_an_excused_failure_of_schema_1_keeps_its_verdict_but_is_not_a_yes():
+    report = store.load(FOLDER / "report-1-excused.json")
+    assert (report.verdict, report.answers["equation"], report.coverage) == ("pass", "fail", None)
 
 
 def test_a_case_of_schema_1_opens_whole():
