@@ -74,9 +74,10 @@ def advance(
     if tau == 0:
         return u.copy()
     # The error from a slab's cut edge moves inwards by `reach` rows a step, so slabs overlap.
-    # This many steps between exchanges balance their cost against that of the overlap.
+    # This many steps between exchanges balance their cost against that of the overlap, of which
+    # half is computed on average.
     terms = u.size * len(stencil.weights) * (1 if stencil.p.is_integer() else _FRACTIONAL_COST)
-    balanced = math.isqrt(TERMS_PER_THREAD * len(u) // (reach * terms))
+    balanced = math.isqrt(2 * TERMS_PER_THREAD * len(u) // (reach * terms))
     burst = max(1, min(steps, balanced, len(u) // (_ROWS_OVER_OVERLAP * reach)))
     overlap = burst * reach
     cuts = _cuts(len(u), terms * burst, threads, least=2 * overlap)

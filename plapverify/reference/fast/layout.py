@@ -41,7 +41,8 @@ class Layout(NamedTuple):
 @lru_cache(maxsize=64)
 def layout_of(stencil: Stencil, shape: tuple[int, ...]) -> Layout:
     h, p, reach = stencil.h, stencil.p, stencil.reach
-    aligned = len(shape) > 1 and shape[-1] >= _SHORTEST_ALIGNED_ROW
+    # Only with an integer power does the time go into loads, which alignment makes cheaper.
+    aligned = p.is_integer() and len(shape) > 1 and shape[-1] >= _SHORTEST_ALIGNED_ROW
     stored = (*shape[:-1], _rounded_up(shape[-1], CACHE_LINE if aligned else 1))
     strides = np.array([math.prod(stored[k + 1 :]) for k in range(len(shape))])
     start = reach * int(strides.sum())

@@ -55,6 +55,11 @@ def _square_root(x):
 
 
 @inlined
+def _power_q(x, layout):
+    return _square_root(x) if layout.q == 0.5 else _fractional_power(x, layout)
+
+
+@inlined
 def _odd_power(s, n):
     """s·|s|^n by repeated squaring."""
     size = fabs(s)
@@ -110,16 +115,16 @@ def _sweep_fractional(u, out, f, tau, layout, start, stop, rates, fluxes):
         for group in range(len(layout.ends)):
             for k in range(first, layout.ends[group]):
                 shift, scale = layout.shifts[k], layout.scales[group]
-                for j in range(0, count + shift, WIDTH):
-                    s = (load(u, low + j) - load(u, low + j - shift)) * scale
-                    size = fabs(s)
-                    root = (
-                        _square_root(size) if layout.q == 0.5 else _fractional_power(size, layout)
-                    )
-                    store(fluxes, j, _odd_power(s, layout.n) * root)
-                for j in range(0, count, WIDTH):
-                    net = load(fluxes, j + shift) - load(fluxes, j)
-                    store(rates, j, load(rates, j) + net)
+                # The sums follow `lag` behind the fluxes, so that memory and arithmetic overlap.
+                # Two vectors of it let a store finish before it is read.
+                lag = (shift // WIDTH + 3) * WIDTH
+                for j in range(0, count + lag, WIDTH):
+                    if j < count + shift:
+                        s = (load(u, low + j) - load(u, low + j - shift)) * scale
+                        store(fluxes, j, _odd_power(s, layout.n) * _power_q(fabs(s), layout))
+                    if j >= lag:
+                        net = load(fluxes, j - lag + shift) - load(fluxes, j - lag)
+                        store(rates, j - lag, load(rates, j - lag) + net)
             first = layout.ends[group]
         for j in range(0, count, WIDTH):
             store(out, low + j, _step(load(u, low + j), load(rates, j), tau))
