@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from statistics import median
 
 from plapverify.report import text
 from plapverify.report.model import COARSEST_RESOLUTION, Comparison, Coverage, Fit, Report
@@ -90,7 +91,7 @@ def evidence(report: Report) -> dict[str, str]:
 
 
 def _orders(report: Report) -> str:
-    """The range of the orders that passing checks measured, for each kind of error."""
+    """The orders that passing checks measured, for each kind of error."""
     orders: dict[str, list[float]] = {}
     for check in report.checks:
         for series in check.series if check.status == "pass" else ():
@@ -100,11 +101,12 @@ def _orders(report: Report) -> str:
                 orders.setdefault(series.label, []).append(series.order)
             elif check.check == "consistency" and check.entry in ("operator", "step"):
                 orders.setdefault("truncation error", []).append(series.order)
-    return ", ".join(f"{_range(found)} ({label})" for label, found in orders.items())
+    return "; ".join(f"{label} {_spread(found)}" for label, found in orders.items())
 
 
-def _range(orders: list[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{order:z.2f}" for order in (min(orders), max(orders))))
+def _spread(orders: list[float]) -> str:
+    low, middle, high = (f"{order:z.2f}" for order in (min(orders), median(orders), max(orders)))
+    return middle if low == high else f"{middle} (median of {low} to {high})"
 
 
 def _fit(fit: Fit) -> str:
