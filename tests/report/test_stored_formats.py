@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from plapverify.report import store
 from plapverify.report.cases import load_case
@@ -29,6 +30,18 @@ def test_a_report_of_schema_1_opens_whole(tmp_path):
 def test_an_excused_failure_of_schema_1_keeps_its_verdict_but_is_not_a_yes():
     report = store.load(FOLDER / "report-1-excused.json")
     assert (report.verdict, report.answers["equation"], report.coverage) == ("pass", "fail", None)
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict", "factor"),
+    [("report-2.json", "pass", 1.00073), ("report-2-regression.json", "fail", 5.665)],
+)
+def test_a_report_of_schema_2_opens_whole(name, verdict, factor, tmp_path):
+    report = store.load(FOLDER / name)
+    assert (report.verdict, report.revision) == (verdict, 2)
+    assert report.fit.factor == pytest.approx(factor, rel=1e-3)
+    store.save(report, tmp_path / name)
+    assert json.loads((tmp_path / name).read_bytes()) == json.loads((FOLDER / name).read_bytes())
 
 
 def test_a_case_of_schema_1_opens_whole():
