@@ -16,7 +16,8 @@ def compare(old: Report, new: Report) -> Comparison:
         for trend, message in differences:
             found[trend].append(Change(where, message))
     worse, better, other = map(tuple, found.values())
-    return Comparison(regressions=worse, improvements=better, notes=other)
+    reasons = () if worse else tuple(_unmeasured(old, new))
+    return Comparison(regressions=worse, improvements=better, notes=other, incomparable=reasons)
 
 
 def _obstacles(old: Report, new: Report) -> Iterator[str]:
@@ -27,6 +28,20 @@ def _obstacles(old: Report, new: Report) -> Iterator[str]:
         yield "the baseline judged no check"
     if old.profile != new.profile:
         yield f"the baseline has the profile {old.profile!r} and the new report {new.profile!r}"
+
+
+def _unmeasured(old: Report, new: Report) -> Iterator[str]:
+    """A revised check that newly fails can stop the studies that would show who is at fault."""
+    failed_before = {check.entry for check in old.checks if check.status in ("fail", "xfail")}
+    studied = {check.id for check in old.checks if check.status == "pass" and check.series}
+    for entry, checks in text.grouped(new.checks, lambda check: check.entry).items():
+        failed = [check.id for check in checks if check.status == "fail"]
+        skipped = any(check.status == "skipped" and check.id in studied for check in checks)
+        if failed and skipped and entry not in failed_before:
+            yield (
+                f"the revised check {failed[0]} now fails, so the errors in the baseline were not "
+                "measured again, and the cause may be a change in the code or a stricter check"
+            )
 
 
 def _parts(old: Report, new: Report) -> Iterator[tuple[str, Changes]]:

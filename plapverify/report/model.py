@@ -128,7 +128,7 @@ class Change:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """A report against its baseline. With any reason in `incomparable`, the rest is empty."""
+    """A report against its baseline. With a reason in `incomparable`, it has no regressions."""
 
     regressions: tuple[Change, ...] = ()
     improvements: tuple[Change, ...] = ()

@@ -227,6 +227,15 @@ def test_checks_that_a_failure_left_out_are_not_regressions():
     assert compare(report(check(status="fail"), check("mass")), stopped).regressions
 
 
+def test_a_revised_check_that_stops_the_baselines_studies_does_not_pass_for_no_regression():
+    study = check("convergence", series=(series(),))
+    new = revised(check(status="fail", revision=2), check("convergence", "skipped", revision=2))
+    found = compare(report(check(), study), new)
+    assert (found.verdict, found.regressions) == ("inconclusive", ())
+    assert check().id in found.incomparable[0]
+    assert compare(report(check(), study, check("mass", "fail")), new).verdict == "pass"
+
+
 def test_a_prescribed_flux_includes_no_flux():
     neumann, flux = (report(check(), declared={"boundary": b}) for b in ("neumann", "flux"))
     assert (trend(neumann, flux), trend(flux, neumann)) == ("better", "worse")
