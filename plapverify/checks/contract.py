@@ -48,7 +48,7 @@ def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
     if stepper.edges(COARSEST).misplaced:
         return _failure("layout", "A change of one node shows up at another")
     if fault := _edge_fault(stepper):
-        return _failure("boundary", fault)
+        return fault
 
     def answer(u: Array, h: float) -> Array:
         return stepper.rates([h * np.pad(u, stepper.halo(h), mode="wrap")], h, 1.0)[0]
@@ -76,23 +76,25 @@ def _integer_warning(stepper: Stepper, noise: float) -> tuple[str, ...]:
     return (truncates,) if sup(found - exact) > noise * sup(exact) else ()
 
 
-def _edge_fault(stepper: Stepper) -> str:
+def _edge_fault(stepper: Stepper) -> Outcome | None:
     edges, declared = stepper.edges(COARSEST), stepper.declared_halo(COARSEST)
     # The edge nodes of a closed array obey that boundary condition, whatever the halo says.
     if edges.reach is None or stepper.declaration.walls.closed:
-        return ""
+        return None
     if declared is not None:
         # An implicit step feels the edge everywhere, so only its untouched nodes count.
         spoiled = max(0 if stepper.has_own_step else edges.spoiled or 0, *map(max, edges.idle))
         too_few = f"The edge spoils {spoiled} layers of nodes, but the declared halo is {declared}"
-        return too_few if spoiled > declared else ""
+        failure = replace(_failure("boundary", too_few), figures={"halo needed": spoiled})
+        return failure if spoiled > declared else None
     for axis, (first, last) in enumerate(edges.idle):
         if first != last and max(first, last) > max(edges.reach) > 0:
-            return (
+            return _failure(
+                "boundary",
                 f"Along axis {axis} it skips the first {first} and the last {last} nodes, though "
-                f"its stencil reaches {max(edges.reach)}, as when a loop is one short"
+                f"its stencil reaches {max(edges.reach)}, as when a loop is one short",
             )
-    return ""
+    return None
 
 
 def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
@@ -143,7 +145,7 @@ def _repeats(first: Array, again: Callable[[], Array], noise: float) -> Outcome:
             f"Results of the same call scatter by {max(gaps):.1g} of their size, as those of an "
             "iteration from a random guess do.",
             advice=f"Declare `tolerance={tolerance:g}`, or fix the seed of the first guess.",
-            figures={"tolerance": tolerance},
+            figures={"tolerance needed": tolerance},
         )
     seen = f"by {gap:.3g} of its size, where {noise:.1g} is allowed"
     return _failure("state", f"The same call gives another answer after other calls, {seen}")

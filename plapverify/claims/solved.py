@@ -109,11 +109,13 @@ class SolvedExperiment(Experiment[Evolver]):
         if outcome.status == "fail" and "walls" in self.case:
             inside = {key: value for key, value in self.case.items() if key != "walls"}
             if measure(SolvedExperiment(self.model, inside)).status == "pass":
-                edge = "periodic seam" if self.model.declaration.walls.periodic else "wall"
+                # A wall may be treated to first order on purpose, but a seam is like any node.
+                periodic = self.model.declaration.walls.periodic
+                edge, blame = ("periodic seam", "boundary") if periodic else ("wall", kind)
                 claim = kind.removeprefix("non-")
                 return blamed(
                     outcome,
-                    kind,
+                    blame,
                     f"The scheme is {claim} except where the data reach a {edge} or a corner",
                 )
         return blamed(outcome, kind)

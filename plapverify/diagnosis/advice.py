@@ -1,6 +1,5 @@
-"""What to do about a failure: first where to look for the bug, and last a weaker declaration."""
+"""Where to look for the bug behind a failure."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from plapverify.report.model import CheckResult
@@ -50,30 +49,9 @@ _WHERE_TO_LOOK = {
 _OTHERWISE = "Replay the case under a debugger, and start where the error is largest."
 
 
-def advised(
-    results: Sequence[CheckResult], claims: Mapping[str, Sequence[str]]
-) -> tuple[CheckResult, ...]:
-    """The results, with advice on each failure. `claims` gives those that each check needs."""
-    doubted = [
-        result
-        for result in results
-        if result.question != "guarantees" and result.status in ("fail", "inconclusive")
-    ]
-
-    def advice(result: CheckResult) -> str:
-        kind = result.cause.kind if result.cause else ""
-        parts = [_WHERE_TO_LOOK.get(kind, "" if result.traceback else _OTHERWISE)]
-        # Giving up a claim would hide a fault that also spoils the equation, or a wrong step.
-        if kind.startswith("non-") and claims[result.check] and not doubted:
-            claim = claims[result.check][0]
-            parts.append(
-                f'Only if the scheme is not meant to be {claim}, drop "{claim}" from `claims`.'
-            )
-        return " ".join(parts)
-
-    return tuple(
-        replace(result, advice=advice(result))
-        if result.status == "fail" and not result.advice
-        else result
-        for result in results
-    )
+def advised(result: CheckResult) -> CheckResult:
+    """`result`, with advice if it is a failure."""
+    if result.status != "fail" or result.advice:
+        return result
+    kind = result.cause.kind if result.cause else ""
+    return replace(result, advice=_WHERE_TO_LOOK.get(kind, "" if result.traceback else _OTHERWISE))

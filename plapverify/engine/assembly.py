@@ -4,7 +4,6 @@ import platform
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from plapverify.checks import CHECKS
 from plapverify.diagnosis import advised, diagnose
 from plapverify.engine.coverage import coverage
 from plapverify.engine.options import Options
@@ -23,8 +22,8 @@ def assemble(
     results: Sequence[CheckResult],
     notes: Sequence[str],
 ) -> Report:
-    claims, expected = {check.name: check.claims for check in CHECKS}, options.expected_failures
-    checks = tuple(excused(result, expected) for result in advised(results, claims))
+    expected = options.expected_failures
+    checks = tuple(excused(advised(result), expected) for result in results)
     return Report(
         declaration=declaration,
         target=None,

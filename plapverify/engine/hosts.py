@@ -45,6 +45,10 @@ class RunHost:
             changes["p_range"] = min([low, *(p for p in options.ps or () if p > 1)]), high
         return replace(declared, **changes)
 
+    def amended(self, options: Options) -> RunHost:
+        """The same subject, under other options."""
+        return RunHost(self._host, self._load, options)
+
     def run(
         self, job: Callable[Concatenate[Calls, P], T], /, *args: P.args, **kwargs: P.kwargs
     ) -> T:

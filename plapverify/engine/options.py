@@ -74,6 +74,17 @@ class Options:
             given["claims"] = ",".join(self.claims) or "none"
         return [word for name, value in given.items() for word in (f"--{name}", str(value))]
 
+    @property
+    def flags(self) -> list[str]:
+        """The flags with which `check` repeats this run."""
+        lists = {"dim": self.dims or (), "p": self.ps or ()}
+        given = [(name, ",".join(f"{x:g}" for x in xs)) for name, xs in lists.items() if xs]
+        given += [("select", pattern) for pattern in self.select or ()]
+        for name in ("profile", "seed", "timeout"):
+            if (value := getattr(self, name)) != getattr(Options, name):
+                given.append((name, str(value)))
+        return [word for name, value in given for word in (f"--{name}", value)] + self.replay_flags
+
     def _validate_overrides(self) -> None:
         if self.claims is not None:
             from plapverify.subject.declaration import CLAIMS

@@ -1,17 +1,19 @@
 """One run: a subject's plan, the results as they come, and the report of them."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
+from plapverify.engine.amendment import Changes, amendment
 from plapverify.engine.assembly import assemble
 from plapverify.engine.bare import handled_dims
 from plapverify.engine.hosts import RunHost
 from plapverify.engine.ledger import Ledger
+from plapverify.engine.offer import offer
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
 from plapverify.engine.selection import selected
@@ -40,6 +42,7 @@ class Run:
         self._bench, self._ledger = Bench(host), Ledger(options.expected_failures)
         self._order = Order(subject, options, _saved_cases(options.cases), str(Path.cwd()))
         self._stopped = "The run was interrupted."
+        self._advice: tuple[str, ...] = ()
         self._plan(options.dims if self._bare else None)
 
     def find_dims(self) -> None:
@@ -56,12 +59,24 @@ class Run:
         return self._ledger.settle(task, partial(self._order.compute, self._host, self._bench))
 
     def execute(self, executor: Executor | None = None, watcher: Watcher | None = None) -> None:
-        """Run every task, here or on `executor`."""
+        """Run every task, here or on `executor`, and then look for a truer declaration."""
         if executor is None:
             self._settle(self.result, watcher)
         else:
             with spread(executor, self._order, self.tasks, self._ledger) as result:
                 self._settle(result, watcher)
+        report = self.report()
+        if report.own_verdict != "pass" and report.complete and not self._options.fail_fast:
+            changes = amendment(report, self._attempt)
+            self._advice = offer(report, changes, self._options, self._bare)
+
+    def _attempt(self, changes: Changes, ids: Sequence[str] | None, briefly: bool) -> Report:
+        options = replace(self._options, **changes, fail_fast=briefly)
+        run = Run(self._subject, self._host.amended(options), options)
+        run._plan(self._declaration.dims)
+        run.tasks = tuple(task for task in run.tasks if ids is None or task.id in ids)
+        run._settle(run.result, None)
+        return run.report()
 
     def _settle(self, result: Callable[[Task], CheckResult], watcher: Watcher | None) -> None:
         for task in self.tasks:
@@ -104,6 +119,7 @@ class Run:
             report,
             target=self._subject if isinstance(self._subject, str) else None,
             versions={**report.versions, **{f"subject's {k}": v for k, v in theirs.items()}},
+            advice=self._advice,
             complete=all(task.id in known for task in self.tasks),
         )
 

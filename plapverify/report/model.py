@@ -64,7 +64,7 @@ class CheckResult:
     p: float
     status: Status
     message: str  # what was seen, what was allowed and where; or why it was skipped
-    advice: str = ""  # how to drop the claim, or what would settle the matter
+    advice: str = ""  # where to look for the bug, or what would settle the matter
     cause: Diagnosis | None = None
     warnings: tuple[str, ...] = ()
     traceback: str = ""

@@ -78,9 +78,12 @@ def evidence(report: Report) -> dict[str, str]:
         facts["Checked"] = text.places(report.coverage or judged)
         if right and report.coverage:
             worst = max(report.coverage, key=lambda place: place.resolution or 0)
+            # In Δ_p u = 0 a factor on the whole operator has no effect.
+            unforced = worst.entry == "steady" and report.declaration.source == "none"
+            what = "one term of Δ_p" if unforced else "Δ_p"
             facts["Resolution"] = (
                 f"{text.percent(worst.resolution or 0)} at worst ({text.places([worst])}). "
-                "A larger error in a constant factor on Δ_p would have failed."
+                f"A larger error in a constant factor on {what} would have failed."
             )
         facts["Observed order"] = _orders(report)
         if tolerance := report.declaration.tolerance:

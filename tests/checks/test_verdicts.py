@@ -64,11 +64,6 @@ def test_blindness_to_a_checkerboard_is_a_warning():
 def test_the_two_questions_are_answered_apart():
     report = pv.verify(FAULTY["fourth-order-claims-monotone"].subject, ps=[3])
     assert report.answers == {"equation": "pass", "guarantees": "fail"}
-    assert all(
-        c.advice.endswith('drop "monotone" from `claims`.')
-        for c in report.checks
-        if c.status == "fail"
-    )
 
 
 def test_a_broken_contract_is_one_failure():

@@ -315,9 +315,7 @@ FAULTY = {
     ),
     "step-has-a-floor": Fault(evolve(StepFloor), "time-step"),
     "fast-under-a-loose-tolerance": Fault(evolve(ThirtyPerCentFast, tolerance=0.05), "factor"),
-    "ends-are-neighbours": Fault(
-        evolve(EndsAreNeighbours, boundary="periodic"), "non-conservative"
-    ),
+    "ends-are-neighbours": Fault(evolve(EndsAreNeighbours, boundary="periodic"), "boundary"),
     "stops-before-it-starts": Fault(evolve(EarlyStop, **_LOOSE), "unconverged"),
     "matrix-never-rebuilt": Fault(evolve(StaleMatrix, **_LOOSE), "frozen"),
     "ghosts-filled-once": Fault(evolve(StaleGhosts, **_CELLS), "boundary"),

@@ -1,0 +1,92 @@
+"""Looks for the weaker declaration that is true of a subject, by trying it.
+
+Only `claims`, `tolerance` and `halo` are changed, and only for failures that right code can have.
+An amendment is returned only if every check has passed under it.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from plapverify.checks import CHECKS
+from plapverify.report.model import CheckResult, Report
+
+Changes = Mapping[str, Any]
+# Runs the checks with these ids, or all for None, under a changed declaration. It may stop at the
+# first failure if it is told to.
+Attempt = Callable[[Changes, Sequence[str] | None, bool], Report]
+
+_TOLERANCES = [float(f"1e{power}") for power in range(-12, 0)]
+# The largest tolerance that is offered, by the cause of the failures. Under a larger one, a slip in
+# a weight could pass. A regularisation has been told from that by its effect on shallow slopes.
+_MOST_TOLERANCE = {"regularised": 1e-2, "unconverged": 1e-4, "nonlinear": 1e-4, "": 1e-4}
+# An evolution that skips its iterations loses its tolerance in every step.
+_MOST_FOR_STANDSTILL = 1e-6
+# A guarantee that is missed by more than an iteration leaves is given up, not blurred.
+_MOST_FOR_GUARANTEES = 1e-5
+_BROKEN_CLAIMS = ("non-monotone", "non-conservative", "non-symmetric", "non-homogeneous")
+_ROUNDS = 4  # one for each field, and one for what a new tolerance uncovers
+
+
+def amendment(report: Report, attempt: Attempt) -> Changes:
+    """The fields to change so that the subject passes; none if there is no such change."""
+    changes: Changes = {}
+    for _ in range(_ROUNDS):
+        if not _unsettled(report) or not (step := _next_change(report, changes, attempt)):
+            break
+        changes = {**changes, **step}
+        # A check that has passed is not affected by a claim that is dropped.
+        again = [check.id for check in report.checks if check.status != "pass"]
+        if step.keys() != {"claims"}:
+            report = attempt(changes, None, False)
+        elif all(
+            c.status in ("pass", "skipped", "xfail") for c in attempt(changes, again, True).checks
+        ):
+            return changes if report.answers["equation"] == "pass" else {}
+    passes = report.own_verdict == report.answers["equation"] == "pass"
+    return changes if passes else {}
+
+
+def _next_change(report: Report, changes: Changes, attempt: Attempt) -> Changes:
+    declared, unsettled = report.declaration, _unsettled(report)
+    for field in ("halo", "tolerance"):  # which the contract check has measured
+        needed = [c.figures[key] for c in unsettled if (key := f"{field} needed") in c.figures]
+        if needed:
+            return {field: int(max(needed)) if field == "halo" else max(needed)}
+
+    def least_tolerance(checks: Sequence[CheckResult], most: float) -> Changes:
+        def cures(tolerance: float) -> bool:
+            ids = [check.id for check in checks]
+            return not _unsettled(attempt({**changes, "tolerance": tolerance}, ids, True))
+
+        ladder = [tolerance for tolerance in _TOLERANCES if declared.tolerance < tolerance <= most]
+        if not ladder or not cures(ladder[-1]):
+            return {}
+        # One step more than the least leaves room for other seeds and for the full profile.
+        least = bisect_left(ladder, True, hi=max(len(ladder) - 2, 0), key=cures)
+        return {"tolerance": ladder[min(least + 1, len(ladder) - 1)]}
+
+    if of_equation := [check for check in unsettled if check.question != "guarantees"]:
+        limits = [_most_tolerance(check) for check in of_equation]
+        return least_tolerance(of_equation, max(limits)) if all(limits) else {}
+    if any(_kind(check) not in (*_BROKEN_CLAIMS, "time-step", "") for check in unsettled):
+        return {}
+    needs = {check.name: check.claims for check in CHECKS}
+    # Of a check that needs two claims, the first is to blame only if neither fails by itself.
+    broken = {needs[c.check][0] for c in unsettled if len(needs[c.check]) == 1}
+    broken |= {needs[c.check][0] for c in unsettled if not broken & set(needs[c.check])}
+    kept = tuple(claim for claim in declared.claims if claim not in broken)
+    return least_tolerance(unsettled, _MOST_FOR_GUARANTEES) or {"claims": kept}
+
+
+def _unsettled(report: Report) -> list[CheckResult]:
+    return [check for check in report.checks if check.status in ("fail", "inconclusive")]
+
+
+def _most_tolerance(check: CheckResult) -> float:
+    stands_still = _kind(check) == "unconverged" and check.entry != "steady"
+    return _MOST_FOR_STANDSTILL if stands_still else _MOST_TOLERANCE.get(_kind(check), 0.0)
+
+
+def _kind(check: CheckResult) -> str:
+    return check.cause.kind if check.cause else ""

@@ -1,0 +1,45 @@
+"""Puts an amended declaration into words: what to type, and what is given up by it."""
+
+from dataclasses import replace
+
+from plapverify.checks import CHECKS
+from plapverify.engine.amendment import Changes
+from plapverify.engine.options import Options
+from plapverify.report.model import Report
+from plapverify.report.text import command_line
+
+
+def offer(report: Report, changes: Changes, options: Options, is_bare: bool) -> tuple[str, ...]:
+    """The paragraphs of `Report.advice`."""
+    if not changes:
+        return ()
+    claimed = report.declaration.claims
+    lost = [claim for claim in claimed if claim not in changes.get("claims", claimed)]
+    facts, costs = [], []
+    if lost:
+        checks = [check.name for check in CHECKS if set(check.claims) & set(lost)]
+        ran = [name for name in checks if any(c.check == name and c.trials for c in report.checks)]
+        facts.append(f"is not {_listed(lost, 'or')}")
+        costs.append(f"the check{'s' * (len(ran) > 1)} {_listed(ran, 'and')}")
+    if tolerance := changes.get("tolerance"):
+        facts.append(f"needs a tolerance of {tolerance:g}")
+        costs.append("relative errors under that size, and slopes so shallow that they grow large")
+    if (halo := changes.get("halo")) is not None:
+        facts.append(f"spoils {halo} layer{'s' * (halo != 1)} of nodes at the edge")
+        costs.append("those nodes")
+    fields = ", ".join(f"{name}={value!r}".replace("'", '"') for name, value in changes.items())
+    where = "to `pv.verify`" if is_bare else "to the `Subject`"
+    how = f"every check passes if you give this {where}:\n  {fields}"
+    if report.target:
+        words = ["plapverify", "check", report.target, *replace(options, **changes).flags]
+        how = f"this passes:\n  {command_line(words)}"
+        how += "" if is_bare else f"\nOr give this to the `Subject`:\n  {fields}"
+    return (
+        f"The equation is right, but the declaration is not: the code {_listed(facts, 'and')}. "
+        f"If that is unintended, the failures below show where to look. Otherwise {how}\n"
+        f"That gives up {'; '.join(costs)}.",
+    )
+
+
+def _listed(words: list[str], conjunction: str) -> str:
+    return f" {conjunction} ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
