@@ -120,8 +120,8 @@ def _bound(owner: Any, name: str) -> object:
 
 def _remedy(error: BaseException, place: str) -> str:
     if isinstance(error, ImportError):
-        elsewhere = "If your code runs under another Python, name that with --python INTERPRETER."
-        return f"It was imported by {sys.executable}. {elsewhere}"
+        elsewhere = "If your code needs another Python, name that with --python INTERPRETER."
+        return f"The import ran under {sys.executable}. {elsewhere}"
     frames = traceback.extract_tb(error.__traceback__)
     tops = [frame for frame in frames if frame.name == "<module>"]
     in_script = tops and sources.is_script_code(Path(tops[-1].filename), tops[-1].lineno or 0)

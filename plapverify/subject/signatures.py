@@ -25,6 +25,7 @@ _USUAL_NAMES = {
     "p": r"p|p_?(val(ue)?|exp(onent)?)|exponent|power",
     "tau": r"tau|dt|delta_?t|time_?step",
 }
+_ANONYMOUS = "<lambda>"
 _TEMPLATE = "`plapverify init` writes an adapter to start from."
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
@@ -44,7 +45,7 @@ def doubts(subject: Subject, bare_name: str | None) -> dict[str, str]:
 def _doubt(
     field: str, function: Callable[..., Any], keywords: tuple[str, ...], bare_name: str | None
 ) -> str | None:
-    name = bare_name or getattr(function, "__name__", field).replace("<lambda>", "function")
+    name = bare_name or getattr(function, "__name__", field)
     if inspect.isclass(function):
         return f"{name} is a class. Name the method that does the work, as in {name}.METHOD."
     if (signature := _signature(function)) is None:
@@ -66,6 +67,8 @@ def _doubt(
     if not bare_name:
         called = ", ".join((*given, *(f"{key}={key}" for key in keywords)))
         opening = f"{seen} does not fit the call {field}({called})."
+        if name == _ANONYMOUS:
+            return f"{opening} Give it these parameters, in this order."
         if wrapper := _wrapper(name, signature, (*given, *keywords)):
             return f"{opening} In the Subject, write:\n    {field}={wrapper}"
         return f"{opening} Wrap it in a function with these parameters. {_TEMPLATE}"

@@ -57,6 +57,9 @@ def misfit_of_solution(returned: Any, shape: Sequence[int]) -> str | None:
             f"an array of shape {found}, but problem.axes have the shape {shape}. Return "
             "`u.reshape([len(axis) for axis in problem.axes])`, or `(points, values)`."
         )
+    if found and shape in (found[1:], found[:-1]):
+        last = "u[-1]" if found[1:] == shape else "u[..., -1]"
+        return f"an array of shape {found}. If it holds every time level, return only `{last}`."
     keys = [key for key, part in parts if _array_shape(part) == shape]
     return _bundled(returned, keys, ", or the pair `(points, values)`")
 

@@ -175,6 +175,16 @@ def test_the_key_starts_from_the_folder_of_its_file(target, cli, python, monkeyp
     assert Path("used").exists()
 
 
+def test_dask_workers_use_it_too(target, cli, python):
+    distributed = pytest.importorskip("distributed")
+    name = target("assert not hasattr(pv, 'solve')", "sound")
+    no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": no_dashboard}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
+        words = "--python", os.path.relpath(python), "--scheduler", cluster.scheduler_address
+        assert cli("check", name, *FEW, *words)[0] == 0
+
+
 def test_pytest_items_run_there(target, python):
     target("assert 'plapverify.subject.lending' in sys.modules and not hasattr(pv, 'solve')")
     Path("test_it.py").write_text(

@@ -68,8 +68,9 @@ def test_the_lines_that_a_remedy_gives_make_it_pass(code):
             "result.filled(0.0)",
         ),
         (
-            "mine = pv.Subject(step=lambda u, tau, h, p: u[1:-1] + tau * sound(u, h, p))",
-            "step=lambda u, h, p, tau: function(u, tau, h, p)",
+            "def euler(u, tau, h, p): return u[1:-1] + tau * sound(u, h, p)\n"
+            "mine = pv.Subject(step=euler)",
+            "step=lambda u, h, p, tau: euler(u, tau, h, p)",
         ),
         ("mine = pv.Subject(step=lambda u, h, p, tau: u, source='steady')", "p, tau, f=f)"),
         ("mine = pv.Subject(operator=sound, halo=lambda h: 1)", "the call halo(h, p)"),
@@ -96,6 +97,7 @@ def start(problem):
         (lambda problem: (nodes(problem), start(problem)), "(points.T, values)"),
         (lambda problem: (start(problem).ravel(), nodes(problem).T), "points first"),
         (lambda problem: (nodes(problem)[[0, 1, 1]].T, start(problem)), "[:, :problem.dim]"),
+        (lambda problem: np.array([start(problem)] * 3), "`u[-1]`"),
         (lambda N, p, T: None, "the call evolve(problem)"),
     ],
 )
