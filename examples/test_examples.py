@@ -16,7 +16,12 @@ MISTAKES = {
     "fipy": ("fipy_solver.py", "((p - 2) * weight", "((p - 1.9) * weight"),
     "c99": ("c_operator.c", "p - 2", "p - 1"),
     "octave": ("octave_solver.m", "diff(flux) / h + f", "diff(flux) / h - f"),
+    "dolfinx": ("dolfinx_mixed.py", "dx + dot(q,", "dx - dot(q,"),
+    "ngsolve": ("ngsolve_disc.py", "(f * v - flux", "(f / p * v - flux"),
 }
+PLANAR = {"dolfinx", "ngsolve"}
+# Debian installs DOLFINx for the system's Python only.
+FLAGS = {"dolfinx": ("--python", "/usr/bin/python3")}
 
 
 def check(folder, file, right="", wrong="", options=()):
@@ -44,8 +49,9 @@ def failed(report):
 @pytest.mark.parametrize("name", MISTAKES)
 def test_passes_but_not_with_a_mistake(name, tmp_path):
     file, right, wrong = MISTAKES[name]
-    assert check(tmp_path, file, options=("--jobs", "2"))["verdict"] == "pass"
-    seeded = check(tmp_path, file, right, wrong, options=("--dim", "1", "--p", "3"))
+    flags, dim = FLAGS.get(name, ()), "2" if name in PLANAR else "1"
+    assert check(tmp_path, file, options=("--jobs", "2", *flags))["verdict"] == "pass"
+    seeded = check(tmp_path, file, right, wrong, options=("--dim", dim, "--p", "3", *flags))
     assert failed(seeded) & {"consistency", "convergence"}
 
 
