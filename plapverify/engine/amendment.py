@@ -35,14 +35,11 @@ def amendment(report: Report, attempt: Attempt) -> Changes:
         if not _unsettled(report) or not (step := _next_change(report, changes, attempt)):
             break
         changes = {**changes, **step}
-        # A check that has passed is not affected by a claim that is dropped.
-        again = [check.id for check in report.checks if check.status != "pass"]
-        if step.keys() != {"claims"}:
-            report = attempt(changes, None, False)
-        elif all(
-            c.status in ("pass", "skipped", "xfail") for c in attempt(changes, again, True).checks
-        ):
-            return changes if report.answers["equation"] == "pass" else {}
+        if "claims" in step:  # a check that has passed is not affected by that
+            again = [check.id for check in report.checks if check.status != "pass"]
+            right = report.answers["equation"] == "pass"
+            return changes if right and not _unsettled(attempt(changes, again, True)) else {}
+        report = attempt(changes, None, False)
     passes = report.own_verdict == report.answers["equation"] == "pass"
     return changes if passes else {}
 

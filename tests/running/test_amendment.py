@@ -9,7 +9,7 @@ import pytest
 
 import plapverify as pv
 from plapverify.cli import main
-from tests.subjects import FAULTY, pitfalls
+from tests.subjects import FAULTY, SOUND, pitfalls
 from tests.subjects.stencils import three_point
 
 REGULARISED = """
