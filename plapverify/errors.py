@@ -14,7 +14,7 @@ class SubjectFault(Exception):
 
     `kind` is the kind of the diagnosis: "exception", "crash", "timeout", "output", "shape",
     "mutation", "non-finite" or "time-step". A solve that breaks an a priori bound has the kind
-    "unbounded" or "unchanged", for which the diagnosis looks for a cause.
+    "boundary", or else "unbounded" or "unchanged", for which the diagnosis looks for a cause.
     """
 
     def __init__(self, kind: str, message: str, traceback: str = "") -> None:

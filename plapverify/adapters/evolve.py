@@ -153,7 +153,8 @@ class Evolver(Solver):
         spike = Tabulated(h * (away == 0), grid.bounds)
         T = _INSTANT * self.natural_step(h)
         found = self.solve(replace(self.problem(grid, T), _initial=spike))
-        if not found.on_grid:
+        # A spike that has gone in an instant shows a missed T, and no stencil.
+        if not found.on_grid or sup(found.values) < h / 2:
             return 1.0
         felt = abs(found.values) * (away.ravel() > 0)
         return float(away.ravel()[felt > _FELT * felt.max()].max(initial=1))

@@ -11,7 +11,7 @@ from plapverify.report.text import grouped
 # These say what was seen rather than why, so any other cause goes before them.
 _SYMPTOMS = ("order", "nonlinear")
 # These are read off the error, or may be the effect of another fault.
-_INFERRED = ("boundary", "unconverged", "exception", "non-finite", "timeout")
+_INFERRED = ("assembly", "boundary", "unconverged", "exception", "non-finite", "timeout")
 # These name an equation that the solutions were seen to solve, which is the strongest evidence.
 _FITTED = ("frozen", "orthotropic", "normalised", "coefficient")
 _SAME_FACTOR = 0.03  # factors that are fitted at two values of p agree to this share
@@ -57,14 +57,15 @@ def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
     ps, dims = {c.p for c, _ in found}, {c.dim for c, _ in found}
     name = full_name(first.id, first.entry)
     peers = [c for c in checks if c.entry == first.entry and full_name(c.id, c.entry) == name]
-    right = [c for c in peers if c.status == "pass"]
+    wrong = {c.place for c in checks if c.status == "fail" and c.question == first.question}
+    right = [c for c in peers if c.status == "pass" and c.place not in wrong]
     factors = {c.p: c.figures["factor"] for c, _ in reversed(found) if "factor" in c.figures}
     if cause.kind == "factor" and (varying := _factor_by_p(factors)):
         message = varying
     spared = {c.p for c in right if c.dim in dims} - ps
     if votes[message] <= len(by_place) / 2 and len(votes) > 1 and not factors:
         message += f" (at p = {first.p:g})" * (f"p={first.p:g}" not in message)
-    elif spared:
+    elif spared and (cause.kind, spared) != ("nonlinear", {2}):
         message += _scope(ps, spared)
     if {c.dim for c in right if c.p in ps} - dims:
         message += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"

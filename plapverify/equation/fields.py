@@ -58,6 +58,19 @@ class Hastened:
 
 
 @dataclass(frozen=True)
+class Rising:
+    """`field` times a factor that rises smoothly from `start` to 1 at the time `until`."""
+
+    field: Field
+    start: float
+    until: float
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
+        left = math.cos(math.pi / 2 * min(t / self.until, 1)) ** 2
+        return (1 - (1 - self.start) * left) * self.field(x, t)
+
+
+@dataclass(frozen=True)
 class Above:
     """The part of `field` above `level`."""
 

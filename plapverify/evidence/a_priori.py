@@ -37,10 +37,13 @@ def hold_to_bounds(
         excess = np.maximum(solved.values - high, low - solved.values)
         if excess.max() > slack:
             worst = excess.argmax()
+            point = solved.points[worst]
+            seen = f"{call} returned {solved.values[worst]:.3g} at {place(point)}"
+            if not problem._own_region and problem.dirichlet(*point):
+                held = f"{problem.g(*point, t=problem.T):.3g}"
+                raise SubjectFault("boundary", f"{seen}, a boundary node where g = {held}.")
             raise SubjectFault(
-                "unbounded",
-                f"{call} returned {solved.values[worst]:.3g} at {place(solved.points[worst])}, "
-                f"but the exact solution lies in [{low:.3g}, {high:.3g}].",
+                "unbounded", f"{seen}, but the exact solution lies in [{low:.3g}, {high:.3g}]."
             )
     start, u0 = problem.u0(*solved.points.T), problem.u0(*x)
     unchanged = sup(solved.values - start) <= solved.eps * sup(start)

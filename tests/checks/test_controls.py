@@ -37,6 +37,7 @@ CONTROLS = {
     "rescaling-evolve-1d-p10": ("limit-from-signed-slope", SOUND["explicit-fixed-step"]),
     "zero-data-steady-1d-p3": ("divides-by-zero-data", SOUND["damped-picard"]),
     "extremes-evolve-1d-p3": ("step-has-a-floor", SOUND["at-0.98-of-the-limit"]),
+    "steepening-evolve-1d-p3": ("first-step-kept", SOUND["explicit-with-a-source"]),
     "boundary-steady-2d-p3": ("own-one-end-free-2d", SOUND["own-steady-2d"]),
     "time-order-evolve-1d-p3": ("time-order-euler-1d", SOUND["time-order-heun-1d"]),
     "jacobian-operator-2d-p3": ("jacobian-frozen-2d", SOUND["jacobian-sparse-2d"]),

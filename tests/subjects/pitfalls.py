@@ -75,6 +75,21 @@ class StepFloor(Explicit):
         return max(super().step(u), 2e-6)
 
 
+class Heated(Explicit):
+    def rate(self, u):
+        return super().rate(u) + np.pad(self.problem.f(*self.x)[1:-1], 1)
+
+    def step(self, u):
+        return min(super().step(u), self.problem.T / u.size)
+
+
+class FirstStepKept(Heated):
+    """The stable step is computed from u0 alone."""
+
+    def step(self, u):
+        return vars(self).setdefault("kept", Explicit.step(self, u) / 2)
+
+
 class ThirtyPerCentFast(Explicit):
     share = 0.6
 
@@ -300,6 +315,7 @@ _LIFTED = {"dims": (2,), "claims": (), "boundary": "transient", "p_range": (2, 4
 SOUND = {
     "at-0.98-of-the-limit": evolve(variant(Explicit, share=0.98)),
     "nine-point-at-0.98-of-the-limit": evolve(variant(NinePoint, share=0.98), **_FOUR),
+    "explicit-with-a-source": evolve(Heated, source="steady"),
     "ring-with-both-ends": evolve(Ring, **_RING, order=2),
     "newton-with-a-loose-stop": evolve(Implicit, **_LOOSE),
     "ghost-cells": evolve(Cells, **_CELLS, unequal_spacing=True),
@@ -313,6 +329,7 @@ FAULTY = {
     "nine-point-at-1.1-of-the-limit": Fault(
         evolve(variant(NinePoint, share=1.1), **_FOUR), "time-step"
     ),
+    "first-step-kept": Fault(evolve(FirstStepKept, source="steady", claims=()), "time-step"),
     "step-has-a-floor": Fault(evolve(StepFloor), "time-step"),
     "fast-under-a-loose-tolerance": Fault(evolve(ThirtyPerCentFast, tolerance=0.05), "factor"),
     "ends-are-neighbours": Fault(evolve(EndsAreNeighbours, boundary="periodic"), "boundary"),

@@ -99,6 +99,9 @@ def half_load(base):
     return changed(base, "load", lambda _, load: load / 2)
 
 
+half_flux = changed(Elements, "wall_load", lambda _, load: load / 2)
+
+
 def wrong_factor(base):
     return changed(base, "coefficient", lambda self, k: k * self.problem.p)
 
@@ -165,6 +168,10 @@ def _subjects(dim):
     faulty = {
         "flux-as-slope": (evolve(FluxAsSlope, **flux), "flux"),
         "flux-sign-on-one-wall": (steady(NormalPointsUpOnLowWall, **flux), "flux"),
+        "flux-halved": (
+            steady(half_flux, **mixed),
+            "flux",
+        ),
         "flux-ignored": (steady(FluxIgnored, **flux), "flux"),
         "flux-of-time-zero": (evolve(FluxOfTimeZero, **flux), "flux"),
         "mixed-flux-as-slope": (evolve(FluxAsSlope, **mixed), "flux"),

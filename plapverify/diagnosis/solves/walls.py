@@ -1,4 +1,4 @@
-"""Experiments on a prescribed flux. Each hands over another one, which would undo a mistake."""
+"""Experiments on the boundary data. Each hands over others, to see what the solver reads."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, Bounds, mesh
 from plapverify.diagnosis.cause import Cause
-from plapverify.diagnosis.variations import Variations
+from plapverify.diagnosis.solves.variations import Variations
 from plapverify.equation.fields import Affine, Hastened
 from plapverify.equation.flux import Flux, orthotropic, power_law
 from plapverify.equation.known import Known
@@ -83,4 +83,21 @@ def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None
             return named(f"The prescribed flux has the wrong sign {where(*wall)}")
         if has_no_effect(_OnOneWall(flux, bounds, *wall, 1.1)):
             return named(f"The prescribed flux is ignored {where(*wall)}")
+    return None
+
+
+def dirichlet_cause(solver: Solver, known: Known) -> Cause | None:
+    problem = known.problem(1)
+    g, x = problem._boundary, mesh(problem.axes)
+    assert g is not None
+
+    def has_no_effect(other: Field) -> bool:
+        changed = solver.solve(replace(problem, _boundary=other))
+        return np.array_equal(changed.values, solver.solve(problem).values)
+
+    if not np.allclose(problem.g(*x, t=problem.T), problem.g(*x)) and has_no_effect(Hastened(g, 0)):
+        return Cause(kind="boundary", message="The Dirichlet data are not read after time 0")
+    # A solver may as well take values that never change from u0.
+    if solver.is_steady and has_no_effect(Affine(g, 1.1)):
+        return Cause(kind="boundary", message="The Dirichlet data are ignored")
     return None

@@ -1,0 +1,157 @@
+"""Experiments on the operator behind a solver: its formula, its grid and its range of slopes."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.solver import Solver
+from plapverify.arrays import sup
+from plapverify.diagnosis import cause
+from plapverify.diagnosis.cause import Cause, Failure
+from plapverify.diagnosis.equation import identify
+from plapverify.diagnosis.solves.reposing import (
+    SAME_SHAPE,
+    is_right,
+    snapshots,
+    variations_of,
+)
+from plapverify.diagnosis.solves.variations import cheap
+from plapverify.equation.fields import Constant
+from plapverify.evidence import residuals
+from plapverify.evidence.convergence import Convergence
+from plapverify.evidence.residuals import Residuals
+from plapverify.evidence.strength import at_once, factor_of
+from plapverify.evidence.weak import Balance
+
+_WHOLE_POWER = 0.1  # a fitted power of h must lie this near a multiple of ½
+_PART_OF_A_RUN = 0.2  # a factor this near 1 may be a part of one time step in a few
+_SHARED = 0.3  # of a factor's distance from 1; a source that shares this much of it shows the clock
+
+
+def geometry(solver: Solver, failure: Failure) -> Cause | None:
+    varied = variations_of(solver, failure)
+    if failure.kind == "order":
+        return None
+    if varied.square_cells():
+        message = "The failure goes away on square cells, so the axes' spacings are mixed up"
+        return Cause(kind="axis", message=message)
+    if varied.square_grid():
+        message = "The failure goes away on a square grid, so axes or memory order are mixed up"
+        return Cause(kind="layout", message=message)
+    if not varied.unit_box() or varied.no_source():
+        return None
+    cured = "The failure goes away on the unit box"
+    if (named := other_equation(solver, failure)) and named.kind == "factor":
+        return Cause(kind="spacing", message=f"{cured}, so h is taken from that box")
+    return Cause(
+        kind="bounds", message=f"{cured}, so it ignores `problem.bounds`, or mixes up coordinates"
+    )
+
+
+def other_equation(solver: Solver, failure: Failure) -> Cause | None:
+    if failure.kind == "order":
+        return None
+    found = failure.evidence
+    at_hand = found.balances if isinstance(found, Residuals) else _steady_runs(solver, failure)
+    named = identify(at_hand, solver.p) if len(at_hand) > 1 else None
+    return _pace(solver, named or _from_the_first_instant(solver))
+
+
+def _steady_runs(solver: Solver, failure: Failure) -> list[Balance]:
+    found = failure.evidence
+    if not (solver.is_steady and isinstance(found, Convergence)):
+        return []
+    return [residuals.balance(solver, [errors.problem])[0] for errors in found.errors[-3:]]
+
+
+@lru_cache(maxsize=2)
+def _from_the_first_instant(solver: Solver) -> Cause | None:
+    """An evolution with a wrong sign or a wrong power of h shows its operator only so early."""
+    runs = [run for r in cheap(solver.setup) if (run := at_once(solver, r))]
+    if not runs or solver.widens:
+        return None
+    if isinstance(solver, Evolver) and not _is_proportional_to_time(solver):
+        return None
+    (coarse, _), (fine, misfit) = (factor_of(run, solver.p) for run in runs[-2:])
+    power = math.log2(coarse / fine) if coarse * fine > 0 and misfit < SAME_SHAPE else 0.0
+    if not round(2 * power) or abs(power - round(2 * power) / 2) > _WHOLE_POWER:
+        return identify(runs, solver.p)
+    # On a box of half the size, the same cells have half the h.
+    halved = None if solver.domain.fixed else at_once(solver, cheap(solver.setup)[-1], scale=0.5)
+    if halved and abs(factor_of(halved, solver.p)[0] / fine - 1) < SAME_SHAPE and round(power) == 1:
+        message = (
+            "Its pace goes like 1/n on n cells, whatever h is, as if only one step took effect"
+        )
+        return Cause(kind="final-time", message=message) if not solver.is_steady else None
+    return cause.power_of_h(round(2 * power) / 2, solver.p)
+
+
+def _is_proportional_to_time(solver: Evolver) -> bool:
+    runs = (at_once(solver, cheap(solver.setup)[1], pace=pace) for pace in (1.0, 0.5))
+    one, other = (sup(run.storage) for run in runs if run)
+    return abs(one - other) <= SAME_SHAPE * one
+
+
+def _pace(solver: Solver, named: Cause | None) -> Cause | None:
+    """A factor that multiplies the source too lies in the clock."""
+    if not (named and named.factor and named.factor > 0 and isinstance(solver, Evolver)):
+        return named
+    until = f"as if it ran until {cause.digits(named.factor)} × T"
+    if not solver.takes_source:  # then nothing tells the two apart
+        near = abs(named.factor - 1) < _PART_OF_A_RUN
+        lost = f"{named.message}, or {until}, as when part of a time step is lost or repeated"
+        return replace(named, message=lost) if near else named
+    heated = replace(solver.hill(8, 1.0, 0.03), _initial=None, _source=Constant(1.0))
+    pace = float(np.median(solver.solve(heated).values)) / heated.T
+    if pace < 0 or (pace - 1) / (named.factor - 1) < _SHARED:
+        return named
+    return Cause(kind="final-time", message=f"It behaves {until}")
+
+
+def range_of_slopes(solver: Solver, failure: Failure) -> Cause | None:
+    """Faults that set in at some slope or sign."""
+    slope = failure.case.get("slope") if failure.check == "rescaling" else None
+    if slope is None or not is_right(solver):
+        return None
+    if is_right(solver, slope):
+        message = "The operator is right on these data, but the time steps are not"
+        return Cause(kind="time-step", message=message) if failure.case["mirrored"] else None
+    scope = f"It is right at slope 1 but not at {abs(slope):.3g}"
+    if abs(slope) < 1:
+        return Cause(kind="regularised", message=f"{scope}, beyond any declared tolerance")
+    if is_right(solver, -1.0):
+        return Cause(kind="clipping", message=scope)
+    if solver.is_steady:
+        return Cause(kind="source", message="It is right for a positive source only")
+    return Cause(kind="clipping", message="It is right for positive data only")
+
+
+def later_equation(solver: Evolver, failure: Failure) -> Cause | None:
+    """Snapshots of the failed problem show what goes wrong after a right start."""
+    if failure.kind == "order" or not isinstance(found := failure.evidence, Convergence):
+        return None
+    named = identify(snapshots(solver, found.known), solver.p)
+    return named if named and named.kind in ("frozen", "source", "regularised") else None
+
+
+def nonlinearity(solver: Solver, failure: Failure) -> Cause | None:
+    if failure.kind == "order" or not variations_of(solver, failure).linear():
+        return None
+    message = "The failure goes away at p = 2, so it lies in the diffusivity or in its iteration"
+    return Cause(kind="nonlinear", message=message)
+
+
+def linear_part(solver: Solver, failure: Failure) -> Cause | None:
+    """The last resort: what is left when no change of the problem has helped."""
+    found = failure.evidence
+    # A long run has its time steps to blame too.
+    instant = isinstance(found, Residuals) or (solver.is_steady and isinstance(found, Convergence))
+    if failure.kind or solver.p != 2 or not instant:
+        return None
+    on_grid = solver.solve(solver.first_problem()).on_grid
+    where = "the stencil" if on_grid else "the widths, areas or element maps of its own mesh"
+    message = f"It fails even at p = 2, where the equation is linear, so look at {where}"
+    return Cause(kind="assembly", message=message)

@@ -1,0 +1,131 @@
+"""Experiments on how a solver reads its data: the boundary data, the source and k."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from plapverify.adapters.solver import Solver
+from plapverify.arrays import sup
+from plapverify.diagnosis import cause
+from plapverify.diagnosis.cause import Cause, Failure
+from plapverify.diagnosis.equation import identify, is_solved
+from plapverify.diagnosis.solves.reposing import (
+    SAME_SHAPE,
+    failed_problem,
+    is_right,
+    snapshots,
+    variations_of,
+)
+from plapverify.diagnosis.solves.walls import dirichlet_cause, flux_cause
+from plapverify.equation.catalogue import PROBLEMS, manufactured
+from plapverify.equation.fields import Affine, Constant
+from plapverify.evidence.convergence import Convergence, converge
+from plapverify.evidence.fits import multiple
+from plapverify.evidence.ladder import Ladder
+from plapverify.evidence.places import NEAR_WALL, wall_distances
+
+_AT_THE_WALL = 0.9  # of the largest error: what must be reached next to a wall to blame it
+_NUDGE, _LINEAR = 0.01, 0.05  # of the source: a change of it, and the most that acts linearly
+
+
+def prescribed_flux(solver: Solver, failure: Failure) -> Cause | None:
+    known = failed_problem(solver, failure)
+    return (
+        flux_cause(solver, known, variations_of(solver, failure)) if known and known.flux else None
+    )
+
+
+def dirichlet_data(solver: Solver, failure: Failure) -> Cause | None:
+    known = failed_problem(solver, failure)
+    return dirichlet_cause(solver, known) if known and known.boundary else None
+
+
+def coefficient(solver: Solver, failure: Failure) -> Cause | None:
+    """The problems with k = 1 come first, so a failure here is due to k."""
+    if (known := failed_problem(solver, failure)) is None or known.coefficient is None:
+        return None
+    named = identify(snapshots(solver, known), solver.p)
+    if named and named.kind == "coefficient":
+        return named
+    if named and named.factor and named.factor > 0 and isinstance(known.coefficient, Constant):
+        return cause.power_of_k(1 + math.log(named.factor, known.coefficient.value), solver.p)
+    if is_right(solver):
+        return Cause(kind="coefficient", message="It is right for k = 1 only")
+    return None
+
+
+def at_the_boundary(solver: Solver, failure: Failure) -> Cause | None:
+    """By the maximum principle, an error that comes in through the boundary is largest there."""
+    if not isinstance(found := failure.evidence, Convergence):
+        return None
+    last = found.errors[-1]
+    gaps = wall_distances(last.solved.points, last.problem.bounds).min(axis=1)
+    if sup(last.error[gaps < NEAR_WALL * last.problem.h]) < _AT_THE_WALL * sup(last.error):
+        return None
+    # A closed wall does not pin the error, which may be largest there for any other reason.
+    if found.known.setup.boundary.closed and not is_solved(
+        snapshots(solver, found.known), solver.p
+    ):
+        return None
+    message = f"The error is largest {last.where.partition(',')[0]}"
+    if failure.kind == "order" and _is_met_at_rest(solver, found):
+        message += ", and the order is met on data at rest, so g or f is read at a wrong time"
+    elif found.known.flux and is_solved(snapshots(solver, found.known), solver.p):
+        message += ", and the equation holds inside, so the boundary data are imposed wrongly"
+    return Cause(kind="boundary", message=message)
+
+
+def _is_met_at_rest(solver: Solver, found: Convergence) -> bool:
+    setup, ladder = solver.setup, Ladder.whole(found.ladder.refinements[: len(found.errors)])
+    if not (setup.boundary.varies and setup.takes_source and found.known.T):
+        return False
+    at_rest = replace(setup.boundary, varies=False)
+    known = manufactured(replace(setup, source="steady", boundary=at_rest))
+    return known is not None and not Convergence(solver, known, ladder).slow_series
+
+
+def weight_of_source(solver: Solver, failure: Failure) -> Cause | None:
+    """A factor too near 1 for the weak residual shows in the response to a stronger source."""
+    if (weight := _weight(solver, failure, "_source")) is None or abs(weight - 1) > _LINEAR:
+        return None
+    slip = "as with a slip in a quadrature weight"
+    return Cause(kind="source", message=f"It takes the source with {weight:.4f} × f, {slip}")
+
+
+def weight_of_flux(solver: Solver, failure: Failure) -> Cause | None:
+    if (weight := _weight(solver, failure, "_flux")) is None:
+        return None
+    about = "" if solver.p == 2 else "about "
+    return Cause(kind="flux", message=f"It imposes {about}{weight:.2g} × the prescribed flux")
+
+
+def _weight(solver: Solver, failure: Failure, datum: str) -> float | None:
+    """The factor on this field of the problem that would explain the error, to first order."""
+    found = failure.evidence
+    if failure.kind or not (isinstance(found, Convergence) and found.study):
+        return None
+    last = found.errors[-1]
+    if (field := getattr(last.problem, datum)) is None:
+        return None
+    nudged: dict[str, Any] = {datum: Affine(field, 1 + _NUDGE)}
+    stronger = solver.solve(replace(last.problem, **nudged))
+    if stronger.values.shape != last.error.shape:
+        return None
+    response = last.means(stronger.values - last.solved.values) / _NUDGE
+    # The response is to a share of what the solver takes, and not of what it was given.
+    excess, misfit = multiple(found.study.estimate.limit, response)
+    return 1 / (1 - excess) if misfit < SAME_SHAPE and excess < 1 else None
+
+
+def source_term(solver: Solver, failure: Failure) -> Cause | None:
+    if not (isinstance(found := failure.evidence, Convergence) and found.known.source):
+        return None
+    if failure.kind == "order":
+        controls = (PROBLEMS[name] for name in ("wave", "harmonic", "decay"))
+        build = next((b for b in controls if (known := b(solver.setup)) and known.smooth), None)
+        cured = build is not None and not converge(solver, build, found.ladder).slow_series
+    else:
+        varied = variations_of(solver, failure)
+        cured = varied.no_source() and not varied.linear()
+    message = "The failure goes away with no source, so look at where and when f is read"
+    return Cause(kind="source", message=message) if cured else None

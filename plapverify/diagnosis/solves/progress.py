@@ -1,0 +1,141 @@
+"""Experiments on how a solver advances: its time steps, and where its iterations stop."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.solver import GRID_STEP, Solver
+from plapverify.adapters.steady import SteadySolver
+from plapverify.arrays import sup
+from plapverify.diagnosis.cause import Cause, Failure
+from plapverify.diagnosis.solves.reposing import (
+    SAME_SHAPE,
+    is_right,
+    variations_of,
+)
+from plapverify.diagnosis.solves.variations import cheap
+from plapverify.equation.catalogue import arch, forced, without_solution
+from plapverify.equation.known import rescaled
+from plapverify.evidence.convergence import Convergence
+from plapverify.evidence.fits import multiple
+from plapverify.evidence.ladder import Ladder
+
+_OSCILLATING = 0.3  # of the solution's range: a jump between neighbours that no smooth one has
+_ONCE_RIGHT = 0.02  # an error this small on some grid shows that the equation is right
+_ZIGZAG = 3  # more such jumps than a seam or a wrong wall makes
+_BEHIND = 0.2  # of the exact change: a lag that no sound scheme has
+_UNSCALED = 0.1  # of the error: a departure from scaling that is large enough to be its cause
+_GROWTH = 3.0  # of the error from its least value, on the finer grids
+
+
+def jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
+    """No equation explains a change that does not shrink with T."""
+    problem = arch(solver.setup).problem(cheap(solver.setup)[1])
+    results = [solver.solve(replace(problem, T=share * problem.T)) for share in (1e-3, 1e-5)]
+    start = problem.u0(*results[0].points.T)
+    jump, other = (sup(solved.values - problem.u0(*solved.points.T)) for solved in results)
+    if jump < _BEHIND * np.ptp(start) or abs(other / jump - 1) > SAME_SHAPE:
+        return None
+    message = (
+        f"The result differs from u0 by {jump / np.ptp(start):.0%} of its range however short T "
+        "is, so u0 is misread, or an update does not scale with the time step"
+    )
+    return Cause(kind="start", message=message)
+
+
+def instability(solver: Evolver, failure: Failure) -> Cause | None:
+    found = failure.evidence
+    blew_up = failure.kind in ("non-finite", "unbounded") or failure.figures.get("growth", 0) > 0.1
+    if isinstance(found, Convergence):
+        last = found.errors[-1]
+        jumps = abs(np.diff(last.error)) > _OSCILLATING * last.height
+        blew_up = jumps.sum() > _ZIGZAG and sup(last.solved.values) > sup(last.exact)
+    if not (blew_up and is_right(solver)):
+        return None
+    # A run too short to blow up must be finite where the gradient vanishes, or 0/0 is to blame.
+    mesa = solver.embed(np.full((3,) * solver.dim, GRID_STEP), GRID_STEP, 1.0)
+    solver.solve(solver.tabled(mesa, 0 * mesa, 0.01 * solver.natural_step()))
+    message = "The operator is right, but a longer run is unstable, so the time steps are too long"
+    return Cause(kind="time-step", message=message)
+
+
+def standstill(solver: Evolver, failure: Failure) -> Cause | None:
+    """A solution that falls behind where each step changes it little against its size."""
+    stops = "as when an iteration's stopping test is met before it has begun"
+    if failure.kind == "unchanged":
+        problems = [solver.hill(16, 1.0, steps) for steps in (7.31, 7.32)]
+        one, other = (solver.solve(problem) for problem in problems)
+        moves = (one.values != problems[0].u0(*one.points.T)).any()
+        if moves and np.array_equal(one.values, other.values):
+            return Cause(
+                kind="final-time", message="It stops at a whole number of steps, and not at T"
+            )
+        return Cause(kind="unconverged", message=f"The solution does not move at all, {stops}")
+    if not isinstance(found := failure.evidence, Convergence):
+        return None
+    lags = []
+    for errors in found.errors:
+        lag, misfit = multiple(
+            errors.error, errors.problem.u0(*errors.solved.points.T) - errors.exact
+        )
+        lags.append(lag if misfit < 0.5 else 0.0)
+    if lags[-1] < _BEHIND:
+        return None
+    behind = f"The solution falls {min(lags[-1], 1):.0%} behind"
+    if failure.figures.get("offset") and large_offset(solver, failure):
+        return Cause(kind="unconverged", message=f"{behind} at a large offset, {stops}")
+    if lags[-1] > _GROWTH * min(map(abs, lags)):
+        message = f"{behind} on a fine grid, {stops}, or the number of steps is capped"
+        return Cause(kind="unconverged", message=message)
+    return None
+
+
+def large_offset(solver: Solver, failure: Failure) -> Cause | None:
+    found, offset = failure.evidence, failure.figures.get("offset")
+    if not (offset and isinstance(found, Convergence)):
+        return None
+    ladder = Ladder.whole(found.ladder.refinements[: len(found.errors)])
+    plain = Convergence(solver, rescaled(found.known, offset=-offset), ladder).errors[-1]
+    if plain.largest > 0.25 * found.errors[-1].largest:
+        return None
+    message = (
+        f"The failure goes away without the offset of {offset:.3g}, so something depends on |u|"
+    )
+    return Cause(kind="offset", message=message)
+
+
+def iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
+    """A converged solution of any homogeneous equation scales with its data."""
+    known = forced(solver.setup) or without_solution(solver.setup)
+    if failure.kind == "order" or known is None:
+        return None
+    found, stops = failure.evidence, "as when an iteration stops before it has converged"
+    if not isinstance(found, Convergence):
+        return None
+    best, last = min(errors.largest for errors in found.errors), found.errors[-1].largest
+    if best < _ONCE_RIGHT and last > _GROWTH * best:
+        grows = f"The error grows from {best:.1g} to {last:.1g} as h shrinks"
+        return Cause(kind="unconverged", message=f"{grows}, {stops}")
+    steeper = 8.0 ** (1 / max(solver.p - 1, 1))
+    factors = (1.0, steeper, steeper**2)
+    shapes = [
+        solver.solve(rescaled(known, factor).problem(1)).values / factor for factor in factors
+    ]
+    first, second = (sup(b - a) / found.errors[-1].height for a, b in pairwise(shapes))
+    if max(first, second) < _UNSCALED * found.errors[-1].largest:
+        return None
+    if second < first / steeper:
+        message = "The result comes nearer to scaling with its data the steeper they are"
+        return Cause(kind="regularised", message=f"{message}, as with an undeclared regularisation")
+    return Cause(kind="unconverged", message=f"The result does not scale with its data, {stops}")
+
+
+def time_steps(solver: Evolver, failure: Failure) -> Cause | None:
+    if failure.kind == "order" or "problem" not in failure.case:
+        return None
+    if not variations_of(solver, failure).shorter_time():
+        return None
+    message = "The failure goes away with a shorter T, so look at how the solver steps in time"
+    return Cause(kind="time-step", message=message)
