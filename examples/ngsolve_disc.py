@@ -57,5 +57,5 @@ def steady(problem):
 
 
 region = {"domain": "own", "bounds": [(-1, 1), (-1, 1)]}
-accepts = {"source": "steady", "boundary": "steady", "p_range": (2, 4)}
+accepts = {"source": "steady", "boundary": "steady", "p_range": (3, 4)}
 subject = pv.Subject(name="NGSolve", steady=steady, claims=(), **region, **accepts)
