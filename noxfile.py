@@ -2,7 +2,7 @@
 
 import os
 import shutil
-import sys
+import subprocess
 from itertools import chain
 from pathlib import Path
 
@@ -20,13 +20,23 @@ BASELINE = "reports/baseline.json"
 EXAMPLES = [
     g.removeprefix("example-") for g in PROJECT["dependency-groups"] if g.startswith("example-")
 ]
-# Debian's packages for the programs that examples run.
-PROGRAMS = {"c99": ("cc", "gcc"), "octave": ("octave-cli", "octave")}
+# Debian's packages that examples need, each with a command that succeeds once it is installed.
+SYSTEM_PACKAGES = {
+    "c99": ("gcc", ["cc", "--version"]),
+    "octave": ("octave", ["octave-cli", "--version"]),
+    "dolfinx": ("python3-dolfinx", ["/usr/bin/python3", "-c", "import dolfinx"]),
+}
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def install(session, *groups):
     session.install("-e", ".", *nox.project.dependency_groups(PROJECT, *groups))
+
+
+def succeeds(command, **variables):
+    if not shutil.which(command[0]):
+        return False
+    return subprocess.run(command, capture_output=True, env=os.environ | variables).returncode == 0
 
 
 @nox.session
@@ -59,6 +69,22 @@ def lowest(session):
     pins = [bound.replace(">=", "==") for bound in (*project["dependencies"], *extras)]
     session.install("-e", ".", *pins, *nox.project.dependency_groups(PROJECT, "tests"))
     session.run("pytest", "--numprocesses=auto", *session.posargs)
+
+
+@nox.session
+def oldest(session):
+    """Test `--python` on the oldest that it supports: Python 3.9 with NumPy 1.21."""
+    selected = {"PYENV_VERSION": "3.9"}  # for those who have it through pyenv
+    if not succeeds(["python3.9", "--version"], **selected):
+        session.skip("there is no python3.9 on the PATH")
+    folder = Path(session.create_tmp()).resolve() / "subject"
+    python = str(folder / "bin/python")
+    session.run("python3.9", "-m", "venv", str(folder), env=selected, external=True)
+    session.run(python, "-m", "pip", "install", "--quiet", "numpy==1.21.*", external=True)
+    install(session, "tests")
+    session.run(
+        "pytest", "tests/running/test_other_python.py", env={"PLAPVERIFY_TEST_PYTHON": python}
+    )
 
 
 @nox.session
@@ -109,10 +135,10 @@ def mutants(session):
 @nox.parametrize("name", [nox.param(name, id=name) for name in EXAMPLES])
 def example(session, name):
     """Verify an example, and the same with a seeded mistake."""
-    program, package = PROGRAMS.get(name, (sys.executable, ""))
-    if not shutil.which(program):
+    package, probe = SYSTEM_PACKAGES.get(name, (None, None))
+    if package and not succeeds(probe):
         if not shutil.which("apt-get"):
-            session.error(f"the {name} example needs `{program}` on the PATH")
+            session.error(f"the {name} example needs what Debian's package {package} installs")
         session.run("apt-get", "update", external=True)
         session.run("apt-get", "install", "-y", "--no-install-recommends", package, external=True)
     install(session, f"example-{name}")
