@@ -31,6 +31,7 @@ _SAFETY = 0.25  # of the explicit limit, since a consistent mass matrix triples 
 _SHALLOWEST = 0.02  # the slope that is taken as the stiffest for p < 2
 _LEAST_NOISE = 1e-10  # of the solution: what an iteration may leave with no declared tolerance
 _AT_REST = "nothing"
+_USUAL_ORDER = 2  # the whole error of a higher order may lie under that
 # The kind of a failure, and what it is put down to, by the data that change in time.
 _CAUSES = {
     _AT_REST: ("order", "The time steps are of a lower order than declared"),
@@ -79,7 +80,8 @@ def judge(solver: Evolver, case: Case) -> Outcome:
         advice = "Where `problem.steps` is not None, take that many equal steps."
         return Outcome("inconclusive", f"{ignored}, so no order can be measured.", advice=advice)
     size = sup(results[-1].values)
-    floor = max(_LEAST_NOISE, solver.eps * counts[-1], solver.declaration.tolerance**2)
+    least = _LEAST_NOISE * (claimed <= _USUAL_ORDER)
+    floor = max(least, solver.eps * counts[-1], solver.declaration.tolerance**2)
     taus, errors = tuple(T / n for n in counts[:-1]), tuple(sup(gap) / size for gap in gaps)
     floors = (floor,) * len(taus)
     series = Series(
@@ -92,6 +94,9 @@ def judge(solver: Evolver, case: Case) -> Outcome:
     )
     # What an iteration leaves does not fall at all, and is no order.
     noise = errors[-1] <= solver.noise and min(orders.last_orders(series), default=1) < 0.5
+    if not orders.last_orders(series):
+        too_small = "The error of the time steps is too small for an order to be measured."
+        return Outcome("skipped", too_small)
     if noise or not orders.misses_order(series, claimed):
         return Outcome(
             "pass", f"The order in the time step is at least {claimed:g}.", series=(series,)

@@ -85,6 +85,7 @@ def _factor_by_p(factors: Mapping[float, float]) -> str:
         "p": lambda p: p,
         "(p − 1)": lambda p: p - 1,
         "p/2": lambda p: p / 2,
+        "2^((p−2)/2)": lambda p: 2 ** (p / 2 - 1),
         "2^(p−2)": lambda p: 2 ** (p - 2),
         "2^(p−1)": lambda p: 2 ** (p - 1),
         "2^p": lambda p: 2**p,

@@ -30,10 +30,10 @@ class Boundary:
         return self.takes_flux and not self.closed
 
     def dirichlet_sides(self, dim: int, choice: int = 0) -> Sides | None:
-        """The walls that hold a value; None if all do. Each is left free by one `choice`."""
+        """The walls that hold a value; None if all do. Each has a flux under choice 1 or 2."""
         if not self.mixed:
             return () if self.closed else None
-        return (((0, 0),), ((0, 1), (dim - 1, int(dim == 1))), ((dim - 1, 1),))[choice]
+        return (((0, 0),), ((0, 1), (dim - 1, int(dim == 1))), ((dim - 1, int(dim > 1)),))[choice]
 
 
 BOUNDARIES = {

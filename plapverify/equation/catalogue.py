@@ -263,7 +263,7 @@ def harmonic(setup: Setup) -> Known | None:
     if not (setup.steady and setup.dim > 1 and (walls.takes_values or walls.takes_flux)):
         return None
     exact = Harmonic(setup.p, setup.grid.at(-0.4, 0.3, -0.1), 0.8 * setup.side)
-    return _known(setup, exact, smooth=True, sides=1)
+    return _known(setup, exact, smooth=True)
 
 
 def arch(setup: Setup) -> Known:

@@ -177,7 +177,7 @@ def test_every_problem_keeps_to_the_declaration(entry, dim, p):
 
 @pytest.mark.parametrize("entry", ["evolve", "steady"])
 @pytest.mark.parametrize("dim", [1, 2, 3])
-def test_mixed_problems_hold_some_whole_sides_and_leave_each_side_free_once(entry, dim):
+def test_mixed_problems_hold_some_whole_sides_and_give_each_side_a_flux_once(entry, dim):
     free = set()
     for known in known_problems(entry, dim, 3):
         if known.setup.boundary.mixed:
@@ -185,7 +185,8 @@ def test_mixed_problems_hold_some_whole_sides_and_leave_each_side_free_once(entr
             held = problem.dirichlet(*np.meshgrid(*problem.axes, indexing="ij"))
             sides = {(k, end): np.take(held, end, k).all() for k in range(dim) for end in (0, -1)}
             assert set(sides.values()) == {True, False}
-            free |= {side for side, holds in sides.items() if not holds}
+            flux = problem.flux(*np.meshgrid(*problem.axes, indexing="ij"))
+            free |= {(k, e) for k, e in sides if not sides[k, e] and np.take(flux[k], e, k).any()}
     assert len(free) == 2 * dim
 
 

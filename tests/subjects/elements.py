@@ -11,11 +11,11 @@ from scipy.spatial import Delaunay
 
 from tests.subjects.mesh import Mesh, structured
 
-NEWTON_STEPS = 200
-
 
 class Elements:
     """Lumped mass, damped Newton, and Crank–Nicolson after one step of backward Euler."""
+
+    most_steps = 200  # of Newton's method
 
     def __init__(self, problem):
         self.problem, self.p = problem, problem.p
@@ -89,7 +89,7 @@ class Elements:
         def residual(v):
             return (diagonal * v + self.stiffness(v) - load) * mesh.free
 
-        for _ in range(NEWTON_STEPS):
+        for _ in range(self.most_steps):
             gradient, r = mesh.gradient(u), residual(u)
             if not r.any():
                 break

@@ -16,6 +16,11 @@ def power(slope, p):
     return np.sign(slope) * abs(slope) ** (p - 1)
 
 
+def without_corners(w):
+    w[:: len(w) - 1, :: len(w.T) - 1] = 0
+    return w
+
+
 class Scheme:
     def __init__(self, problem):
         self.problem, self.h, self.p = problem, problem.h, problem.p
@@ -205,6 +210,13 @@ class StaleGhosts(Cells):
         return kept
 
 
+class UnsetCorners(Cells):
+    """The four corner ghosts of a closed box stay zero, as in WRF issue 1311."""
+
+    def bordered(self, u, t):
+        return without_corners(super().bordered(u, t))
+
+
 class SwappedSpacing(Cells):
     """The divergence divides by the other axis's spacing, as in WRF pull request 41."""
 
@@ -230,9 +242,7 @@ class EmptyCorners(HeldCells):
     """The four corner ghosts stay zero, as in alamo issue 168."""
 
     def bordered(self, u, t):
-        w = super().bordered(u, t)
-        w[:: len(w) - 1, :: len(w.T) - 1] = 0
-        return w
+        return without_corners(super().bordered(u, t))
 
 
 class DirtyLifting(Elements):
@@ -240,6 +250,18 @@ class DirtyLifting(Elements):
 
     def newton(self, u, diagonal, load):
         return super().newton(u, diagonal, load) + u * self.mesh.free
+
+
+class TrustsTheGuess(Elements):
+    """A fixed number of Newton steps from the given guess, as in Gridap issue 1282."""
+
+    most_steps = 3
+
+    @classmethod
+    def steady(cls, problem):
+        self = cls(problem)
+        u, load = self.held(problem.u0(*self.x), 0.0), self.load(0.0)
+        return self.mesh.points, self.newton(u, 0 * load, load)
 
 
 class Picard(Scheme):
@@ -310,6 +332,7 @@ _HELD = {"dim": 2, "claims": (), "boundary": "transient", "p_range": (3, 3)}
 _RING = {"boundary": "periodic"}
 _LOOSE = {"boundary": "neumann", "tolerance": 1e-5}
 _FOUR = {"dim": 2, "p_range": (4, 4)}
+_GUESSED = {"dims": (2,), "claims": (), "boundary": "steady", "p_range": (4, 4)}
 _LIFTED = {"dims": (2,), "claims": (), "boundary": "transient", "p_range": (2, 4)}
 
 SOUND = {
@@ -321,6 +344,9 @@ SOUND = {
     "ghost-cells": evolve(Cells, **_CELLS, unequal_spacing=True),
     "ghost-cells-held": evolve(HeldCells, **_HELD),
     "clean-lifting": Subject(evolve=Elements.evolve, **_LIFTED),
+    "newton-from-the-guess": Subject(
+        steady=variant(TrustsTheGuess, most_steps=200).steady, **_GUESSED
+    ),
     "damped-picard": steady(Picard),
 }
 FAULTY = {
@@ -336,9 +362,11 @@ FAULTY = {
     "stops-before-it-starts": Fault(evolve(EarlyStop, **_LOOSE), "unconverged"),
     "matrix-never-rebuilt": Fault(evolve(StaleMatrix, **_LOOSE), "frozen"),
     "ghosts-filled-once": Fault(evolve(StaleGhosts, **_CELLS), "boundary"),
+    "corner-ghosts-unset": Fault(evolve(UnsetCorners, **_CELLS | {"claims": ()}), "boundary"),
     "spacings-swapped": Fault(evolve(SwappedSpacing, **_CELLS, unequal_spacing=True), "axis"),
     "corner-ghosts-empty": Fault(evolve(EmptyCorners, **_HELD, order=2), "boundary"),
     "dirty-lifting": Fault(Subject(evolve=DirtyLifting.evolve, **_LIFTED), "start"),
+    "three-newton-steps": Fault(Subject(steady=TrustsTheGuess.steady, **_GUESSED), "unconverged"),
     "undamped-picard": Fault(steady(UndampedPicard), "unconverged"),
     "divides-by-zero-data": Fault(steady(ScalesItsSource), None),
     "unit-interval-only": Fault(steady(UnitIntervalOnly), "bounds"),

@@ -27,6 +27,11 @@ class NormalPointsUpOnLowWall(Elements):
         return super().outward_flux(x, t, axis, end) * (-1 if (axis, end) == (0, 0) else 1)
 
 
+class NormalPointsDownOnHighWall(Elements):
+    def outward_flux(self, x, t, axis, end):
+        return super().outward_flux(x, t, axis, end) * (-1 if (axis, end) == (0, -1) else 1)
+
+
 class FluxIgnored(Elements):
     def wall_load(self, t):
         return 0.0
@@ -176,6 +181,7 @@ def _subjects(dim):
         "flux-of-time-zero": (evolve(FluxOfTimeZero, **flux), "flux"),
         "mixed-flux-as-slope": (evolve(FluxAsSlope, **mixed), "flux"),
         "mixed-sign-on-one-wall": (steady(NormalPointsUpOnLowWall, **mixed), "flux"),
+        "mixed-sign-on-high-wall": (evolve(NormalPointsDownOnHighWall, **mixed), "flux"),
         "mixed-flux-ignored": (evolve(FluxIgnored, **mixed), "flux"),
         "mixed-sides-assumed": (steady(LowWallAlwaysHeld, **mixed), "flux"),
         "k-outside": (evolve(KOutside, **k), "coefficient"),

@@ -62,15 +62,14 @@ def at_the_boundary(solver: Solver, failure: Failure) -> Cause | None:
     gaps = wall_distances(last.solved.points, last.problem.bounds).min(axis=1)
     if sup(last.error[gaps < NEAR_WALL * last.problem.h]) < _AT_THE_WALL * sup(last.error):
         return None
-    # A closed wall does not pin the error, which may be largest there for any other reason.
-    if found.known.setup.boundary.closed and not is_solved(
-        snapshots(solver, found.known), solver.p
-    ):
+    # A wall that holds no value does not pin the error, which may peak there for any reason.
+    walls = found.known.setup.boundary
+    if (walls.closed or walls.mixed) and not is_solved(snapshots(solver, found.known), solver.p):
         return None
     message = f"The error is largest {last.where.partition(',')[0]}"
     if failure.kind == "order" and _is_met_at_rest(solver, found):
         message += ", and the order is met on data at rest, so g or f is read at a wrong time"
-    elif found.known.flux and is_solved(snapshots(solver, found.known), solver.p):
+    elif walls.takes_flux:
         message += ", and the equation holds inside, so the boundary data are imposed wrongly"
     return Cause(kind="boundary", message=message)
 

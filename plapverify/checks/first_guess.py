@@ -1,0 +1,69 @@
+"""A steady solution does not depend on the first guess.
+
+One problem is solved from its usual guess and from a worse one, on the same grid. The error of the
+grid cancels, so this sees an iteration that stops early long before a refinement study would.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plapverify.adapters.steady import SteadySolver
+from plapverify.arrays import sup
+from plapverify.check import Check, Method, Outcome
+from plapverify.equation.catalogue import arch, lasting, without_solution
+from plapverify.equation.fields import Affine, Constant, Sum
+from plapverify.errors import NotApplicable, SubjectFault
+from plapverify.evidence.places import place
+from plapverify.evidence.thresholds import STEADY_FLOOR
+from plapverify.report.model import Case, Diagnosis
+
+_REFINEMENT = {1: 2.0, 2: 1.0, 3: 1.0}
+_ALLOWED = 2 * STEADY_FLOOR  # of the solution's range: each of the two runs may use up the floor
+
+
+def judge(solver: SteadySolver, case: Case) -> Outcome:
+    setup = solver.setup
+    if (known := lasting(setup, 1.0) or without_solution(setup)) is None:
+        raise NotApplicable("This needs a source or boundary data.")
+    problem, hump = known.problem(_REFINEMENT[solver.dim]), arch(setup).initial
+    assert hump is not None
+    usual = solver.solve(problem)
+    guess = Sum((problem._initial or Constant(0.0), Affine(hump, case["slope"])))
+    try:
+        other = solver.solve(replace(problem, _initial=guess))
+    except SubjectFault as fault:
+        if fault.kind != "exception":
+            raise
+        refusal = f"It gives up from a poor first guess: {fault.message}"
+        return Outcome("pass", "No wrong result comes of a poor guess.", warnings=(refusal,))
+    if not np.array_equal(usual.points, other.points):
+        raise NotApplicable("The mesh changes with the guess.")
+    gaps = other.values - usual.values
+    gaps = (gaps - gaps.mean() * setup.boundary.closed) / (np.ptp(usual.values) or 1.0)
+    if sup(gaps) <= (allowed := _ALLOWED + solver.noise):
+        return Outcome("pass", "A poor first guess gives the same solution.")
+    cause = "The result depends on the first guess, so the iteration stops before it has converged"
+    return Outcome(
+        "fail",
+        f"From another first guess the result differs by {sup(gaps):.3g} of its range at "
+        f"{place(usual.points[abs(gaps).argmax()])}, and {allowed:.1g} is allowed.",
+        cause=Diagnosis(kind="unconverged", message=cause),
+    )
+
+
+CHECK = Check(
+    name="first-guess",
+    question="equation",
+    doc=__doc__,
+    methods=(
+        Method(
+            needs=SteadySolver,
+            judge=judge,
+            cases=lambda solver, request: [{"slope": -3.0}],
+            data=lambda case: "smooth, with a hump added to the first guess",
+            ps=lambda profile, declared: (4.0,),
+            revision=2,
+        ),
+    ),
+)

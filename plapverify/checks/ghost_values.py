@@ -1,0 +1,69 @@
+"""In a closed box, no value from outside reaches the solution.
+
+A constant that is added to u0 is added to the solution, on any grid. A ghost value that was never
+set does not move with it, and leaves a difference at the boundary. Differences that are spread over
+the box come from the time steps, and are left to `extremes`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plapverify.adapters.evolve import Evolver
+from plapverify.arrays import sup
+from plapverify.check import Check, Method, Outcome
+from plapverify.equation.catalogue import arch
+from plapverify.equation.known import rescaled
+from plapverify.errors import NotApplicable
+from plapverify.evidence.places import NEAR_WALL, region, wall_distances
+from plapverify.report.model import Case, Diagnosis
+
+_REFINEMENT = {1: 2.0, 2: 1.0, 3: 1.5}
+_BRIEF = 0.05  # of the usual T: a difference has not yet spread from where it enters
+_ALLOWED = 0.05  # of the change, which leaves room for steps that are chosen relative to |u|
+_LOCAL = 0.1  # of the difference at the boundary: the most that may be seen deep inside
+_DEEP = 3.5  # cells from the boundary
+
+
+def judge(solver: Evolver, case: Case) -> Outcome:
+    if not solver.declaration.walls.closed or solver.widens:
+        raise NotApplicable("This needs a closed box and a fixed stencil.")
+    known = replace(arch(solver.setup), T=_BRIEF * arch(solver.setup).T)
+    offset, refinement = case["offset"] * solver.setup.side, _REFINEMENT[solver.dim]
+    problem = known.problem(refinement)
+    plain = solver.solve(problem)
+    lifted = solver.solve(rescaled(known, offset=offset).problem(refinement))
+    if not np.array_equal(plain.points, lifted.points):
+        raise NotApplicable("The mesh changes with the data.")
+    gaps = lifted.values - offset - plain.values
+    depth = wall_distances(plain.points, problem.bounds).min(axis=1) / problem.h
+    change, seen = sup(plain.values - problem.u0(*plain.points.T)), sup(gaps[depth < NEAR_WALL])
+    allowed = max(_ALLOWED * change + solver.noise * offset, sup(gaps[depth > _DEEP]) / _LOCAL)
+    if seen <= allowed:
+        return Outcome("pass", "A constant that is added to u0 changes nothing at the boundary.")
+    where = region(plain.points[abs(gaps).argmax()], problem.bounds, problem.h)
+    cause = f"A constant added to u0 changes the result {where.partition(',')[0]}"
+    return Outcome(
+        "fail",
+        f"Adding {offset:.3g} to u0 changes the result by a further {seen:.3g} {where}, and "
+        f"{allowed:.1g} is allowed.",
+        cause=Diagnosis(kind="boundary", message=f"{cause}, as an unset ghost value would"),
+    )
+
+
+CHECK = Check(
+    name="ghost-values",
+    question="equation",
+    doc=__doc__,
+    presumes=("consistency",),
+    methods=(
+        Method(
+            needs=Evolver,
+            judge=judge,
+            cases=lambda solver, request: [{"offset": 0.5}],
+            data=lambda case: "a smooth wave that fills the box",
+            ps=lambda profile, declared: (3.0,) if declared.walls.closed else (),
+            revision=2,
+        ),
+    ),
+)
