@@ -64,14 +64,14 @@ def _posed(setup: Setup, name: str, refinements: Sequence[float]) -> list[Proble
 
 def _data(case: Case) -> str:
     name = case["problem"].replace("barenblatt", "Barenblatt")
-    return f"those of the {name} problem" if name else "smooth, and fill the box"
+    return f"those of the {name} problem" if name else "smooth, and have no known solution"
 
 
 CHECK = Check(
     name="convergence",
     question="equation",
     doc=__doc__,
-    presumes=("consistency",),
+    presumes=("consistency", "ghost-values"),
     compares=True,
     methods=(
         Method(

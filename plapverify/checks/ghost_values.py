@@ -10,16 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from plapverify.adapters.evolve import Evolver
-from plapverify.arrays import sup
+from plapverify.arrays import mesh, sup
 from plapverify.check import Check, Method, Outcome
-from plapverify.equation.catalogue import arch
-from plapverify.equation.known import rescaled
+from plapverify.equation.fields import Affine, Tabulated
 from plapverify.errors import NotApplicable
 from plapverify.evidence.places import NEAR_WALL, region, wall_distances
 from plapverify.report.model import Case, Diagnosis
 
 _REFINEMENT = {1: 2.0, 2: 1.0, 3: 1.5}
-_BRIEF = 0.05  # of the usual T: a difference has not yet spread from where it enters
+_BRIEF = 0.03  # of the usual T: a difference has not yet spread from where it enters
 _ALLOWED = 0.05  # of the change, which leaves room for steps that are chosen relative to |u|
 _LOCAL = 0.1  # of the difference at the boundary: the most that may be seen deep inside
 _DEEP = 3.5  # cells from the boundary
@@ -28,11 +27,14 @@ _DEEP = 3.5  # cells from the boundary
 def judge(solver: Evolver, case: Case) -> Outcome:
     if not solver.declaration.walls.closed or solver.widens:
         raise NotApplicable("This needs a closed box and a fixed stencil.")
-    known = replace(arch(solver.setup), T=_BRIEF * arch(solver.setup).T)
-    offset, refinement = case["offset"] * solver.setup.side, _REFINEMENT[solver.dim]
-    problem = known.problem(refinement)
+    setup, offset = solver.setup, case["offset"] * solver.setup.side
+    problem = setup.problem(setup.grid.refined(_REFINEMENT[solver.dim]), _BRIEF * setup.duration)
+    # Periodic, and not level at any wall or corner, so that the diffusivity there matters.
+    shares = mesh([np.linspace(0, 1, n + 1) for n in problem.cells])
+    wave = sum(np.sin(2 * np.pi * s + 0.4) for s in shares) * setup.side / (2 * np.pi * solver.dim)
+    problem = replace(problem, _initial=(u0 := Tabulated(np.asarray(wave), problem.bounds)))
     plain = solver.solve(problem)
-    lifted = solver.solve(rescaled(known, offset=offset).problem(refinement))
+    lifted = solver.solve(replace(problem, _initial=Affine(u0, shift=offset)))
     if not np.array_equal(plain.points, lifted.points):
         raise NotApplicable("The mesh changes with the data.")
     gaps = lifted.values - offset - plain.values
@@ -62,7 +64,7 @@ CHECK = Check(
             judge=judge,
             cases=lambda solver, request: [{"offset": 0.5}],
             data=lambda case: "a smooth wave that fills the box",
-            ps=lambda profile, declared: (3.0,) if declared.walls.closed else (),
+            ps=lambda profile, declared: profile.main_ps if declared.walls.closed else (),
             revision=2,
         ),
     ),

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from plapverify.cli.outcome import DEFAULT_OUT, publish
+from plapverify.cli.outcome import DEFAULT_OUT, publish, writable
 
 _EPILOG = (
     "The equation is u_t - div(k |grad u|^(p-2) grad u) = f, without u_t for a file with one time. "
@@ -37,11 +37,10 @@ def add_command(commands: Any) -> None:
 
 
 def _inspect(arguments: Namespace) -> int:
-    from plapverify.cli.check import _writable
     from plapverify.inspection.api import inspect
     from plapverify.report.store import load
 
     baseline = load(arguments.baseline) if arguments.baseline else None
     stated = {name: getattr(arguments, name) for name in ("p", "f", "k", "g", "no_flux", "field")}
     report = inspect(*arguments.files, **stated)
-    return publish(report, _writable(arguments.out, arguments.baseline), baseline)
+    return publish(report, writable(arguments.out, arguments.baseline), baseline)

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from plapverify.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -17,7 +22,25 @@ WRONG_CALL = 2
 DEFAULT_OUT = Path("plapverify-report")
 
 
-def publish(report: Report, out: Path, baseline: Report | None = None) -> int:
+def writable(out: Path, baseline: Path | None) -> Path:
+    """The folder for the report, tried before the run and never the one with the baseline in it."""
+    try:
+        if baseline and (old := out / "report.json").exists() and old.samefile(baseline):
+            out /= "latest"
+        made = [folder for folder in (out, *out.parents) if not folder.exists()]
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+        with suppress(OSError):  # a run that ends without a verdict leaves nothing behind
+            for folder in made:
+                folder.rmdir()
+    except OSError as error:
+        raise InputError(f"cannot write a report in {str(out)!r}: {error.strerror}") from None
+    return out
+
+
+def publish(
+    report: Report, out: Path, baseline: Report | None = None, flags: Sequence[str] = ()
+) -> int:
     """Compare `report` with any `baseline`, write it into `out`, show it, and return the status."""
     from dataclasses import replace
 
@@ -28,7 +51,7 @@ def publish(report: Report, out: Path, baseline: Report | None = None) -> int:
     if baseline is not None:
         report = replace(report, comparison=compare(baseline, report))
     try:
-        report = write_report(report, out)
+        report = write_report(report, out, flags)
     finally:  # the verdict is shown even if it cannot be written
         show(report, console())
     say(f"Report: {out / 'report.html'}")

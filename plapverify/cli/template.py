@@ -20,7 +20,8 @@ def operator(u: NDArray[np.float64], h: float, p: float) -> NDArray[np.float64]:
 # def evolve(problem):
 #     """u at time problem.T, on the grid problem.axes or as (points, values) on your own mesh.
 #
-#     problem also has p, dim, bounds, h, u0(*x), f(*x, t=0.0) and g(*x, t=0.0).
+#     problem also has p, dim, bounds, h, u0(*x), f(*x, t=0.0) and g(*x, t=0.0); and for the
+#     wider declarations, dirichlet(*x), flux(*x, t=0.0) and k(*x).
 #     """
 #
 # def steady(problem):
@@ -31,12 +32,14 @@ subject = pv.Subject(
     operator=operator,  # or step=, evolve=, steady=
     dims=(1,),  # out of 1, 2, 3
     p_range=(2, float("inf")),  # closed; may start below 2; (4, 4) is one p
-    # Drop what your scheme does not promise. Many correct schemes are not monotone.
+    # If a claim is untrue of a correct scheme, the first run prints those that hold.
     claims={"monotone", "conservative", "symmetric", "homogeneous"},
     # order=2,  # in h, on smooth solutions; without it the error must only vanish
     # tolerance=1e-6,  # the relative error left by regularisation or an iterative solve
     # source="steady",  # "none" by default, or "transient"
-    # boundary="steady",  # "zero" by default, or "transient", "neumann", "periodic"
+    # boundary="steady",  # or "zero", "transient", "neumann", "periodic", "flux", "mixed"
+    # coefficient="variable",  # "none" by default, or "constant": the k in div(k |∇u|^(p−2) ∇u)
+    # bounds=[(0, 1)],  # if the solver has one fixed box; domain="own" if it has its own region
     # halo=1,  # edge nodes that are not judged; measured by default
     # max_step=lambda h, p, dim, a, L: ...,  # your CFL rule; measured by default
 )

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,12 +18,13 @@ _VIEWS = {"report.html": page.render, "junit.xml": junit.render, "summary.md": m
 _Writers = dict[Path, Callable[[Path], None]]
 
 
-def write_report(report: Report, folder: StrPath) -> Report:
+def write_report(report: Report, folder: StrPath, flags: Sequence[str] = ()) -> Report:
     """Write the cases, report.json and its views. Returns `report` with `case` and `replay` set.
 
-    The cases of earlier runs stay: they are what a user replays after a fix.
+    `flags` end each command that replays a case. The cases of earlier runs stay: they are what a
+    user replays after a fix.
     """
-    checks = tuple(_with_case(check, Path(folder), report.target) for check in report.checks)
+    checks = tuple(_with_case(c, Path(folder), report.target, flags) for c in report.checks)
     report = replace(report, checks=checks)
     _replace({Path(folder, "report.json"): partial(store.save, report)}, _views(report, folder))
     return report
@@ -56,7 +57,9 @@ def _replace(data: _Writers, views: _Writers) -> None:
         raise errors[0]
 
 
-def _with_case(check: CheckResult, folder: Path, target: str | None) -> CheckResult:
+def _with_case(
+    check: CheckResult, folder: Path, target: str | None, flags: Sequence[str]
+) -> CheckResult:
     if check.counterexample is None:
         return check
     case = f"cases/{quote(check.id, safe='+')}.json"
@@ -67,7 +70,8 @@ def _with_case(check: CheckResult, folder: Path, target: str | None) -> CheckRes
     except (InputError, OSError) as error:  # the verdict matters more than one of its cases
         return replace(check, warnings=(*check.warnings, f"The case was not saved: {error}"))
     words = [_not_an_option(word) for word in (str(path), target or "TARGET")]
-    return replace(check, case=case, replay=text.command_line(["plapverify", "replay", *words]))
+    command = text.command_line(["plapverify", "replay", *words, *flags])
+    return replace(check, case=case, replay=command)
 
 
 def _keep_earlier(path: Path, inputs: Case) -> None:

@@ -38,7 +38,7 @@ CONTROLS = {
     "zero-data-steady-1d-p3": ("divides-by-zero-data", SOUND["damped-picard"]),
     "extremes-evolve-1d-p3": ("step-has-a-floor", SOUND["at-0.98-of-the-limit"]),
     "steepening-evolve-1d-p3": ("first-step-kept", SOUND["explicit-with-a-source"]),
-    "ghost-values-evolve-2d-p3": ("corner-ghosts-unset", SOUND["ghost-cells"]),
+    "ghost-values-evolve-2d-p3": ("corner-ghosts-unset", SOUND["mirrored-nodes"]),
     "first-guess-steady-2d-p4": ("three-newton-steps", SOUND["newton-from-the-guess"]),
     "boundary-steady-2d-p3": ("own-one-end-free-2d", SOUND["own-steady-2d"]),
     "time-order-evolve-1d-p3": ("time-order-euler-1d", SOUND["time-order-heun-1d"]),

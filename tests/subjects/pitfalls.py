@@ -174,14 +174,16 @@ class Cells(Scheme):
 
     def run(self):
         problem = self.problem
-        centres = [np.convolve(x, [0.5, 0.5], "valid") for x in problem.axes]
-        self.x = np.meshgrid(*centres, indexing="ij")
+        self.x = np.meshgrid(*map(self.unknowns, problem.axes), indexing="ij")
         u, t = problem.u0(*self.x), 0.0
         while t < problem.T:
             rate, stiffness = self.rate(self.bordered(u, t))
             tau = min(0.35 * min(problem.spacing) ** 2 / (stiffness + 1e-300), problem.T - t)
             u, t = u + tau * rate, t + tau
         return np.stack(self.x, axis=-1).reshape(-1, 2), u.ravel()
+
+    def unknowns(self, vertices):
+        return np.convolve(vertices, [0.5, 0.5], "valid")
 
     def bordered(self, u, t):
         return np.pad(u, 1, "edge")
@@ -210,7 +212,17 @@ class StaleGhosts(Cells):
         return kept
 
 
-class UnsetCorners(Cells):
+class Mirrored(Cells):
+    """The same on the vertices, with a border of mirrored nodes."""
+
+    def unknowns(self, vertices):
+        return vertices
+
+    def bordered(self, u, t):
+        return np.pad(u, 1, "reflect")
+
+
+class UnsetCorners(Mirrored):
     """The four corner ghosts of a closed box stay zero, as in WRF issue 1311."""
 
     def bordered(self, u, t):
@@ -229,7 +241,7 @@ class HeldCells(Cells):
 
     def bordered(self, u, t):
         w = super().bordered(u, t)
-        lines = [np.r_[x[0], np.convolve(x, [0.5, 0.5], "valid"), x[-1]] for x in self.problem.axes]
+        lines = [np.r_[x[0], self.unknowns(x), x[-1]] for x in self.problem.axes]
         x, ghosts = (
             np.meshgrid(*lines, indexing="ij"),
             np.pad(np.zeros(u.shape, bool), 1, constant_values=True),
@@ -332,6 +344,7 @@ _HELD = {"dim": 2, "claims": (), "boundary": "transient", "p_range": (3, 3)}
 _RING = {"boundary": "periodic"}
 _LOOSE = {"boundary": "neumann", "tolerance": 1e-5}
 _FOUR = {"dim": 2, "p_range": (4, 4)}
+_PERSISTENT = variant(TrustsTheGuess, most_steps=Elements.most_steps)
 _GUESSED = {"dims": (2,), "claims": (), "boundary": "steady", "p_range": (4, 4)}
 _LIFTED = {"dims": (2,), "claims": (), "boundary": "transient", "p_range": (2, 4)}
 
@@ -342,11 +355,10 @@ SOUND = {
     "ring-with-both-ends": evolve(Ring, **_RING, order=2),
     "newton-with-a-loose-stop": evolve(Implicit, **_LOOSE),
     "ghost-cells": evolve(Cells, **_CELLS, unequal_spacing=True),
+    "mirrored-nodes": evolve(Mirrored, **_CELLS),
     "ghost-cells-held": evolve(HeldCells, **_HELD),
     "clean-lifting": Subject(evolve=Elements.evolve, **_LIFTED),
-    "newton-from-the-guess": Subject(
-        steady=variant(TrustsTheGuess, most_steps=200).steady, **_GUESSED
-    ),
+    "newton-from-the-guess": Subject(steady=_PERSISTENT.steady, **_GUESSED),
     "damped-picard": steady(Picard),
 }
 FAULTY = {

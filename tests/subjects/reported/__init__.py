@@ -1,8 +1,23 @@
-"""Model-written solvers, each with a twin that repeats a publicly reported mistake."""
+"""Batches of model-written solvers, each with a twin that repeats a publicly reported mistake.
+
+Each batch was written from the contract alone, by an author who had not seen the others. So they
+share no code, on purpose.
+"""
 
 from tests.subjects.fault import Fault
-from tests.subjects.reported import line, triangles, volumes
+from tests.subjects.reported import first, second, third
 
-PAIRS = {**line.PAIRS, **volumes.PAIRS, **triangles.PAIRS}
-SOUND = {pair.sound.name: pair.sound for pair in PAIRS.values()}
-FAULTY = {pair.faulty.name: Fault(pair.faulty, None) for pair in PAIRS.values()}
+# These twins keep to their declaration, since their mistake stays under its tolerance.
+_HARMLESS = {"relative-tolerance-as-absolute"}
+
+PAIRS = {
+    f"batch-{number}-{name}": pair
+    for number, batch in enumerate((first, second, third), 1)
+    for name, pair in batch.PAIRS.items()
+}
+SOUND = {f"{name}-sound": pair.sound for name, pair in PAIRS.items()}
+FAULTY = {
+    f"{name}-faulty": Fault(pair.faulty, None)
+    for name, pair in PAIRS.items()
+    if name.split("-", 2)[2] not in _HARMLESS
+}
