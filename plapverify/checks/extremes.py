@@ -126,7 +126,7 @@ CHECK = Check(
     name="extremes",
     question="equation",
     doc=__doc__,
-    presumes=("consistency",),
+    presumes=("consistency", "ghost-values"),
     methods=(
         Method(
             needs=Solver,

@@ -179,8 +179,11 @@ def converge(model: Adapter, build: Builder, ladder: Ladder) -> Convergence:
         assert known is not None
         plain = not (known.source or known.smooth or known.setup.steady)
         goal = (FRONT_GOALS if plain or known.setup.marched else GOALS)[model.dim]
-        # A steady solution responds to a factor by 1/(p − 1) of it.
-        return Convergence(model, known, ladder, goal / max((model.p - 1) * known.setup.steady, 1))
+        if known.setup.steady:
+            # Its solution responds to a factor by 1/(p − 1) of it. At p = 2 a solve is linear and
+            # cheap, so the study goes as far as it usually may.
+            goal = 0.0 if model.p == 2 else goal / max(model.p - 1, 1)
+        return Convergence(model, known, ladder, goal)
 
     found = study(build(model.setup))
     passed = found.study is None or (found.study.fate == "vanishes" and not found.slow_series)

@@ -100,10 +100,15 @@ def _pace(solver: Solver, named: Cause | None) -> Cause | None:
     if not (named and named.factor and named.factor > 0 and isinstance(solver, Evolver)):
         return named
     until = f"as if it ran until {cause.digits(named.factor)} × T"
+    coarse = at_once(solver, cheap(solver.setup)[0])
+    lost = 1 - named.factor
+    if coarse and lost > _PART_OF_A_RUN and abs(factor_of(coarse, solver.p)[0] - 1) < lost / 5:
+        capped = "as when the number of steps is capped"
+        message = f"It is right on a coarse grid, but on a fine one it behaves {until}, {capped}"
+        return Cause(kind="final-time", message=message)
     if not solver.takes_source:  # then nothing tells the two apart
-        near = abs(named.factor - 1) < _PART_OF_A_RUN
-        lost = f"{named.message}, or {until}, as when part of a time step is lost or repeated"
-        return replace(named, message=lost) if near else named
+        message = f"{named.message}, or {until}, as when part of a time step is lost or repeated"
+        return replace(named, message=message) if abs(lost) < _PART_OF_A_RUN else named
     heated = replace(solver.hill(8, 1.0, 0.03), _initial=None, _source=Constant(1.0))
     pace = float(np.median(solver.solve(heated).values)) / heated.T
     if pace < 0 or (pace - 1) / (named.factor - 1) < _SHARED:
@@ -153,5 +158,6 @@ def linear_part(solver: Solver, failure: Failure) -> Cause | None:
         return None
     on_grid = solver.solve(solver.first_problem()).on_grid
     where = "the stencil" if on_grid else "the widths, areas or element maps of its own mesh"
+    where += "" if solver.is_steady else ", and at what each step assembles"
     message = f"It fails even at p = 2, where the equation is linear, so look at {where}"
     return Cause(kind="assembly", message=message)

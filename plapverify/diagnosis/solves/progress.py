@@ -21,10 +21,12 @@ from plapverify.equation.known import rescaled
 from plapverify.evidence.convergence import Convergence
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.ladder import Ladder
+from plapverify.evidence.places import wall_distances
 
 _OSCILLATING = 0.3  # of the solution's range: a jump between neighbours that no smooth one has
 _ONCE_RIGHT = 0.02  # an error this small on some grid shows that the equation is right
-_ZIGZAG = 3  # more such jumps than a seam or a wrong wall makes
+_ZIGZAG = 3  # more such jumps than a single wrong node makes
+_CLEAR_OF_WALLS = 4  # cells, within which a wrong wall or seam makes such jumps too
 _BEHIND = 0.2  # of the exact change: a lag that no sound scheme has
 _UNSCALED = 0.1  # of the error: a departure from scaling that is large enough to be its cause
 _GROWTH = 3.0  # of the error from its least value, on the finer grids
@@ -50,7 +52,9 @@ def instability(solver: Evolver, failure: Failure) -> Cause | None:
     blew_up = failure.kind in ("non-finite", "unbounded") or failure.figures.get("growth", 0) > 0.1
     if isinstance(found, Convergence):
         last = found.errors[-1]
-        jumps = abs(np.diff(last.error)) > _OSCILLATING * last.height
+        depth = wall_distances(last.solved.points, last.problem.bounds).min(axis=1)
+        inside = last.error[depth > _CLEAR_OF_WALLS * last.problem.h]
+        jumps = abs(np.diff(inside)) > _OSCILLATING * last.height
         blew_up = jumps.sum() > _ZIGZAG and sup(last.solved.values) > sup(last.exact)
     if not (blew_up and is_right(solver)):
         return None
