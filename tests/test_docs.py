@@ -50,6 +50,19 @@ def test_the_readme_shows_a_real_run(tmp_path):
     assert [line for line in shown if line != "…" and line not in result.stdout] == []
 
 
+def test_the_tutorial_shows_real_runs(tmp_path):
+    (code,), runs = blocks("tutorial.md", "python"), blocks("tutorial.md", "console")
+    for run, change in zip(runs, [None, *blocks("tutorial.md", "diff")], strict=True):
+        if change:
+            code = code.replace(*(line[1:] for line in change.splitlines()))
+        (tmp_path / "solver.py").write_text(code, encoding="utf-8")
+        command, *shown = run.splitlines()
+        result = python("-m", *command.split()[1:], folder=tmp_path)
+        screen = " ".join(result.stdout.split())
+        assert [line for line in shown if " ".join(line.split()).strip("…") not in screen] == []
+    assert result.returncode == 0
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     for link in re.findall(r"\]\(([^)]+)\)", text(page)):

@@ -13,15 +13,20 @@ from plapverify.equation.catalogue import forced, plane
 from plapverify.equation.fields import Affine, Rising
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.report.model import Case, Diagnosis
+from plapverify.subject.declaration import Declaration
 
 _REFINEMENT = 2.0  # so that an unstable step is taken a dozen times or more
 _DURATION = 6.0  # in usual T's: most of the way to the steady state
 _LEAST_SLOPE = 1e-3  # at the start, which near p = 2 is as far as the diffusivity can be lowered
 
 
+def _can_steepen(declared: Declaration) -> bool:
+    return declared.source != "none" or declared.walls.varies
+
+
 def judge(solver: Evolver, case: Case) -> Outcome:
     setup = solver.setup
-    if solver.p <= 2 or solver.widens or not (setup.takes_source or setup.boundary.varies):
+    if solver.p <= 2 or solver.widens or not _can_steepen(solver.declaration):
         raise NotApplicable("This needs p > 2, a fixed stencil, and a source or a moving g.")
     start = max(case["share"] ** (1 / (solver.p - 2)), _LEAST_SLOPE)
     known = forced(replace(setup, source="steady")) if setup.takes_source else plane(setup)
@@ -52,7 +57,7 @@ CHECK = Check(
             judge=judge,
             cases=lambda solver, request: [{"share": 0.1}],
             data=lambda case: "shallow at first, and driven to a slope of 1",
-            ps=lambda profile, declared: (3.0,),
+            ps=lambda profile, declared: (3.0,) if _can_steepen(declared) else (),
             revision=2,
         ),
     ),

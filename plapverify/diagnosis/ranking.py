@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from plapverify.diagnosis.cause import digits
 from plapverify.report.model import CheckResult, Diagnosis, full_name
 from plapverify.report.text import grouped
+from plapverify.subject.declaration import CLAIMS
 
 # These say what was seen rather than why, so any other cause goes before them.
-_SYMPTOMS = ("order", "nonlinear")
+_SYMPTOMS = ("order", "nonlinear", *(f"non-{claim}" for claim in CLAIMS))
 # These are read off the error, or may be the effect of another fault.
 _INFERRED = ("assembly", "boundary", "unconverged", "exception", "non-finite", "timeout")
 # These name an equation that the solutions were seen to solve, which is the strongest evidence.
@@ -23,10 +24,11 @@ def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
     checks = list(results)
     failed = [check for check in checks if check.status == "fail"]
     # A wrong equation breaks guarantees too, which tells nothing new once its cause is known.
-    wrong = {c.place for c in failed if c.question != "guarantees" and _tells_why(c)}
+    wrong = {(c.entry, c.dim) for c in failed if c.question != "guarantees" and _tells_why(c)}
     by_kind: dict[str, list[Found]] = defaultdict(list)
     for check in failed:
-        if check.cause and (check.question != "guarantees" or check.place not in wrong):
+        follows = check.question == "guarantees" and (check.entry, check.dim) in wrong
+        if check.cause and not follows:
             by_kind[check.cause.kind].append((check, check.cause))
 
     def rank(kind: str) -> tuple[int, ...]:

@@ -9,6 +9,8 @@ from plapverify.engine.trials import not_run
 from plapverify.report.model import CheckResult
 
 PATIENCE = 3  # checks of one entry point that may hang or flood before the rest are given up
+# After these causes a study may blow up, or take far more time steps than the right code would.
+_RUINOUS = ("sign", "spacing", "start", "timeout", "output")
 _REPEATS = 2  # values of p at which a problem must fail to show how the failure depends on p
 
 
@@ -34,8 +36,12 @@ class Ledger:
 
     def _failure_that_explains(self, task: Task) -> Task | None:
         alike = [t for t in self.failures if (t.entry, t.dim) == (task.entry, task.dim)]
+        # One study is run after a wrong formula, so that a baseline has errors to compare with.
+        first_study = task.leads and not any(t.method.costly for t in alike)
         for name in task.definition.presumes:
             failed = [t for t in alike if t.check == name]
+            if first_study and all(map(self._is_mild, failed)):
+                continue
             if failed and (failed[-1].p == task.p or len(failed) >= _REPEATS):
                 return failed[-1]
         if not task.method.costly:
@@ -45,6 +51,10 @@ class Ledger:
             return studies[0] if studies else None
         same = [t for t in studies if (t.check, t.variant) == (task.check, task.variant)]
         return same[-1] if len(same) >= _REPEATS else None
+
+    def _is_mild(self, failure: Task) -> bool:
+        cause = self.results[failure.id].cause
+        return failure.definition.compares and not (cause and cause.kind in _RUINOUS)
 
     def notes(self) -> list[str]:
         return [

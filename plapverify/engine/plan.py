@@ -108,7 +108,9 @@ def _tasks(
         method = check.method_for(entry)
         if method is None or check.name == "contract":
             continue
-        own = values(method.ps(budgets, declaration))
+        if not (wanted := method.ps(budgets, declaration)):
+            continue
+        own = values(wanted)
         for p in sorted(own | everywhere if check.compares else own):
             setup = ADAPTERS[entry].declared_setup(declaration, dim, p)
             for index, variant in enumerate(method.variants(setup, p in few)):

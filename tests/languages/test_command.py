@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import cloudpickle
@@ -198,3 +199,25 @@ def test_fortran_speaks_the_protocol(tmp_path):
     assert subject.step(u, 1.0, 3.0, 0.5, f=f).tolist() == [1e-120, 7.5, 5.5, 2.0]
     problem = pv.Problem(p=3, bounds=((1, 3),), cells=(2,), T=0.5, _initial=lambda x, t: x[0] ** 2)
     assert subject.evolve(problem).tolist() == [1, 4 + 0.5 * (25 - 9), 9]
+
+
+@pytest.mark.parametrize(
+    ("question", "answer"),
+    [
+        ("k 0 0.5 1 1 0.5", [2.5, 3.0]),
+        ("flux 2 0.5 1 1 0.5", [1.0, 2.0, 2.0, 1.0]),
+        ("dirichlet 0 0 0.5 1 0.5", [1, 0]),
+        ("steps", [12]),
+    ],
+)
+def test_a_program_can_ask_for_the_wider_data(question, answer):
+    problem = replace(
+        PROBLEM,
+        steps=12,
+        _coefficient=lambda x, t: 2 + x[0],
+        _flux=lambda x, t: t * np.array(x),
+        _dirichlet_sides=((0, 0),),
+    )
+    body = f"say('@pv1 {question} @end'); say('@pv1 values', *(input().split() * 15)[:15], '@end')"
+    values = speaker(body, "evolve").evolve(problem)
+    assert values.ravel()[: len(answer)].tolist() == answer

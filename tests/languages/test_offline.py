@@ -7,23 +7,38 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
 from scipy.linalg import solveh_banded
 
 from plapverify.cli import main
 from plapverify.offline.manifest import Manifest
+from tests.subjects.elements import Interval
 
 EXPORT = ["export", "job", "--dim", "1", "--p", "3"]
+WIDE = ["--entry=steady", "--source=steady", "--boundary=mixed", "--coefficient=variable"]
+WIDE += ["--half-steps"]
+    "--entry",
+    "steady",
+    "--source",
+    "steady",
+    "--boundary",
+    "mixed",
+    "--coefficient",
+    "variable",
+    "--half-steps",
+]
 
 
-def solve_all(job, speed=1.0, form="%.17g"):
+def solve_all(job, speed=1.0, form="%.17g", steps=lambda path: 0):
     """What a user's script does, knowing only the documented files."""
     for name in (job / "names.txt").read_text().split():
         path = job / "problems" / f"{name}.txt"
         p, h, T = map(float, path.read_text().split()[3:6])
         x, u, _, _ = np.loadtxt(path, skiprows=3).T
-        for _ in x:  # linearly implicit steps
+        count = steps(path) or len(x)
+        for _ in range(count):  # linearly implicit steps
             slope = np.diff(u) / h
-            weight = speed * T / len(x) * np.abs(slope) ** (p - 2)
+            weight = speed * T / count * np.abs(slope) ** (p - 2)
             w = (p - 1) * weight / h**2
             u[1:-1] += solveh_banded([-w[:-1], 1 + w[:-1] + w[1:]], np.diff(weight * slope) / h)
         np.savetxt(job / "results" / f"{name}.csv", np.c_[x, u], form, ",", header="x,u")
@@ -127,12 +142,67 @@ def test_half_steps_add_the_points_between_the_nodes():
     assert f.any()
 
 
-def test_a_manifest_of_schema_1_is_still_read():
-    manifest = Manifest.load(Path(__file__).with_name("export-1"))
-    assert (manifest.entry, manifest.dims, manifest.ps) == ("evolve", [1], [3.0])
-    assert manifest.posed().keys() == manifest.problems.keys(), (
-        "an old export could no longer be judged"
-    )
+@pytest.mark.parametrize("name", ["export-1", "export-2"])
+def test_a_stored_job_is_still_judged(name):
+    job = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "formats" / name, Path("job"))
+    assert judge(job)[0] == 0
+    for path in job.glob("results/*"):
+        np.save(path, 1.05 * np.load(path))
+    assert judge(job)[0] == 1
+
+
+def test_every_result_counts(job):
+    solve_all(job)
+    for path in sorted(job.glob("results/*"))[::7]:
+        kept = path.read_bytes()
+        np.savetxt(path, np.loadtxt(path, delimiter=",") * [1, np.nan], delimiter=",")
+        assert judge(job)[0] == 1, path
+        path.write_bytes(kept)
+
+
+def integrate_all(job, power_of_k=1):
+    """A steady solver in 1-D for mixed conditions, on a table at half steps."""
+    for name in (job / "names.txt").read_text().split():
+        path = job / "problems" / f"{name}.txt"
+        p, h = map(float, path.read_text().split()[3:5])
+        _, _, f, g, k, held, given = np.loadtxt(path, skiprows=3).T
+        drop = cumulative_trapezoid(f, dx=h / 2, initial=0)
+        flux = given[-1] + drop[-1] - drop if held[0] else given[0] - drop
+        slope = np.sign(flux) * abs(flux / k**power_of_k) ** (1 / (p - 1))
+        u = np.r_[0, np.cumsum(h * slope[1::2])]
+        np.save(job / "results" / f"{name}.npy", u + (g[0] if held[0] else g[-1] - u[-1]))
+
+
+@pytest.mark.parametrize(("power_of_k", "status"), [(1, 0), (2, 1)])
+def test_fluxes_and_coefficients_are_exported(power_of_k, status):
+    assert main([*EXPORT, *WIDE]) == 0
+    integrate_all(Path("job"), power_of_k)
+    assert judge("job")[0] == status
+
+
+@pytest.mark.parametrize(("order", "status"), [(1, 0), (2, 1)])
+def test_the_number_of_steps_is_exported(order, status):
+    assert main([*EXPORT, "--time-order", str(order), "--bounds", "0", "2"]) == 0
+    for path in Path("job/problems").iterdir():
+        _, box, steps = path.read_text().splitlines()[:3]
+        assert box == "0.0 2.0"
+        path.write_text(path.read_text().replace(f"{box}\n{steps}\n", f"{box}\n"))
+        path.with_suffix(".steps").write_text(steps)
+    solve_all(Path("job"), steps=lambda path: int(path.with_suffix(".steps").read_text()))
+    assert judge("job")[0] == status
+
+
+def test_a_region_of_its_own_is_exported_for_a_steady_solver_only(capsys):
+    own = ["--source", "steady", "--domain", "own", "--bounds", "0", "1"]
+    assert main([*EXPORT, *own]) == 2
+    assert "plapverify inspect" in capsys.readouterr().err
+    assert main([*EXPORT, *own, "--entry", "steady"]) == 0
+    manifest = Manifest.load(Path("job"))
+    for key, problem in manifest.posed().items():
+        np.save(
+            f"job/results/{manifest.problems[key]}.npy", np.column_stack(Interval.steady(problem))
+        )
+    assert judge("job")[0] == 0
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")

@@ -6,11 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import plapverify as pv
 from plapverify.report import store
 from plapverify.report.cases import load_case
 from plapverify.report.compare import compare
 from plapverify.report.folder import write_views
 from plapverify.report.model import Comparison
+from tests.subjects import SOUND
+from tests.trust.resolution import scaled
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "formats"
 
@@ -51,3 +54,11 @@ def test_a_case_of_schema_1_opens_whole():
     lowered = cone - [0, 0, 0.000528, 0, 0]
     arrays = {"u": lowered, "v": cone, "F": 0 * cone, "G": 0 * cone}
     np.testing.assert_equal(case.inputs, {"h": 0.11, "a": 1, "L": 1.6, "steps": 3, **arrays})
+
+
+@pytest.mark.parametrize("name", ["three-point-trimmed", "explicit-fixed-step", "steady-shooting"])
+def test_a_baseline_of_schema_1_objects_to_a_changed_solver_only(name):
+    old = store.load(FOLDER / "baselines-1" / f"{name}.json")
+    same = compare(old, pv.verify(SOUND[name], dims=[1], ps=[3]))
+    assert (same.regressions, same.incomparable) == ((), ())
+    assert compare(old, pv.verify(scaled(SOUND[name], 0.9), dims=[1], ps=[3])).regressions

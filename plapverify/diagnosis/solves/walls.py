@@ -95,7 +95,8 @@ def dirichlet_cause(solver: Solver, known: Known) -> Cause | None:
         changed = solver.solve(replace(problem, _boundary=other))
         return np.array_equal(changed.values, solver.solve(problem).values)
 
-    if not np.allclose(problem.g(*x, t=problem.T), problem.g(*x)) and has_no_effect(Hastened(g, 0)):
+    moves = (problem.g(*x, t=problem.T) != problem.g(*x))[problem.dirichlet(*x)].any()
+    if moves and has_no_effect(Hastened(g, 0)):
         return Cause(kind="boundary", message="The Dirichlet data are not read after time 0")
     # A solver may as well take values that never change from u0.
     if solver.is_steady and has_no_effect(Affine(g, 1.1)):
