@@ -42,7 +42,8 @@ print(json.dumps([verdict, time.process_time() - start, kilobytes / 1024]))
 def release(tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
     archive = subprocess.check_output(["git", "archive", RELEASE, "plapverify"], cwd=ROOT)
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
     return folder
 
 

@@ -17,16 +17,6 @@ from tests.subjects.elements import Interval
 EXPORT = ["export", "job", "--dim", "1", "--p", "3"]
 WIDE = ["--entry=steady", "--source=steady", "--boundary=mixed", "--coefficient=variable"]
 WIDE += ["--half-steps"]
-    "--entry",
-    "steady",
-    "--source",
-    "steady",
-    "--boundary",
-    "mixed",
-    "--coefficient",
-    "variable",
-    "--half-steps",
-]
 
 
 def solve_all(job, speed=1.0, form="%.17g", steps=lambda path: 0):
