@@ -4,7 +4,7 @@ import copy
 import pickle
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from plapverify.adapters.base import Adapter
 from plapverify.adapters.units import Units
@@ -17,10 +17,12 @@ from plapverify.equation.problem import Problem
 from plapverify.equation.scales import natural_step
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.a_priori import hold_to_bounds
-from plapverify.evidence.region import Region
 from plapverify.evidence.weak import Bumps
 from plapverify.subject.calls import Calls, Host, Solved
 from plapverify.subject.declaration import Declaration
+
+if TYPE_CHECKING:  # it needs scipy.spatial, which is slow to import
+    from plapverify.evidence.region import Region
 
 GRID_STEP = 0.125  # for tabulated data; a power of two, so that mirrored nodes match exactly
 _REGION_REFINEMENT = 2.0  # a grid that shows the holes of a solver's own region
@@ -67,8 +69,10 @@ class Solver(Adapter):
         )
 
     @cached_property
-    def region(self) -> Region:
+    def region(self) -> "Region":
         """The solver's own region, from the points that it returns and those that it holds."""
+        from plapverify.evidence.region import Region
+
         setup = self.declared_setup(self.declaration, self.dim, self.p)
         known = without_solution(setup)
         if known and self.is_steady:

@@ -21,7 +21,6 @@ from plapverify.evidence import outcomes
 from plapverify.evidence.ladder import Ladder, budget
 from plapverify.evidence.places import place
 from plapverify.evidence.refinement import Level, refine
-from plapverify.evidence.region import meshed
 from plapverify.report.model import Case, Diagnosis
 from plapverify.report.pictures import picture
 
@@ -41,6 +40,8 @@ def _pressing(solver: Solver) -> Known | None:
 def _beside_walls(problem: Problem, points: Array) -> NDArray[np.bool_]:
     """For each wall, which points lie next to it. A mesh may stop short of a wall."""
     if problem._own_region:
+        from plapverify.evidence.region import meshed
+
         return np.isin(np.arange(len(points)), meshed(points)[1])[None]
     low, high = np.transpose(problem.bounds)
     gaps = np.hstack([points - low, high - points]).T

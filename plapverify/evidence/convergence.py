@@ -48,7 +48,8 @@ class Convergence:
         self.study = refine(
             ladder.levels(self._level),
             goal=goal,
-            fewest=ladder.fewest,
+            # Two exact results on affine data leave nothing to extrapolate.
+            fewest=min(ladder.fewest, 2) if known.affine and not ladder.is_fixed else ladder.fewest,
             usual=ladder.usual,
             wants_more=lambda study: self._order_is_in_doubt() or self._is_blunt(study),
         )

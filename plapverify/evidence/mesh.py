@@ -1,15 +1,20 @@
 """Simplicial meshes, on which a solution's values are read as a piecewise linear function."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, permutations
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from plapverify.arrays import Array
+
+if TYPE_CHECKING:  # importing it takes a tenth of the time that checking an operator does
+    from scipy import sparse
 
 Indices = NDArray[np.intp]
 
@@ -97,6 +102,8 @@ class Mesh:
         """A matrix with some `columns` for each simplex, each with an entry at its corners."""
         rows = np.repeat(self.simplices.astype(np.int32), columns, axis=0)
         starts = np.arange(0, rows.size + 1, self.dim + 1, dtype=np.int32)
+        from scipy import sparse
+
         return sparse.csc_array((entries, rows.ravel(), starts), (len(self.points), len(rows)))
 
 

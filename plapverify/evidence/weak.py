@@ -8,17 +8,22 @@ and a steady one does so without the time terms. Both u and φ are taken piecewi
 method follows Messenger and Bortz, "Weak SINDy for partial differential equations".
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from plapverify.arrays import Array, Bounds, sup
 from plapverify.equation.flux import Flux, power_law
 from plapverify.evidence.mesh import Mesh
+
+if TYPE_CHECKING:  # importing it takes a tenth of the time that checking an operator does
+    from scipy import sparse
 
 # Per dimension, the bumps along each side of a box, and their radius as a share of the shortest
 # side. They overlap, and are wide enough to span a few cells of the coarsest grid.
@@ -35,7 +40,7 @@ class Bumps:
     radii: Array
 
     @classmethod
-    def in_box(cls, bounds: Bounds) -> "Bumps":
+    def in_box(cls, bounds: Bounds) -> Bumps:
         """A lattice of bumps that depends on the box alone, so that meshes can be compared."""
         dim, side = len(bounds), min(high - low for low, high in bounds)
         radius = _BUMP_RADIUS[dim] * side
@@ -56,6 +61,8 @@ class Bumps:
             values.append(height[under] ** 3)
         starts = np.cumsum([0, *map(len, inside)])
         entries = np.concatenate(values), np.concatenate(inside), starts
+        from scipy import sparse
+
         return sparse.csr_array(entries, shape=(len(self.centres), len(points)))
 
 
