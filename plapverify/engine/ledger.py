@@ -37,7 +37,7 @@ class Ledger:
     def _failure_that_explains(self, task: Task) -> Task | None:
         alike = [t for t in self.failures if (t.entry, t.dim) == (task.entry, task.dim)]
         # One study is run after a wrong formula, so that a baseline has errors to compare with.
-        first_study = task.leads and not any(t.method.costly for t in alike)
+        first_study = task.leads and not any(t.check == task.check for t in alike)
         for name in task.definition.presumes:
             failed = [t for t in alike if t.check == name]
             if first_study and all(map(self._is_mild, failed)):
