@@ -7,7 +7,7 @@ with its scattered errors needs. Equal weights on a ball are also compared with 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -28,6 +28,10 @@ from plapverify.report.model import Case, Diagnosis
 _BALL_FLOOR = 0.02  # a ball's weight may be scaled to its lattice points by this much
 _EQUAL = 1e-4  # weights that differ by less than this share count as equal
 _FEWEST_BALLS = 4  # of different sizes, to show that the radius grows
+_SHARP, _BISECTIONS = 1.15, 8  # a range of constants that is wider than this is narrowed so often
+
+Range = tuple[float, float]
+Stencil = tuple[Array, Array]  # offsets and weights
 
 
 def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
@@ -58,7 +62,7 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
     figures = {"M": last.M, "defect": last.defect, "CFL limit / h²": last.max_step / grids[-1] ** 2}
     outcome = partial(Outcome, figures=figures, series=(study.series("defect"),))
     seen = f"The defect is {last.defect:.3g} at h = {grids[-1]:.3g}"
-    if stepper.widens and (factors := _ball_factors(stencils, p)):
+    if stepper.widens and (factors := _ball_factors(stepper, grids, stencils)):
         (low, high), allowed = factors, _BALL_FLOOR + floor
         if low > 1 + allowed or high < 1 - allowed:
             times = f"{math.sqrt(low * high):.3f} ×"
@@ -91,29 +95,42 @@ def _has_form(stepper: Stepper, floor: float) -> bool:
     return bool(len(weights)) and misfit(stepper, COARSEST, offsets, weights) <= allowed
 
 
-def _ball_factors(stencils: Sequence[tuple[Array, Array]], p: float) -> tuple[float, float] | None:
+def _ball_factors(stepper: Stepper, grids: list[float], stencils: list[Stencil]) -> Range | None:
     """The range of constants by which equal weights on a growing ball may differ from the paper's.
 
     Lattice scatter hides a constant that is a few per cent off. The ball's radius, though, lies
     between its outermost offset and the next lattice point, and that pins the right weight.
     """
-    low, high, sizes = 0.0, math.inf, []
-    for offsets, weights in reversed(stencils):
-        dim, inner = offsets.shape[1], float(np.linalg.norm(offsets, axis=1).max())
-        around = ball(dim, 1.0, p, inner + 1.5)
-        whole = (around.lengths <= inner).sum() == len(weights)
-        if not whole or np.ptp(weights) > _EQUAL * weights.max():
+    factors, sizes = (0.0, math.inf), []
+    # One constant must explain the finest levels, which weights scaled to the lattice do not.
+    for stencil in reversed(stencils):
+        if (narrower := _narrowed(factors, stencil, stepper.p)) is None:
             break
-        outer = float(around.lengths[around.lengths > inner].min())
-        ratio = weights.mean() / around.weights[0]
-        least, most = (ratio * (radius / (inner + 1.5)) ** (p + dim) for radius in (inner, outer))
-        # One constant must explain the finest levels, which weights scaled to the lattice do not.
-        if max(low, least) > min(high, most) * (1 + _EQUAL):
-            break
-        low, high = max(low, least), min(high, most)
-        sizes.append(len(weights))
-    pinned = len(sizes) >= LEVELS_AVERAGED and len(set(sizes[:LEVELS_AVERAGED])) >= _FEWEST_BALLS
-    return (low, high) if pinned and low > 0 else None
+        factors = narrower
+        sizes.append(len(stencil[1]))
+    if len(sizes) < LEVELS_AVERAGED or len(set(sizes[:LEVELS_AVERAGED])) < _FEWEST_BALLS:
+        return None
+    # The radius is known best at an h where the ball gains points, which bisection finds.
+    coarse, fine = grids[-LEVELS_AVERAGED], grids[-1]
+    for _ in range(_BISECTIONS * (factors[1] > _SHARP * factors[0])):
+        stencil = recover(stepper, h := math.sqrt(coarse * fine))
+        factors = _narrowed(factors, stencil, stepper.p) or factors
+        coarse, fine = (coarse, h) if len(stencil[1]) == sizes[0] else (h, fine)
+    return factors if factors[0] > 0 else None
+
+
+def _narrowed(factors: Range, stencil: Stencil, p: float) -> Range | None:
+    """Those of the `factors` that could have given this stencil; None if it is no such ball."""
+    offsets, weights = stencil
+    dim, inner = offsets.shape[1], float(np.linalg.norm(offsets, axis=1).max())
+    around = ball(dim, 1.0, p, inner + 1.5)
+    if (around.lengths <= inner).sum() != len(weights) or np.ptp(weights) > _EQUAL * weights.max():
+        return None
+    outer = float(around.lengths[around.lengths > inner].min())
+    ratio = weights.mean() / around.weights[0]
+    least, most = (ratio * (radius / (inner + 1.5)) ** (p + dim) for radius in (inner, outer))
+    low, high = max(factors[0], least), min(factors[1], most)
+    return (low, high) if low <= high * (1 + _EQUAL) else None
 
 
 CHECK = Check(

@@ -100,9 +100,11 @@ def _orders(report: Report) -> str:
         for series in check.series if check.status == "pass" else ():
             if series.order is None or not math.isfinite(series.order):
                 continue
-            if series.label in _NORMS or report.inspected:
+            # The harness marches these itself, so the order of a solution is not theirs alone.
+            marched = check.entry in ("operator", "step")
+            if (series.label in _NORMS and not marched) or report.inspected:
                 orders.setdefault(series.label, []).append(series.order)
-            elif check.check == "consistency" and check.entry in ("operator", "step"):
+            elif check.check == "consistency" and marched:
                 orders.setdefault("truncation error", []).append(series.order)
     return "; ".join(f"{label} {_spread(found)}" for label, found in orders.items())
 
