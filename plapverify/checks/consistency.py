@@ -126,9 +126,8 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
     claimed = stepper.declaration.order if smooth else None
     series, seen = study.series(_label(case), claimed), _seen(taken[-1], local)
     if study.fate == "persists":
-        return _failure(
-            f"{outcomes.how_it_persists(study, 'error', 'Δ_p u')} {seen}", taken, series
-        )
+        unit = "the scale (p − 1) |∇u|^(p−2) |D²u|" if local else "Δ_p u"
+        return _failure(f"{outcomes.how_it_persists(study, 'error', unit)} {seen}", taken, series)
     if study.fate == "unclear":
         message = f"The error shows no clear trend under refinement. {seen}"
         return Outcome("inconclusive", message, advice=outcomes.UNSETTLED, series=(series,))
@@ -145,7 +144,7 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
         f"The error {trend}.",
         resolution=study.resolution(taken[-1].sensitivity),
         series=(series,),
-        figures={} if stepper.widens else {"limit": study.estimate.size},
+        figures={} if stepper.widens else {"extrapolated error": study.estimate.size},
         warnings=_checkerboard_warning(stepper) if local and not stepper.widens else (),
     )
 
@@ -187,8 +186,12 @@ def _label(case: Case) -> str:
 
 def _seen(last: Truncation, local: bool) -> str:
     level = last.level
-    where = f", at {place(last.points[abs(level.signed).argmax()])}" if local else ""
-    return f"The relative error is {level.error:.3g} at h = {level.h:.3g}{where}."
+    seen = f"The relative error is {level.error:.3g} at h = {level.h:.3g}"
+    if not local:
+        return f"{seen}."
+    worst = abs(level.signed).argmax()
+    values = f"{last.found.flat[worst]:.6g} instead of {last.exact.flat[worst]:.6g}"
+    return f"{seen}, where the result at {place(last.points[worst])} is {values}."
 
 
 def _failure(message: str, taken: Sequence[Truncation], series: Series) -> Outcome:

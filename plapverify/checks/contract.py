@@ -20,6 +20,7 @@ from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
 from plapverify.check import Check, Method, Outcome, Request
 from plapverify.equation.catalogue import arch
+from plapverify.equation.fields import Constant
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable, SubjectFault
@@ -27,6 +28,7 @@ from plapverify.report.model import Case, Diagnosis
 
 _LEAST_NOISE = 1e-7  # of a rate, which a threaded sum or an iteration may leave
 _WHOLE_RISE = 3  # the largest step between neighbours in an array of integers
+_ODD_CELLS = {1: 31, 2: 15, 3: 7}
 _STEPS = 2.3  # natural steps in the T of an evolution
 _ITERATION_NOISE = 0.02  # results that scatter by more come from no iteration that has converged
 _SCATTER_MARGIN = 3  # a few calls show less than the whole scatter
@@ -111,6 +113,11 @@ def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
 
 def _judge_steady(solver: SteadySolver, case: Case) -> Outcome:
     problem = solver.first_problem() if case["u"].any() else solver.problem(solver.setup.grid)
+    takes_constant = solver.takes_source and not solver.declaration.walls.closed
+    if case["data"] == "partly flat" and takes_constant and not solver.domain.fixed:
+        # An odd number of cells under an even source, so that the middle one has no slope.
+        grid = solver.grid((_ODD_CELLS[solver.dim],) * solver.dim, GRID_STEP)
+        problem = replace(solver.problem(grid), _source=Constant(1.0))
     return _judge_solve(solver, problem, case)
 
 
@@ -169,7 +176,7 @@ CHECK = Check(
         Method(
             needs=SteadySolver,
             judge=_judge_steady,
-            cases=lambda solver, request: [next(_cases(solver, request))],
+            cases=lambda solver, request: (c for c in _cases(solver, request) if c["u"].any()),
             data=_data,
             revision=2,
         ),

@@ -1,4 +1,4 @@
-"""A solve is as right for mirrored, negated, steep and shallow data as for ordinary ones.
+"""A solve is as right for mirrored, negated, steep and shallow data as for those of slope 1.
 
 The equation maps such data onto each other, so the results must match up to what other time steps
 explain, whatever the scheme claims. Slopes go from 1e-4 to 1e4, as far as T stays practical. This
@@ -105,14 +105,16 @@ def judge(solver: Solver, case: Case) -> Outcome:
     seen = (
         f"grows by {growth:.0%} of its height"
         if growth > allowed
-        else f"differs by {mismatch:.0%} from that for ordinary data"
+        else f"differs by {mismatch:.0%} from the one that data of slope 1 imply"
     )
     moved, values = abs(end - start), {"initial": start, "final": end}
+    if not case["mirrored"] and usual.shape == end.shape:
+        values = {"at slope 1": usual, "scaled back": end}
     return Outcome(
         "fail",
         f"With {cells} cells a side the solution {seen}, and {allowed:.0%} is allowed. "
         f"It changes most at {place(points[moved.argmax()])}.",
-        figures={"growth": growth},
+        figures={"growth": growth} if growth > 0 else {},
         picture=lambda: picture(points, values, moved >= 0.9 * moved.max()),
     )
 

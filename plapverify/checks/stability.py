@@ -30,7 +30,7 @@ def measure(run: Experiment[Any]) -> Outcome:
         outcome,
         message=f"The maximum principle is violated: U = {flow.states[j, node]:.6g} at "
         f"{place(flow.shown[node])} {flow.moment(int(j))}, but the data keep it in "
-        f"[{low[j, 0]:.6g}, {high[j, 0]:.6g}], with a tolerance of {flow.noise:.1g}.",
+        f"[{low[j, 0]:.6g}, {high[j, 0]:.6g}], give or take {flow.noise:.1g}.",
     )
 
 

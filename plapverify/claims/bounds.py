@@ -44,7 +44,7 @@ def within(
     return Outcome(
         "fail",
         f"{what} is {seen[j, node]:.6g}{where} {when}, but may be at most {bound[j, node]:.6g}, "
-        f"with a tolerance of {slack:.1g}.",
+        f"give or take {slack:.1g}.",
         used=max(used, 1.0) if measurable.any() else None,
         worst=float(excess[j, node]),
         picture=lambda: picture(flow.shown, values, marked),
@@ -55,7 +55,7 @@ def agree(what: str, values: Array, expected: Array, slack: float, flow: Flow) -
     """Judge that two sets of final values are the same."""
     gap = np.stack([0 * values, abs(values - expected)])
     if sup(gap) <= slack:
-        return Outcome("pass", f"{what} stayed within the tolerance.")
+        return Outcome("pass", f"{what} stayed within round-off and the declared tolerance.")
     final = replace(flow, step=None)
     return within(what, gap, 0.0, slack, final, {"result": values, "expected": expected})
 

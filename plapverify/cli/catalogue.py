@@ -1,5 +1,6 @@
 """`plapverify list` and `plapverify explain`."""
 
+import re
 from argparse import Namespace
 
 from rich.table import Table
@@ -22,9 +23,11 @@ def run_explain(arguments: Namespace) -> int:
     name = arguments.check
     if any(map(str.isdigit, name.rpartition("-")[2])):  # an id, which ends with its p
         name = Task.from_id(name).check
-    check = next((check for check in CHECKS if check.name == name.partition(".")[0]), None)
-    if check is None:
+    checks = [c for c in CHECKS if c.name == name.partition(".")[0] or name in c.claims]
+    if not checks:
         names = ", ".join(check.name for check in CHECKS)
-        raise InputError(f"there is no check {arguments.check!r}; the checks are {names}")
-    console().print(f"{check.name} ({check.question})\n\n{check.explanation}")
+        raise InputError(f"there is no check or claim {arguments.check!r}; the checks are {names}")
+    texts = (f"{check.name} ({check.question})\n\n{check.explanation}" for check in checks)
+    # The terminal wraps the paragraphs anew.
+    console().print(re.sub(r"(?<=\S)\n(?=\S)", " ", "\n\n".join(texts)))
     return 0

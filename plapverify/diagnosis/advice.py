@@ -17,6 +17,7 @@ _WHERE_TO_LOOK = {
     "term": "Expanded, Δ_p u is |∇u|^(p−2) (Δu + (p − 2) Δ_∞u). Compare your coefficients.",
     "axis": "Compare the lines that treat the axes: each needs its own spacing and its own flux.",
     "stencil": "Let the stencil's radius in nodes grow as h shrinks, or fit its weights to this p.",
+    "stagnant": "Take differences of fluxes on the cell faces, where the slope at a peak is not 0.",
     "layout": "Axis k of an array is x_k. Look at slices, `reshape`, `ravel` and `meshgrid`.",
     "regularised": "Look for a constant that is added to the slope, or for a floor under it.",
     "clipping": "Look for a clip, a `maximum` or a limiter that acts on these data.",
@@ -40,7 +41,7 @@ _WHERE_TO_LOOK = {
     "order": "Look for a term of first order: a one-sided difference, a boundary value or a source "
     "that lags by a step, or a time step that goes like h.",
     "non-finite": "Look for 0/0 or a negative power where the gradient vanishes.",
-    "non-monotone": "Look for a negative weight on a neighbour, as in a mixed difference.",
+    "non-monotone": "Look for a negative weight on a neighbour. High-order schemes have some.",
     "non-conservative": "Each flux must leave one cell and enter the next, at seams too.",
     "non-symmetric": "Look for an index or a difference that favours one end or one axis.",
     "non-homogeneous": "Look for an absolute constant, such as an ε or a fixed tolerance.",

@@ -62,7 +62,19 @@ def _long_step(stepper: Stepper, failure: Failure) -> Cause | None:
     return Cause(kind="time-step", message=f"It advances by {share:.2g} × tau when tau is long")
 
 
-EXPERIMENTS = (_formula, _special_data, _long_step)
+def _still_peak(stepper: Stepper, failure: Failure) -> Cause | None:
+    """A scheme can be consistent and yet leave a peak standing, where its gradient is zero."""
+    if not isinstance(found := failure.evidence, Convergence) or stepper.p <= 2:
+        return None
+    last = found.errors[-1]
+    start = last.problem.u0(*last.solved.points.T).max()
+    if abs(last.solved.values.max() - start) > _SLIGHT * abs(last.exact.max() - start):
+        return None
+    message = "A peak on a node never moves, as with a diffusivity from central differences"
+    return Cause(kind="stagnant", message=message)
+
+
+EXPERIMENTS = (_still_peak, _formula, _special_data, _long_step)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,15 @@ from plapverify.subject.declaration import CLAIMS
 # These say what was seen rather than why, so any other cause goes before them.
 _SYMPTOMS = ("order", "nonlinear", *(f"non-{claim}" for claim in CLAIMS))
 # These are read off the error, or may be the effect of another fault.
-_INFERRED = ("assembly", "boundary", "unconverged", "exception", "non-finite", "timeout")
+_INFERRED = (
+    "assembly",
+    "boundary",
+    "regularised",
+    "unconverged",
+    "exception",
+    "non-finite",
+    "timeout",
+)
 # These name an equation that the solutions were seen to solve, which is the strongest evidence.
 _FITTED = ("frozen", "orthotropic", "normalised", "coefficient")
 _SAME_FACTOR = 0.03  # factors that are fitted at two values of p agree to this share
@@ -35,7 +43,7 @@ def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
         found = [check for check, _ in by_kind[kind]]
         about_equation = any(check.question != "guarantees" for check in found)
         # A missed T spoils every other measurement of an evolution.
-        upstream = any(check.check == "final-time" for check in found)
+        upstream = kind == "final-time"
         places = {check.place for check in found}
         weak = kind in _SYMPTOMS, kind in _INFERRED
         return not about_equation, *weak, not upstream, kind not in _FITTED, -len(places)

@@ -6,6 +6,7 @@ An amendment is returned only if every check has passed under it.
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from plapverify.checks import CHECKS
@@ -25,21 +26,24 @@ _MOST_FOR_STANDSTILL = 1e-6
 # A guarantee that is missed by more than an iteration leaves is given up, not blurred.
 _MOST_FOR_GUARANTEES = 1e-5
 _BROKEN_CLAIMS = ("non-monotone", "non-conservative", "non-symmetric", "non-homogeneous")
+_NEEDS = {check.name: check.claims for check in CHECKS}
 _ROUNDS = 4  # one for each field, and one for what a new tolerance uncovers
 
 
 def amendment(report: Report, attempt: Attempt) -> Changes:
     """The fields to change so that the subject passes; none if there is no such change."""
     changes: Changes = {}
+    # A tolerance would hide a small breach of order, but would not make the scheme monotone.
+    if any(_NEEDS[c.check] == ("monotone",) and _is_claim_alone(c) for c in _unsettled(report)):
+        changes = {"claims": tuple(c for c in report.declaration.claims if c != "monotone")}
+        report = _without(report, changes["claims"])
     for _ in range(_ROUNDS):
         if not _unsettled(report) or not (step := _next_change(report, changes, attempt)):
             break
         changes = {**changes, **step}
-        if "claims" in step:  # a check that has passed is not affected by that
-            again = [check.id for check in report.checks if check.status != "pass"]
-            right = report.answers["equation"] == "pass"
-            return changes if right and not _unsettled(attempt(changes, again, True)) else {}
-        report = attempt(changes, None, False)
+        # No check waits for a guarantee, so one that is dropped leaves the others as they were.
+        dropped = step.get("claims")
+        report = attempt(changes, None, False) if dropped is None else _without(report, dropped)
     passes = report.own_verdict == report.answers["equation"] == "pass"
     return changes if passes else {}
 
@@ -66,14 +70,24 @@ def _next_change(report: Report, changes: Changes, attempt: Attempt) -> Changes:
     if of_equation := [check for check in unsettled if check.question != "guarantees"]:
         limits = [_most_tolerance(check) for check in of_equation]
         return least_tolerance(of_equation, max(limits)) if all(limits) else {}
-    if any(_kind(check) not in (*_BROKEN_CLAIMS, "time-step", "") for check in unsettled):
+    if not all(map(_is_claim_alone, unsettled)):
         return {}
-    needs = {check.name: check.claims for check in CHECKS}
     # Of a check that needs two claims, the first is to blame only if neither fails by itself.
-    broken = {needs[c.check][0] for c in unsettled if len(needs[c.check]) == 1}
-    broken |= {needs[c.check][0] for c in unsettled if not broken & set(needs[c.check])}
+    broken = {_NEEDS[c.check][0] for c in unsettled if len(_NEEDS[c.check]) == 1}
+    broken |= {_NEEDS[c.check][0] for c in unsettled if not broken & set(_NEEDS[c.check])}
     kept = tuple(claim for claim in declared.claims if claim not in broken)
     return least_tolerance(unsettled, _MOST_FOR_GUARANTEES) or {"claims": kept}
+
+
+def _is_claim_alone(check: CheckResult) -> bool:
+    """Whether it failed as a correct scheme without that guarantee would."""
+    return bool(_NEEDS[check.check]) and _kind(check) in (*_BROKEN_CLAIMS, "time-step", "")
+
+
+def _without(report: Report, kept: tuple[str, ...]) -> Report:
+    """The report that the subject would get if it claimed only these."""
+    checks = tuple(check for check in report.checks if set(_NEEDS[check.check]) <= set(kept))
+    return replace(report, checks=checks, declaration=replace(report.declaration, claims=kept))
 
 
 def _unsettled(report: Report) -> list[CheckResult]:

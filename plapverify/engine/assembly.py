@@ -4,6 +4,8 @@ import platform
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from plapverify.adapters import ADAPTERS
+from plapverify.adapters.solver import Solver
 from plapverify.diagnosis import advised, diagnose
 from plapverify.engine.coverage import coverage
 from plapverify.engine.options import Options
@@ -32,7 +34,19 @@ def assemble(
         versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         checks=checks,
         diagnoses=diagnose(checks),
-        notes=(*notes, *stale_excuses(checks, expected)),
+        notes=(*notes, *stale_excuses(checks, expected), *_unjudged_order(declaration, checks)),
         revision=REVISION,
         coverage=coverage(tasks, checks, declaration, bool(options.select)),
     )
+
+
+def _unjudged_order(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:
+    """An order is judged on smooth solutions, and some declarations allow one at p = 2 only."""
+    studies = (check for check in checks if check.check == "convergence")
+    solves = [check for check in studies if issubclass(ADAPTERS[check.entry], Solver)]
+    judged = {c.p for c in solves if "declared order" in c.figures}
+    passed = {c.p for c in solves} - {2} and all(c.status == "pass" for c in solves)
+    if not (declaration.order and passed) or judged - {2}:
+        return []
+    how = "was judged at p = 2 only" if judged else "was not judged"
+    return [f"The declared order {how}, since no other smooth solution suits the declaration."]

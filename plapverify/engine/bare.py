@@ -40,4 +40,4 @@ def _left_out(dim: int, fault: SubjectFault) -> str:
     raised = fault.kind == "exception" and frames
     culprit = "line {1} of {0}".format(*frames[0]) if raised else "the call"
     what = re.sub(r"^operator\(u of shape .*?, p=2\)", lambda _: culprit, fault.message.strip())
-    return f"Not checked in {dim}-D (--dim {dim} does so), where {what.removesuffix('.')}."
+    return f"It was not checked in {dim}-D, because there {what.removesuffix('.')}."

@@ -20,13 +20,13 @@ def offer(report: Report, changes: Changes, options: Options, is_bare: bool) -> 
         checks = [check.name for check in CHECKS if set(check.claims) & set(lost)]
         ran = [name for name in checks if any(c.check == name and c.trials for c in report.checks)]
         facts.append(f"is not {_listed(lost, 'or')}")
-        costs.append(f"the check{'s' * (len(ran) > 1)} {_listed(ran, 'and')}")
+        costs.append(f"These checks are then given up: {', '.join(ran)}.")
     if tolerance := changes.get("tolerance"):
         facts.append(f"needs a tolerance of {tolerance:g}")
-        costs.append("relative errors under that size, and slopes so shallow that they grow large")
+        costs.append(f"Relative errors under {tolerance:g} then pass, and more on shallow slopes.")
     if (halo := changes.get("halo")) is not None:
         facts.append(f"spoils {halo} layer{'s' * (halo != 1)} of nodes at the edge")
-        costs.append("those nodes")
+        costs.append("Those nodes are then not judged.")
     fields = ", ".join(f"{name}={value!r}".replace("'", '"') for name, value in changes.items())
     where = "to `pv.verify`" if is_bare else "to the `Subject`"
     how = f"every check passes if you give this {where}:\n  {fields}"
@@ -36,8 +36,8 @@ def offer(report: Report, changes: Changes, options: Options, is_bare: bool) -> 
         how += "" if is_bare else f"\nOr give this to the `Subject`:\n  {fields}"
     return (
         f"The equation is right, but the declaration is not: the code {_listed(facts, 'and')}. "
-        f"If that is unintended, the failures below show where to look. Otherwise {how}\n"
-        f"That gives up {'; '.join(costs)}.",
+        f"If the code is meant to do better, see the failures below. Otherwise {how}\n"
+        f"{' '.join(costs)}",
     )
 
 

@@ -45,6 +45,8 @@ def of_convergence(found: Convergence) -> Outcome:
         sensitivity = found.sensitivity
         resolution = None if sensitivity is None else study.resolution(sup(sensitivity))
         outcome = Outcome("pass", f"{seen}.", resolution=resolution, warnings=_warnings(found))
+        if found.claimed:
+            outcome = replace(outcome, figures={"declared order": found.claimed})
     if outcome.status == "fail":
         outcome = replace(outcome, picture=lambda: _error_picture(found))
     return _unless_cut_short(
@@ -103,7 +105,7 @@ def _warnings(found: Convergence) -> tuple[str, ...]:
     where = found.errors[-1].where
     if found.known.affine and not found.is_exact:
         return (f"Affine data are solved only in the limit. The error is largest {where}.",)
-    if not found.claimed and (lag := found.lagging_orders):
+    if not found.claimed and "interior" not in where and (lag := found.lagging_orders):
         return (
             f"The max error falls with order {lag[0]:.1f}, but with order {lag[1]:.1f} in the "
             f"interior. It is largest {where}.",

@@ -21,6 +21,8 @@ def answers(report: Report) -> Iterator[tuple[str, str | None, str]]:
         if question == "guarantees" and answer is None and report.inspected:
             continue  # result files claim nothing
         expected = ", as expected" if answer == "fail" and report.excused(question) else ""
+        if answer == "fail" and report.advice and not report.inspected:
+            expected = ", not as declared"
         yield _QUESTIONS[question], answer, _ANSWERS[answer] + expected
 
 
@@ -86,6 +88,9 @@ def evidence(report: Report) -> dict[str, str]:
                 f"A larger error in a constant factor on {what} would have failed."
             )
         facts["Observed order"] = _orders(report)
+        kept = (check.check for check in judged if check.question == "guarantees")
+        if report.answers["guarantees"] == "pass":
+            facts["Guarantees"] = ", ".join(dict.fromkeys(kept))
         if tolerance := report.declaration.tolerance:
             facts["Tolerance"] = f"A relative error of {tolerance:g} was declared and is accepted."
     if report.fit:
@@ -106,12 +111,8 @@ def _orders(report: Report) -> str:
                 orders.setdefault(series.label, []).append(series.order)
             elif check.check == "consistency" and marched:
                 orders.setdefault("truncation error", []).append(series.order)
-    return "; ".join(f"{label} {_spread(found)}" for label, found in orders.items())
-
-
-def _spread(orders: list[float]) -> str:
-    low, middle, high = (f"{order:z.2f}" for order in (min(orders), median(orders), max(orders)))
-    return middle if low == high else f"{middle} (median of {low} to {high})"
+    medians = ", ".join(f"{median(found):z.2f} for the {label}" for label, found in orders.items())
+    return medians + " (medians)" * any(len(found) > 1 for found in orders.values())
 
 
 def _fit(fit: Fit) -> str:

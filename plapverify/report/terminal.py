@@ -144,7 +144,9 @@ def _remarks(report: Report, screen: Screen, room: int) -> list[Text]:
         more = screen.paragraph(remark, label=label, style=style)
         left = len(remarks) - index
         if len(lines + more) + (left > 1) > room:
-            lines += screen.paragraph(f"Warnings and notes not shown: {left}", style="dim")
+            lines += screen.paragraph(
+                f"Further warnings and notes, in the report: {left}", style="dim"
+            )
             break
         lines += more
     return _BLANK + lines if lines else []

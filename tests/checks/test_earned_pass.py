@@ -97,3 +97,11 @@ def test_the_stated_resolution_holds(name):
 def test_a_check_that_judged_nothing_does_not_pass(subject, check):
     report = pv.verify(subject, select=[check], dims=[1], ps=[3])
     assert [c.status for c in report.checks if c.check == check] in (["skipped"], ["inconclusive"])
+
+
+@pytest.mark.parametrize(
+    ("name", "noted"), [("ring-with-both-ends", True), ("flux-elements-1d", False)]
+)
+def test_an_order_that_no_problem_could_judge_is_noted(name, noted):
+    report = pv.verify(SOUND[name], ps=[3], select=["convergence"])
+    assert any("order was not judged" in note for note in report.notes) == noted

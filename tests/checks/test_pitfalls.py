@@ -137,3 +137,11 @@ def test_a_claim_without_meaning_is_skipped_with_its_reason():
     (check,) = (c for c in report.checks if c.check == "monotonicity")
     assert check.status == "skipped"
     assert "region of its own" in check.message
+
+
+def test_a_peak_that_never_moves_is_named():
+    def operator(u, h, p):
+        return (p - 1) * abs((u[2:] - u[:-2]) / (2 * h)) ** (p - 2) * np.diff(u, 2) / h**2
+
+    report = pv.verify(pv.Subject(operator=operator, dims=(1,), claims=()), ps=[3])
+    assert report.diagnoses[0].kind == "stagnant"

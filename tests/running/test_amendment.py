@@ -44,7 +44,7 @@ def test_only_the_claim_that_is_untrue_is_dropped():
     report = pv.verify(replace(SOUND["fourth-order"], claims=("monotone", "symmetric")), ps=[3])
     assert "monotone" not in offered(report)
     assert '"symmetric"' in offered(report)
-    assert "gives up the checks monotonicity" in report.advice[0]
+    assert "given up: monotonicity" in report.advice[0]
 
 
 def test_a_random_start_is_told_its_tolerance():
@@ -80,3 +80,8 @@ def test_a_bug_is_never_offered_a_weaker_declaration(name):
 def test_nothing_is_offered_where_the_equation_was_not_judged():
     subject = FAULTY["fourth-order-claims-monotone"].subject
     assert not pv.verify(subject, ps=[3], select=["monotonicity"]).advice
+
+
+def test_a_breach_of_order_is_not_hidden_under_a_tolerance():
+    subject = replace(SOUND["ghost-cells"], claims=("monotone",))
+    assert offered(pv.verify(subject, ps=[2.5])) == "claims=()"

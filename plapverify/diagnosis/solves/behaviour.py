@@ -26,6 +26,7 @@ from plapverify.evidence.residuals import Residuals
 from plapverify.evidence.strength import at_once, factor_of
 from plapverify.evidence.weak import Balance
 
+_SHALLOWER = 30
 _WHOLE_POWER = 0.1  # a fitted power of h must lie this near a multiple of ½
 _PART_OF_A_RUN = 0.2  # a factor this near 1 may be a part of one time step in a few
 _SHARED = 0.3  # of a factor's distance from 1; a source that shares this much of it shows the clock
@@ -121,12 +122,14 @@ def range_of_slopes(solver: Solver, failure: Failure) -> Cause | None:
     slope = failure.case.get("slope") if failure.check == "rescaling" else None
     if slope is None or not is_right(solver):
         return None
+    # The data of the failed case are shallower than their largest slope in most places.
+    slope = slope / _SHALLOWER if abs(slope) < 1 and is_right(solver, slope) else slope
     if is_right(solver, slope):
         message = "The operator is right on these data, but the time steps are not"
         return Cause(kind="time-step", message=message) if failure.case["mirrored"] else None
     scope = f"It is right at slope 1 but not at {abs(slope):.3g}"
     if abs(slope) < 1:
-        return Cause(kind="regularised", message=f"{scope}, beyond any declared tolerance")
+        return Cause(kind="regularised", message=f"{scope}, as with a regularised flux")
     if is_right(solver, -1.0):
         return Cause(kind="clipping", message=scope)
     if solver.is_steady:

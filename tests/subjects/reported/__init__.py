@@ -5,14 +5,14 @@ share no code, on purpose.
 """
 
 from tests.subjects.fault import Fault
-from tests.subjects.reported import first, fourth, second, third
+from tests.subjects.reported import fifth, first, fourth, second, third
 
 # These twins pass. They stop on an absolute residual that only slopes under 1e-4 would show.
 _OUT_OF_REACH = {"relative-tolerance-as-absolute", "residual-exit"}
 
 PAIRS = {
     f"batch-{number}-{name}": pair
-    for number, batch in enumerate((first, second, third, fourth), 1)
+    for number, batch in enumerate((first, second, third, fourth, fifth), 1)
     for name, pair in batch.PAIRS.items()
 }
 SOUND = {f"{name}-sound": pair.sound for name, pair in PAIRS.items()}
