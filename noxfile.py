@@ -119,7 +119,7 @@ def ball(session):
 
 @nox.session
 def matrix(session):
-    """Write the matrix of faults against checks. `-- --seeds 10` tries more seeds."""
+    """Write the matrix of faults against checks. Takes `-- --seeds 10` and `-- --brief`."""
     install(session)
     session.run("python", "-m", "tests.trust.matrix", *session.posargs, env=ONE_THREAD)
 

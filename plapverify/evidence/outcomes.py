@@ -59,7 +59,7 @@ def of_residuals(found: Residuals) -> Outcome:
     share = f"{study.last.error:.3g} of the equation's terms"
     seen = f"The weak residual is {share} at h = {study.last.h:.3g}"
     if study.fate == "vanishes":
-        outcome = Outcome("pass", f"{seen}.", resolution=study.resolution(found.sensitivity))
+        outcome = Outcome("pass", f"{seen}.", resolution=found.resolution)
     else:
         centres, residual = found.bumps.centres, study.last.signed
         where = f"{seen}, around {place(centres[abs(residual).argmax()])}."

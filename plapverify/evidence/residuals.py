@@ -16,7 +16,7 @@ from plapverify.errors import NotApplicable
 from plapverify.evidence.ladder import Ladder
 from plapverify.evidence.mesh import triangulate
 from plapverify.evidence.norms import noise_floor
-from plapverify.evidence.refinement import Level, lattice_scatter, refine
+from plapverify.evidence.refinement import Level, Study, lattice_scatter, refine
 from plapverify.evidence.thresholds import GOALS
 from plapverify.evidence.weak import Balance, Bumps
 from plapverify.report.model import Case
@@ -27,6 +27,9 @@ Posed = Callable[[float], Sequence[Problem]]
 # A widening stencil converges slowly, and short runs are cheap enough to follow it further.
 _WIDENING_HALVINGS = {1: 8, 2: 4, 3: 3}
 _BRIEF = 0.5  # of a problem's T, on its own grid
+# The first grid hardly resolves a solver's own region, so an estimate from three grids is too sure
+# of itself. With the fourth, which is the last, its bound comes out up to this many times larger.
+_UNCONFIRMED = 4
 _SNAPSHOTS = 4  # so that Simpson's rule can be repeated on every other one
 
 
@@ -68,7 +71,7 @@ class Residuals:
             goal=goal,
             fewest=ladder.fewest,
             usual=ladder.usual,
-            wants_more=lambda study: study.is_blunt(self.sensitivity),
+            wants_more=lambda study: study.is_blunt(self._trusted_sensitivity(study)),
         )
         assert study is not None
         self.study = study
@@ -89,6 +92,14 @@ class Residuals:
             return np.log(np.where(slope > 0, slope, 1)) * flux.power_law(p)(gradient)
 
         return (p - 1) * sup(run.diffusion(derivative)) / _size(run, p)
+
+    @property
+    def resolution(self) -> float | None:
+        return self.study.resolution(self._trusted_sensitivity(self.study))
+
+    def _trusted_sensitivity(self, study: Study) -> float:
+        tentative = self.solver.domain.own and not study.estimate.confirmed
+        return self.sensitivity / (_UNCONFIRMED if tentative else 1)
 
     def _level(self, refinement: float) -> Level:
         solver, problems = self.solver, self.posed(refinement)

@@ -22,7 +22,7 @@ from plapverify.inspection.equation import judge_equation
 from plapverify.inspection.finding import Finding
 from plapverify.inspection.inputs import Input, read_inputs
 from plapverify.inspection.no_flux import judge_no_flux
-from plapverify.inspection.run import Run, axes_of, run_of
+from plapverify.inspection.run import SavedRun, axes_of, run_of
 from plapverify.inspection.statement import Given, Statement, datum, validate
 from plapverify.report.model import REVISION, CheckResult, Fit, Report, coverage_of
 from plapverify.subject.declaration import Declaration, Subject
@@ -175,7 +175,9 @@ def _judge(solutions: Sequence[tuple[str, Solution]], statement: Statement) -> _
     return _Verdict(findings, fit, tuple(notes), tuple(warnings))
 
 
-def _findings(runs: Sequence[Run], statement: Statement) -> tuple[dict[str, Finding], Fit | None]:
+def _findings(
+    runs: Sequence[SavedRun], statement: Statement
+) -> tuple[dict[str, Finding], Fit | None]:
     equation, fit = judge_equation(runs, statement)
     findings = {"equation": equation}
     if statement.g:
@@ -187,7 +189,7 @@ def _findings(runs: Sequence[Run], statement: Statement) -> tuple[dict[str, Find
     return findings, fit
 
 
-def _require_one_problem(coarse: Run, fine: Run) -> None:
+def _require_one_problem(coarse: SavedRun, fine: SavedRun) -> None:
     boxes = [np.array([run.walls.min(axis=0), run.walls.max(axis=0)]) for run in (coarse, fine)]
     both = f"{coarse.name} and {fine.name}"
     if abs(boxes[0] - boxes[1]).max() > _SAME_DOMAIN * coarse.spacing.max():

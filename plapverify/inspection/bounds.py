@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull, KDTree
 from plapverify.arrays import Array, sup
 from plapverify.equation.flux import length
 from plapverify.evidence.places import place
-from plapverify.inspection.run import Run
+from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
 from plapverify.report.text import percent
 
@@ -20,7 +20,7 @@ _QUADRATURE = 0.02  # the relative error of a slope or an integral that is read 
 _CONVEX = 0.99  # the share of its convex hull that a convex domain's mesh fills
 
 
-def check_bounds(run: Run, statement: Statement) -> tuple[list[str], list[str]]:
+def check_bounds(run: SavedRun, statement: Statement) -> tuple[list[str], list[str]]:
     """The names of the bounds that apply and are kept, and a warning for each of the others."""
     kept, warnings = [], []
     for name, violation in _Evolution(run, statement).applicable().items():
@@ -33,7 +33,7 @@ def check_bounds(run: Run, statement: Statement) -> tuple[list[str], list[str]]:
 
 @dataclass(frozen=True, eq=False)
 class _Evolution:
-    run: Run
+    run: SavedRun
     statement: Statement
 
     def applicable(self) -> dict[str, Callable[[], str]]:

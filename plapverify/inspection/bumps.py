@@ -9,7 +9,7 @@ from plapverify.arrays import Array
 from plapverify.equation.flux import length
 from plapverify.evidence.cloud import spread
 from plapverify.evidence.weak import Bumps
-from plapverify.inspection.run import Run
+from plapverify.inspection.run import SavedRun
 
 # The bumps in each class of sizes. Wide ones measure a factor best; narrow ones see local faults.
 _COUNTS = {1: (8, 12, 20, 40), 2: (20, 48, 96, 192), 3: (24, 64, 128)}
@@ -22,13 +22,13 @@ _MAP_SIDE = {1: 200, 2: 30, 3: 14}  # points along the longest side of the map o
 _MAP_CELLS = 2.5  # the radius of its bumps, in cells or in steps of the map
 
 
-def _distances(runs: Sequence[Run], points: Array) -> Array:
+def _distances(runs: Sequence[SavedRun], points: Array) -> Array:
     """From each of the `points` to the nearest wall of any run."""
     walls = np.vstack([run.walls for run in runs])
     return np.asarray(KDTree(walls).query(points)[0])
 
 
-def interior(runs: Sequence[Run], forced: Array) -> list[Bumps]:
+def interior(runs: Sequence[SavedRun], forced: Array) -> list[Bumps]:
     """Classes of bumps from wide to narrow. `forced` is f ≠ 0 in the cells of the last run."""
     run = runs[-1]
     mesh = run.mesh
@@ -48,7 +48,7 @@ def interior(runs: Sequence[Run], forced: Array) -> list[Bumps]:
     return classes
 
 
-def on_walls(run: Run) -> list[Bumps]:
+def on_walls(run: SavedRun) -> list[Bumps]:
     """Bumps that are centred on the boundary, for a condition on the flux."""
     centres = run.boundary[spread(run.boundary, _WALL_COUNT, 0)]
     if run.mesh.dim == 1:  # two points are too few for a class
@@ -57,7 +57,7 @@ def on_walls(run: Run) -> list[Bumps]:
     return [Bumps(centres, np.full(len(centres), share * run.width)) for share in (0.5, 0.25)]
 
 
-def for_map(run: Run) -> Bumps:
+def for_map(run: SavedRun) -> Bumps:
     """Narrow bumps on a regular grid inside the domain."""
     points = run.mesh.points
     low, high = points.min(axis=0), points.max(axis=0)

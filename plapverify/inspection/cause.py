@@ -10,7 +10,7 @@ from plapverify.diagnosis.cause import Cause, other_exponent, scaled
 from plapverify.diagnosis.equation import identify
 from plapverify.equation.flux import length
 from plapverify.inspection.bumps import for_map
-from plapverify.inspection.comparison import SLOWEST_ORDER, Comparison, Study
+from plapverify.inspection.comparison import SLOWEST_ORDER, RunPair, WeakForms
 from plapverify.inspection.finding import located
 from plapverify.inspection.fit import best_epsilon, plain_exponent
 from plapverify.report.model import Fit, Picture
@@ -38,7 +38,7 @@ class ResidualMap:
     at_extremum: Array
 
     @classmethod
-    def of(cls, study: Study, comparison: Comparison) -> "ResidualMap | None":
+    def of(cls, study: WeakForms, comparison: RunPair) -> "ResidualMap | None":
         form, window = study.forms[-1], comparison.window
         bumps = for_map(form.run)
         if not len(bumps.radii):
@@ -72,7 +72,7 @@ class ResidualMap:
         return self.significant if self.significant.any() else abs(self.values)
 
 
-def other_equation(study: Study, worst: Comparison, fit: Fit) -> Cause | None:
+def other_equation(study: WeakForms, worst: RunPair, fit: Fit) -> Cause | None:
     """The equation that fits instead, in the window of time of the `worst` comparison."""
     states = study.forms[-1].run.states
     if len(states) > 1 and (states == states[0]).all():
@@ -96,7 +96,7 @@ def other_equation(study: Study, worst: Comparison, fit: Fit) -> Cause | None:
     return named or _other_source(alike) or _other_constant(study, worst, fit)
 
 
-def _other_constant(study: Study, worst: Comparison, fit: Fit) -> Cause | None:
+def _other_constant(study: WeakForms, worst: RunPair, fit: Fit) -> Cause | None:
     """The fitted factor or exponent, if the runs pass with it.
 
     `identify` wants a fit that is far better than the stated equation's, which a first-order
@@ -104,7 +104,7 @@ def _other_constant(study: Study, worst: Comparison, fit: Fit) -> Cause | None:
     """
     statement, found = study.forms[-1].statement, []
 
-    def consider(other: Study, error: float, cause: Cause) -> None:
+    def consider(other: WeakForms, error: float, cause: Cause) -> None:
         same = other.comparisons[study.comparisons.index(worst)]
         left = same.unexplained(same.fine, error)
         passes = all(c.excess(error) <= 1 and c.is_clean(error) for c in other.decisive)
@@ -119,7 +119,7 @@ def _other_constant(study: Study, worst: Comparison, fit: Fit) -> Cause | None:
     return min(found, key=lambda pair: pair[0])[1] if found else None
 
 
-def vanishing_epsilon(study: Study, worst: Comparison) -> float | None:
+def vanishing_epsilon(study: WeakForms, worst: RunPair) -> float | None:
     """The ε that explains the residual, if it may be tied to the mesh size."""
     fine = study.forms[-1]
     epsilon, left = best_epsilon(worst, fine, worst.fine)
@@ -137,7 +137,7 @@ def vanishing_epsilon(study: Study, worst: Comparison) -> float | None:
     return epsilon if epsilon < _EPSILON * slope * fine.run.h / fine.run.width else None
 
 
-def _other_source(comparisons: list[Comparison]) -> Cause | None:
+def _other_source(comparisons: list[RunPair]) -> Cause | None:
     residual = np.hstack([c.residual(c.fine) for c in comparisons])
     diffusion = np.hstack([c.fine.diffusion for c in comparisons])
     small = _EXPLAINED * np.linalg.norm(residual)

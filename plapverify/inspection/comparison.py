@@ -22,7 +22,7 @@ from scipy.optimize import lsq_linear
 from plapverify.arrays import Array
 from plapverify.evidence.mesh import Indices
 from plapverify.evidence.weak import Bumps
-from plapverify.inspection.run import Run, Window
+from plapverify.inspection.run import SavedRun, Window
 from plapverify.inspection.statement import Statement
 from plapverify.inspection.terms import Terms, WeakForm
 
@@ -45,7 +45,7 @@ _FACTORS = np.geomspace(TOLERANCE / 2, 10, 256)  # the errors among which the re
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class RunPair:
     """The terms of the finest run under some of the bumps, and those of a coarser one if any."""
 
     window: Window
@@ -137,14 +137,16 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class WeakForms:
     """The weak forms of one or two runs, the finer one last, under the same classes of bumps."""
 
     forms: Sequence[WeakForm]
     classes: Sequence[Indices]
 
     @classmethod
-    def of(cls, runs: Sequence[Run], statement: Statement, classes: Sequence[Bumps]) -> "Study":
+    def of(
+        cls, runs: Sequence[SavedRun], statement: Statement, classes: Sequence[Bumps]
+    ) -> "WeakForms":
         bumps = Bumps(
             np.vstack([c.centres for c in classes]), np.hstack([c.radii for c in classes])
         )
@@ -153,16 +155,16 @@ class Study:
         return cls([WeakForm(run, statement, bumps) for run in runs], rows)
 
     @cached_property
-    def comparisons(self) -> list[Comparison]:
+    def comparisons(self) -> list[RunPair]:
         """Of both runs where both resolve the bumps and one is finer, or else of the finer run."""
         return list(self._comparisons())
 
     @property
-    def decisive(self) -> list[Comparison]:
+    def decisive(self) -> list[RunPair]:
         """Those of two runs, if there are any."""
         return [c for c in self.comparisons if c.coarse] or self.comparisons
 
-    def _comparisons(self) -> Iterator[Comparison]:
+    def _comparisons(self) -> Iterator[RunPair]:
         coarse, fine = self.forms[0], self.forms[-1]
         p, times = fine.statement.p, len(fine.run.times)
         windows = [WHOLE, _LATE, _EARLY][: 3 if times >= 5 else 2 if times >= 3 else 1]
@@ -175,6 +177,6 @@ class Study:
                 rows = bumps[chosen[bumps]]
                 if len(rows) >= _FEWEST_BUMPS and np.isfinite(scale[rows]).all():
                     own = terms[fine, window][rows]
-                    yield Comparison(
+                    yield RunPair(
                         window, rows, own, other and other[rows], ratios[rows], scale[rows]
                     )

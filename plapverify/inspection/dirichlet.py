@@ -13,8 +13,8 @@ from plapverify.errors import InputError
 from plapverify.evidence.places import place
 from plapverify.inspection.comparison import FINER, SLOWEST_ORDER, TOLERANCE
 from plapverify.inspection.finding import FINER_RUN, Finding, located
-from plapverify.inspection.run import Run
-from plapverify.inspection.statement import Datum
+from plapverify.inspection.run import SavedRun
+from plapverify.inspection.statement import StatedField
 from plapverify.report.text import percent
 
 _CELLS_AWAY = 2.0  # how far a first-order scheme's outermost points may be from the boundary
@@ -25,7 +25,7 @@ _ROUGH = 0.2  # of that reach: their mean distance, in cells, varies from mesh t
 class _Gaps:
     """|u − g| at each point of the boundary, as a mean over the times after the first."""
 
-    run: Run
+    run: SavedRun
     values: Array
     first_order: float  # the mean of what u changes by on the way to a wall that is cells away
     spacing: float
@@ -35,7 +35,7 @@ class _Gaps:
         return float(self.values.mean())
 
 
-def judge_dirichlet(runs: Sequence[Run], g: Datum) -> Finding:
+def judge_dirichlet(runs: Sequence[SavedRun], g: StatedField) -> Finding:
     """By the mean of |u − g|, which a jump of g at a corner hardly changes."""
     coarse, fine = _gaps(runs[0], g), _gaps(runs[-1], g)
     run, ratio = fine.run, coarse.spacing / fine.spacing
@@ -71,7 +71,7 @@ def judge_dirichlet(runs: Sequence[Run], g: Datum) -> Finding:
     return Finding("pass", f"{message}.")
 
 
-def _gaps(run: Run, g: Datum) -> _Gaps:
+def _gaps(run: SavedRun, g: StatedField) -> _Gaps:
     mesh, later = run.mesh, slice(min(1, len(run.times) - 1), None)
     wanted = np.array([g(run.boundary, t) for t in run.times])
     if (finite := np.isfinite(wanted[later]).all(axis=0)).mean() < 0.5:

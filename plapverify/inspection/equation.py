@@ -14,10 +14,10 @@ from plapverify.inspection.cause import (
     other_equation,
     vanishing_epsilon,
 )
-from plapverify.inspection.comparison import TOLERANCE, Comparison, Study
+from plapverify.inspection.comparison import TOLERANCE, RunPair, WeakForms
 from plapverify.inspection.finding import FINER_RUN, Finding, described, limit, series
 from plapverify.inspection.fit import best_fit
-from plapverify.inspection.run import Run
+from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
 from plapverify.report.model import COARSEST_RESOLUTION, Fit
 from plapverify.report.text import percent
@@ -30,12 +30,12 @@ _ENOUGH_TIMES = 9  # Simpson's rule and its error estimate then work in each hal
 _RESTATE = "Check first that p and f are the program's, with f as in u_t − Δ_p u = f."
 
 
-def judge_equation(runs: Sequence[Run], statement: Statement) -> tuple[Finding, Fit | None]:
+def judge_equation(runs: Sequence[SavedRun], statement: Statement) -> tuple[Finding, Fit | None]:
     """`runs` are one run, or a coarse and a fine one."""
     fine = runs[-1]
     forced = np.any([statement.f(fine.mesh.centres, t) != 0 for t in fine.times], axis=0)
     classes = bumps.interior(runs, forced)
-    study = Study.of(runs, statement, classes) if classes else None
+    study = WeakForms.of(runs, statement, classes) if classes else None
     if study and not np.isfinite(study.forms[-1].balance.residual(statement.p)).all():
         message = "The flux |∇u|^(p−1) of these values overflows double precision."
         return Finding("inconclusive", message, advice="Scale u or x so that |∇u| is near 1."), None
@@ -43,7 +43,7 @@ def judge_equation(runs: Sequence[Run], statement: Statement) -> tuple[Finding, 
         message = f"The {fine.nodes:,} points of {fine.name} leave no room for a test function."
         return Finding("inconclusive", message, advice=FINER_RUN), None
     fit = best_fit(study)
-    shown = max(study.comparisons, key=Comparison.excess)
+    shown = max(study.comparisons, key=RunPair.excess)
     if shown.excess() > 1:
         finding = _too_large(study, shown, fit)
     elif unclean := [c for c in study.decisive if not c.is_clean()]:
@@ -64,14 +64,14 @@ def judge_equation(runs: Sequence[Run], statement: Statement) -> tuple[Finding, 
     ), fit
 
 
-def _too_large(study: Study, worst: Comparison, fit: Fit) -> Finding:
+def _too_large(study: WeakForms, worst: RunPair, fit: Fit) -> Finding:
     if epsilon := vanishing_epsilon(study, worst):
         message = f"A regularisation with ε ≈ {epsilon:.1g} explains it, and ε may vanish with h."
         return Finding("inconclusive", message, advice="Run it with a tenth of that ε.")
     return Finding("fail", limit(worst), cause=other_equation(study, worst, fit))
 
 
-def _suspect(study: Study, worst: Comparison, fit: Fit) -> Finding:
+def _suspect(study: WeakForms, worst: RunPair, fit: Fit) -> Finding:
     """The residual is of a size that the mesh could explain, but perhaps not of its shape."""
     clear = worst.unexplained(worst.fine) > _CLEAR * worst.floor
     cause = other_equation(study, worst, fit) if clear else None
@@ -83,7 +83,7 @@ def _suspect(study: Study, worst: Comparison, fit: Fit) -> Finding:
     return Finding("inconclusive", message, advice=FINER_RUN)
 
 
-def _is_other_operator(cause: Cause, fit: Fit, study: Study) -> bool:
+def _is_other_operator(cause: Cause, fit: Fit, study: WeakForms) -> bool:
     if cause.kind != "exponent":
         return cause.kind in _OPERATORS
     run, p = study.forms[-1].run, study.forms[-1].statement.p
@@ -91,7 +91,7 @@ def _is_other_operator(cause: Cause, fit: Fit, study: Study) -> bool:
     return abs((fit.p or p) - p) > (fit.p_error or 0) + first_order
 
 
-def _small(study: Study, sharpest: Comparison, fit: Fit) -> Finding:
+def _small(study: WeakForms, sharpest: RunPair, fit: Fit) -> Finding:
     form, resolution = study.forms[-1], sharpest.resolution
     if resolution > COARSEST_RESOLUTION:
         reach = "any error" if resolution > 1 else f"an error of {percent(resolution)}"
@@ -109,7 +109,7 @@ def _small(study: Study, sharpest: Comparison, fit: Fit) -> Finding:
     return Finding("pass", "", resolution=resolution)
 
 
-def _what_is_missing(c: Comparison, run: Run) -> str:
+def _what_is_missing(c: RunPair, run: SavedRun) -> str:
     """The run that would sharpen the comparison most."""
     if c.norm(c.scaled_term(c.fine)) < _WEAK:
         return (

@@ -9,8 +9,8 @@ from plapverify.arrays import Array, sup
 from plapverify.diagnosis.cause import Cause
 from plapverify.evidence.orders import fitted_order
 from plapverify.evidence.places import place
-from plapverify.inspection.comparison import TOLERANCE, WHOLE, Comparison
-from plapverify.inspection.run import Run
+from plapverify.inspection.comparison import TOLERANCE, WHOLE, RunPair
+from plapverify.inspection.run import SavedRun
 from plapverify.report.model import Picture, Series, Status
 from plapverify.report.text import percent
 
@@ -38,7 +38,7 @@ def located(point: Array) -> str:
     return place(np.where(abs(point) > _ROUND_OFF * sup(point), point, 0.0))
 
 
-def described(c: Comparison, runs: Sequence[Run], subject: str = "The weak residual") -> str:
+def described(c: RunPair, runs: Sequence[SavedRun], subject: str = "The weak residual") -> str:
     times = runs[-1].times[runs[-1].rows(c.window)]
     when = "" if c.window == WHOLE else f" from t = {times[0]:.3g} to {times[-1]:.3g}"
     *coarse, fine = map(percent, _misfits(c))
@@ -48,7 +48,7 @@ def described(c: Comparison, runs: Sequence[Run], subject: str = "The weak resid
     )
 
 
-def limit(c: Comparison) -> str:
+def limit(c: RunPair) -> str:
     """It includes the share of the residual that time steps account for."""
     allowed = percent(c.allowed() + _misfits(c)[-1] - c.unexplained(c.fine))
     if c.coarse is None:
@@ -56,7 +56,7 @@ def limit(c: Comparison) -> str:
     return f"It does not vanish under refinement, which would leave at most {allowed}."
 
 
-def series(c: Comparison, runs: Sequence[Run]) -> tuple[Series, ...]:
+def series(c: RunPair, runs: Sequence[SavedRun]) -> tuple[Series, ...]:
     if c.coarse is None:
         return ()
     h, misfits = tuple(run.h for run in runs), _misfits(c)
@@ -65,5 +65,5 @@ def series(c: Comparison, runs: Sequence[Run]) -> tuple[Series, ...]:
     return (Series(label="weak residual", h=h, error=misfits, floor=floor, order=order),)
 
 
-def _misfits(c: Comparison) -> tuple[float, ...]:
+def _misfits(c: RunPair) -> tuple[float, ...]:
     return tuple(c.norm(c.residual(terms)) for terms in (c.coarse, c.fine) if terms)

@@ -14,7 +14,7 @@ from scipy.optimize import minimize_scalar
 
 from plapverify.arrays import Array
 from plapverify.equation.flux import length, power_law, regularised
-from plapverify.inspection.comparison import Comparison, Study
+from plapverify.inspection.comparison import RunPair, WeakForms
 from plapverify.inspection.run import Window
 from plapverify.inspection.terms import Terms, WeakForm
 from plapverify.report.model import Fit
@@ -35,7 +35,7 @@ class _Estimate:
     error: float
 
 
-def best_fit(study: Study) -> Fit:
+def best_fit(study: WeakForms) -> Fit:
     """From the comparisons that determine each parameter most sharply."""
     fine, coarse = study.forms[-1], study.forms[0]
     p = fine.statement.p
@@ -64,7 +64,7 @@ def best_fit(study: Study) -> Fit:
     return Fit(**found)
 
 
-def _with_change(fine: _Estimate, coarse: _Estimate | None, comparison: Comparison) -> _Estimate:
+def _with_change(fine: _Estimate, coarse: _Estimate | None, comparison: RunPair) -> _Estimate:
     if coarse is None:
         return fine
     change = abs(fine.value - coarse.value) / (float(comparison.ratios.mean()) ** _ORDER - 1)
@@ -77,7 +77,7 @@ def _slope(form: WeakForm, q: float, window: Window) -> Array:
     return (above - below) / (2 * step)
 
 
-def _factor(comparison: Comparison, terms: Terms) -> _Estimate:
+def _factor(comparison: RunPair, terms: Terms) -> _Estimate:
     scaling = _scaling(comparison, terms)
     found = _regression(comparison, terms, terms.driving, [terms.diffusion], scaling)
     # A scheme's error of second order may be a plain factor, which leaves no misfit.
@@ -85,14 +85,14 @@ def _factor(comparison: Comparison, terms: Terms) -> _Estimate:
     return _Estimate(found.value, found.error + hidden)
 
 
-def plain_exponent(comparison: Comparison, form: WeakForm, start: float) -> float:
+def plain_exponent(comparison: RunPair, form: WeakForm, start: float) -> float:
     """The exponent near `start` that fits best with the factor 1."""
     terms = form.terms(start, comparison.window)[comparison.bumps]
     slope = _slope(form, start, comparison.window)[comparison.bumps]
     return start + _regression(comparison, terms, terms.driving - terms.diffusion, [slope], 1).value
 
 
-def best_epsilon(comparison: Comparison, form: WeakForm, terms: Terms) -> tuple[float, float]:
+def best_epsilon(comparison: RunPair, form: WeakForm, terms: Terms) -> tuple[float, float]:
     """The ε in (|∇u|² + ε²)^((p−2)/2) that fits best, and the residual that it leaves."""
     steepest = max(float(length(gradient).max()) for gradient in form.balance.gradients)
 
@@ -105,14 +105,14 @@ def best_epsilon(comparison: Comparison, form: WeakForm, terms: Terms) -> tuple[
     return steepest * 10**decades, misfit(decades)
 
 
-def _scaling(comparison: Comparison, terms: Terms) -> float:
+def _scaling(comparison: RunPair, terms: Terms) -> float:
     """The factor that gives the diffusion the size of what drives it."""
     if not terms.driving.any():
         return 1.0
     return comparison.norm(terms.driving) / (comparison.norm(terms.diffusion) or math.inf)
 
 
-def _exponent_step(comparison: Comparison, terms: Terms, slope: Array) -> _Estimate:
+def _exponent_step(comparison: RunPair, terms: Terms, slope: Array) -> _Estimate:
     """The step of Gauss and Newton from the exponent of `terms`, with the factor left free."""
     slope, factor = slope[comparison.bumps], _scaling(comparison, terms)
     if not terms.driving.any():
@@ -124,7 +124,7 @@ def _exponent_step(comparison: Comparison, terms: Terms, slope: Array) -> _Estim
 
 
 def _regression(
-    comparison: Comparison, terms: Terms, target: Array, columns: list[Array], factor: float
+    comparison: RunPair, terms: Terms, target: Array, columns: list[Array], factor: float
 ) -> _Estimate:
     """The coefficient of the first column. The errors of time steps are columns of bounded size."""
     weights, noise = comparison.weights, comparison.noise(terms, factor) + _SMALLEST
@@ -143,7 +143,7 @@ def _regression(
     )
 
 
-def _search(comparison: Comparison, form: WeakForm) -> float:
+def _search(comparison: RunPair, form: WeakForm) -> float:
     """The exponent whose diffusion has the shape of the driving terms, or is least."""
     p, weights = form.statement.p, comparison.weights
     driving = weights * comparison.fine.driving

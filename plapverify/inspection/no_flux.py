@@ -7,20 +7,20 @@ import numpy as np
 
 from plapverify.diagnosis.cause import Cause
 from plapverify.inspection import bumps
-from plapverify.inspection.comparison import Comparison, Study
+from plapverify.inspection.comparison import RunPair, WeakForms
 from plapverify.inspection.finding import FINER_RUN, Finding, described, limit, located, series
-from plapverify.inspection.run import Run
+from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
 
 _RIM = 2.0  # a bump on the wall has about this many times depth / radius of its weight in a rim
 
 
-def judge_no_flux(runs: Sequence[Run], statement: Statement) -> Finding:
-    study = Study.of(runs, statement, bumps.on_walls(runs[-1]))
+def judge_no_flux(runs: Sequence[SavedRun], statement: Statement) -> Finding:
+    study = WeakForms.of(runs, statement, bumps.on_walls(runs[-1]))
     if not study.comparisons:
         return Finding("inconclusive", "The mesh is too coarse to show a flux.", advice=FINER_RUN)
     comparisons = [_with_rim(comparison, study) for comparison in study.comparisons]
-    worst = max(comparisons, key=Comparison.excess)
+    worst = max(comparisons, key=RunPair.excess)
     message = described(worst, runs, "The weak residual at the boundary")
     if worst.excess() > 1:
         at = worst.bumps[abs(worst.weights * worst.residual(worst.fine)).argmax()]
@@ -33,7 +33,7 @@ def judge_no_flux(runs: Sequence[Run], statement: Statement) -> Finding:
     return Finding("pass", message)
 
 
-def _with_rim(c: Comparison, study: Study) -> Comparison:
+def _with_rim(c: RunPair, study: WeakForms) -> RunPair:
     """A mesh that stops a cell short of the wall lets through what the missing rim takes up."""
     form = study.forms[-1]
     run, mesh = form.run, form.run.mesh

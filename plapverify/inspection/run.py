@@ -31,7 +31,7 @@ _DISCONTINUITY = 0.25  # of the range of u: copies of a point in a table that di
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SavedRun:
     """`states[j]` holds u at the mesh's points at `times[j]`."""
 
     name: str
@@ -102,7 +102,7 @@ def coordinates(solution: Solution) -> Array:
     return np.ascontiguousarray(solution.points[:, columns])
 
 
-def run_of(name: str, solution: Solution) -> Run:
+def run_of(name: str, solution: Solution) -> SavedRun:
     points, values, simplices = _merged(solution)
     times = np.nan_to_num(solution.times)
     stride = -(-(len(times) - 1) // (_MOST_SNAPSHOTS - 1)) or 1
@@ -123,7 +123,7 @@ def run_of(name: str, solution: Solution) -> Run:
         spacing /= np.maximum(shares * len(points), 1) ** (1 / dim)
     largest = sup(values)
     last_digit = 10.0 ** (np.floor(np.log10(largest or 1)) + 1 - digits(solution.values))
-    return Run(
+    return SavedRun(
         name=name,
         nodes=len(points),
         mesh=mesh,

@@ -26,7 +26,7 @@ class Axes:
 
 
 @dataclass(frozen=True)
-class Datum:
+class StatedField:
     """A function of the point and the time."""
 
     text: str
@@ -45,9 +45,9 @@ class Statement:
     """u_t − div(k |∇u|^(p−2) ∇u) = f, with u = g or no flux on the boundary if either is stated."""
 
     p: float
-    f: Datum
-    k: Datum
-    g: Datum | None
+    f: StatedField
+    k: StatedField
+    g: StatedField | None
     no_flux: bool
     evolves: bool
 
@@ -72,7 +72,7 @@ def validate(p: object, g: Given | None, no_flux: bool, **data: Given) -> None:
         datum(name, given, float(p), Axes("xyz", {}), evolves=True)
 
 
-def datum(name: str, given: Given, p: float, axes: Axes, evolves: bool) -> Datum:
+def datum(name: str, given: Given, p: float, axes: Axes, evolves: bool) -> StatedField:
     """`given` is a formula, a number, or a function of the coordinates and the keyword t."""
     if callable(given):
         return _of_function(name, given, axes)
@@ -88,10 +88,10 @@ def datum(name: str, given: Given, p: float, axes: Axes, evolves: bool) -> Datum
             raise InputError(
                 f"uses {min(unknown)}, but the files have {', '.join(axes.names)} only"
             )
-    return Datum(shown, formula, uses, Axes(axes.names, {**axes.fixed, "p": p}))
+    return StatedField(shown, formula, uses, Axes(axes.names, {**axes.fixed, "p": p}))
 
 
-def _of_function(name: str, function: Callable[..., Any], axes: Axes) -> Datum:
+def _of_function(name: str, function: Callable[..., Any], axes: Axes) -> StatedField:
     try:
         timed = "t" in signature(function).parameters
     except ValueError:  # a function in C need not have a signature
@@ -108,4 +108,4 @@ def _of_function(name: str, function: Callable[..., Any], axes: Axes) -> Datum:
                 f"{call} must take arrays and return one like them: {error}"
             ) from error
 
-    return Datum(name, formula, {"t"} if timed else set(), axes)
+    return StatedField(name, formula, {"t"} if timed else set(), axes)

@@ -14,7 +14,7 @@ from plapverify.evidence.mesh import Indices
 from plapverify.evidence.places import place
 from plapverify.evidence.weak import Balance, Bumps
 from plapverify.inspection.bumps import FEWEST_CELLS
-from plapverify.inspection.run import Run, Window
+from plapverify.inspection.run import SavedRun, Window
 from plapverify.inspection.statement import Statement
 
 _NEGLIGIBLE = 1e-6  # of the range of u: an error this small always counts as rounding
@@ -69,7 +69,7 @@ class _Snapshots:
 class WeakForm:
     """The weak form of one run."""
 
-    run: Run
+    run: SavedRun
     statement: Statement
     bumps: Bumps
 

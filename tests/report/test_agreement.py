@@ -61,7 +61,7 @@ def test_a_pass_states_its_evidence(published):
         views,
         "operator, 1-D, p = 3; operator, 2-D, p = 3, 4",
         "4 % at worst (operator, 2-D, p = 3)",
-        "truncation error 2.00; max error 1.62 (median of 1.25 to 2.00)",
+        "2.00 for the truncation error",
         "1e-06 was declared",
     )
 

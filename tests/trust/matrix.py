@@ -8,13 +8,14 @@ import argparse
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import plapverify as pv
 from plapverify.checks import CHECKS
 from plapverify.subject.declaration import Declaration
-from tests.subjects import FAULTY, SOUND
+from tests.subjects import FAULTY, SOUND, reported
 from tests.trust.resolution import survivors
 
 RIGHT_DIAGNOSES = 0.8
@@ -31,7 +32,7 @@ class Row(NamedTuple):
     dishonest: tuple = ()
 
 
-def run(name, seed):
+def run(name, seed, brief):
     subject = SOUND[name] if name in SOUND else FAULTY[name].subject
     # The seed reaches only the checks that generate data, so further seeds need only those.
     declaration = Declaration.of(subject)
@@ -52,6 +53,8 @@ def run(name, seed):
     row = Row(name, seed, report.verdict, failed, passed, kind)
     if seed or name not in SOUND:
         return row
+    if brief:
+        report = replace(report, coverage=report.coverage[-1:])
     return row._replace(
         resolutions=len(report.coverage), dishonest=tuple(survivors(subject, report))
     )
@@ -78,11 +81,12 @@ def diagnosed(faulty):
 
 def summary(sound, faulty, seeds):
     right, listed = diagnosed(faulty)
+    names = {row.name for row in sound}
     failing = {row.name for row in sound if row.verdict != "pass"}
     silent = sum(row.kind is None for row in faulty if FAULTY[row.name].kind)
     stated = sum(row.resolutions for row in sound)
     return [
-        f"- Sound subjects that pass, {seeds} seed(s): {len(SOUND) - len(failing)} of {len(SOUND)}",
+        f"- Sound subjects that pass, {seeds} seed(s): {len(names - failing)} of {len(names)}",
         f"- Faulty subjects that fail: {sum(r.verdict == 'fail' for r in faulty)} of {len(faulty)}",
         f"- Resolutions that hold: {stated - sum(len(r.dishonest) for r in sound)} of {stated}",
         f"- Right first diagnosis: {right} of {listed} faults of a listed kind; none for {silent}",
@@ -109,9 +113,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=1, help="for the sound subjects")
     parser.add_argument("--out", type=Path, default=Path("reports/fault-matrix.md"))
+    brief = "leave out the reported mistakes, and test one resolution of each subject"
+    parser.add_argument("--brief", action="store_true", help=brief)
     options = parser.parse_args()
+    left_out = {*reported.SOUND, *reported.FAULTY} if options.brief else set()
     work = [(name, 0) for name in FAULTY]
     work += [(name, seed) for seed in range(options.seeds) for name in SOUND]
+    work = [(name, seed, options.brief) for name, seed in work if name not in left_out]
     with ProcessPoolExecutor() as pool:
         rows = [row for row in pool.map(run, *zip(*work, strict=True)) if row]
     sound, faulty = ([row for row in rows if row.name in group] for group in (SOUND, FAULTY))

@@ -22,6 +22,9 @@ def scaled(subject, c):
         return field and (lambda x, t: factor * field(x, t / c))
 
     def posed(problem):
+        if not (problem.T or subject.source != "none" or subject.boundary in ("flux", "mixed")):
+            # In Δ_p u = 0 that has no effect, and the resolution is that of the factor p − 1.
+            return replace(problem, p=1 + c * (problem.p - 1))
         source, boundary = slowed(problem._source, 1 / c), slowed(problem._boundary)
         flux = slowed(problem._flux, 1 / c)
         return replace(problem, T=c * problem.T, _source=source, _boundary=boundary, _flux=flux)
