@@ -30,8 +30,9 @@ _REFINEMENT = {1: 0.5, 2: 0.5, 3: 1.0}  # on a coarse grid the steps are long, a
 _SAFETY = 0.25  # of the explicit limit, since a consistent mass matrix triples the stiffness
 _SHALLOWEST = 0.02  # the slope that is taken as the stiffest for p < 2
 _LEAST_NOISE = 1e-10  # of the solution: what an iteration may leave with no declared tolerance
+_USUAL_ORDER = 2  # above it, the whole error in time may be smaller than that noise
+_STALLED = 0.5  # differences that fall with a lower order are left by an iteration
 _AT_REST = "nothing"
-_USUAL_ORDER = 2  # the whole error of a higher order may lie under that
 # The kind of a failure, and what it is put down to, by the data that change in time.
 _CAUSES = {
     _AT_REST: ("order", "The time steps are of a lower order than declared"),
@@ -92,11 +93,10 @@ def judge(solver: Evolver, case: Case) -> Outcome:
         order=orders.fitted_order(taus, errors, floors),
         expected_order=claimed,
     )
-    # What an iteration leaves does not fall at all, and is no order.
-    noise = errors[-1] <= solver.noise and min(orders.last_orders(series), default=1) < 0.5
-    if not orders.last_orders(series):
+    if not (measured := orders.last_orders(series)):
         too_small = "The error of the time steps is too small for an order to be measured."
         return Outcome("skipped", too_small)
+    noise = errors[-1] <= solver.noise and min(measured) < _STALLED
     if noise or not orders.misses_order(series, claimed):
         return Outcome(
             "pass", f"The order in the time step is at least {claimed:g}.", series=(series,)
@@ -104,7 +104,7 @@ def judge(solver: Evolver, case: Case) -> Outcome:
     kind, cause = _CAUSES[changing]
     return Outcome(
         "fail",
-        f"The order in the time step is {orders.last_orders(series)[-1]:.2f}, but {claimed:g} is "
+        f"The order in the time step is {measured[-1]:.2f}, but {claimed:g} is "
         f"declared. The results differ most at {place(results[-1].points[gaps[-1].argmax()])}.",
         cause=Diagnosis(kind=kind, message=cause),
         series=(series,),

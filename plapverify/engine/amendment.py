@@ -23,7 +23,7 @@ _TOLERANCES = [float(f"1e{power}") for power in range(-12, 0)]
 _MOST_TOLERANCE = {"regularised": 1e-2, "unconverged": 1e-4, "nonlinear": 1e-4, "": 1e-4}
 # An evolution that skips its iterations loses its tolerance in every step.
 _MOST_FOR_STANDSTILL = 1e-6
-# A guarantee that is missed by more than an iteration leaves is given up, not blurred.
+# A guarantee that is missed by more than an iteration leaves is dropped, not tolerated.
 _MOST_FOR_GUARANTEES = 1e-5
 _BROKEN_CLAIMS = ("non-monotone", "non-conservative", "non-symmetric", "non-homogeneous")
 _NEEDS = {check.name: check.claims for check in CHECKS}
@@ -33,7 +33,7 @@ _ROUNDS = 4  # one for each field, and one for what a new tolerance uncovers
 def amendment(report: Report, attempt: Attempt) -> Changes:
     """The fields to change so that the subject passes; none if there is no such change."""
     changes: Changes = {}
-    # A tolerance would hide a small breach of order, but would not make the scheme monotone.
+    # A tolerance would hide a small loss of monotonicity, but would not mend it.
     if any(_NEEDS[c.check] == ("monotone",) and _is_claim_alone(c) for c in _unsettled(report)):
         changes = {"claims": tuple(c for c in report.declaration.claims if c != "monotone")}
         report = _without(report, changes["claims"])

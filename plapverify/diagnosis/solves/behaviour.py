@@ -26,10 +26,11 @@ from plapverify.evidence.residuals import Residuals
 from plapverify.evidence.strength import at_once, factor_of
 from plapverify.evidence.weak import Balance
 
-_SHALLOWER = 30
+_SHALLOWER = 30  # a bump is this much flatter near its top and foot than at its steepest
+_COARSE_LOSS = 0.2  # of what a fine grid loses: a coarse one that loses less counts as right
 _WHOLE_POWER = 0.1  # a fitted power of h must lie this near a multiple of ½
 _PART_OF_A_RUN = 0.2  # a factor this near 1 may be a part of one time step in a few
-_SHARED = 0.3  # of a factor's distance from 1; a source that shares this much of it shows the clock
+_SHARED = 0.3  # of a factor's distance from 1; if the source has this much of it, T is missed
 
 
 def geometry(solver: Solver, failure: Failure) -> Cause | None:
@@ -97,13 +98,14 @@ def _is_proportional_to_time(solver: Evolver) -> bool:
 
 
 def _pace(solver: Solver, named: Cause | None) -> Cause | None:
-    """A factor that multiplies the source too lies in the clock."""
+    """A factor that multiplies the source too means that the solver runs for a wrong time."""
     if not (named and named.factor and named.factor > 0 and isinstance(solver, Evolver)):
         return named
     until = f"as if it ran until {cause.digits(named.factor)} × T"
     coarse = at_once(solver, cheap(solver.setup)[0])
     lost = 1 - named.factor
-    if coarse and lost > _PART_OF_A_RUN and abs(factor_of(coarse, solver.p)[0] - 1) < lost / 5:
+    coarse_loss = abs(factor_of(coarse, solver.p)[0] - 1) if coarse else math.inf
+    if lost > _PART_OF_A_RUN and coarse_loss < _COARSE_LOSS * lost:
         capped = "as when the number of steps is capped"
         message = f"It is right on a coarse grid, but on a fine one it behaves {until}, {capped}"
         return Cause(kind="final-time", message=message)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from plapverify.diagnosis.solves.variations import Variations
 from plapverify.equation.fields import Affine, Hastened
 from plapverify.equation.flux import Flux, orthotropic, power_law
 from plapverify.equation.known import Known
-from plapverify.equation.problem import Field
+from plapverify.equation.problem import Field, Problem
+
+_STRONGER = 1.1  # any factor other than 1 shows whether a datum is read
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,11 @@ class _Gradient:
         return np.moveaxis(self.law(self.p / (self.p - 1))(flux), -1, 0)
 
 
+def _has_no_effect(solver: Solver, problem: Problem, **data: Any) -> bool:
+    changed = solver.solve(replace(problem, **data))
+    return np.array_equal(changed.values, solver.solve(problem).values)
+
+
 def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None:
     flux, bounds = known.flux, known.setup.grid.bounds
     assert flux is not None
@@ -63,15 +71,11 @@ def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None
     def where(axis: int, end: int) -> str:
         return f"on the wall {'xyz'[axis]} = {bounds[axis][end]:g}"
 
-    def has_no_effect(other: Field) -> bool:
-        changed = solver.solve(replace(problem, _flux=other))
-        return np.array_equal(changed.values, solver.solve(problem).values)
-
-    if has_no_effect(Affine(flux, 1.1)):
+    if _has_no_effect(solver, problem, _flux=Affine(flux, _STRONGER)):
         return named("The prescribed flux is ignored")
     x = mesh(problem.axes)
     changes = not np.allclose(problem.flux(*x, t=problem.T), problem.flux(*x))
-    if changes and has_no_effect(Hastened(flux, 0.0)):
+    if changes and _has_no_effect(solver, problem, _flux=Hastened(flux, 0.0)):
         return named("The prescribed flux is read at time 0 only")
     laws = (power_law, orthotropic)[: solver.dim]  # the slope may be taken for the whole gradient
     if any(varied.with_flux(_Gradient(flux, known.coefficient, law, solver.p)) for law in laws):
@@ -81,7 +85,7 @@ def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None
     for wall in walls:
         if varied.with_flux(_OnOneWall(flux, bounds, *wall, -1.0)):
             return named(f"The prescribed flux has the wrong sign {where(*wall)}")
-        if has_no_effect(_OnOneWall(flux, bounds, *wall, 1.1)):
+        if _has_no_effect(solver, problem, _flux=_OnOneWall(flux, bounds, *wall, _STRONGER)):
             return named(f"The prescribed flux is ignored {where(*wall)}")
     return None
 
@@ -90,15 +94,10 @@ def dirichlet_cause(solver: Solver, known: Known) -> Cause | None:
     problem = known.problem(1)
     g, x = problem._boundary, mesh(problem.axes)
     assert g is not None
-
-    def has_no_effect(other: Field) -> bool:
-        changed = solver.solve(replace(problem, _boundary=other))
-        return np.array_equal(changed.values, solver.solve(problem).values)
-
     moves = (problem.g(*x, t=problem.T) != problem.g(*x))[problem.dirichlet(*x)].any()
-    if moves and has_no_effect(Hastened(g, 0)):
+    if moves and _has_no_effect(solver, problem, _boundary=Hastened(g, 0)):
         return Cause(kind="boundary", message="The Dirichlet data are not read after time 0")
-    # A solver may as well take values that never change from u0.
-    if solver.is_steady and has_no_effect(Affine(g, 1.1)):
+    # An evolution may take boundary values that never change from u0, and need not read g.
+    if solver.is_steady and _has_no_effect(solver, problem, _boundary=Affine(g, _STRONGER)):
         return Cause(kind="boundary", message="The Dirichlet data are ignored")
     return None
