@@ -24,7 +24,8 @@ CASES = {
 TARGETS = {3: 1, 4: 1, 2.5: 1, 3.7: 3}  # p: the least speed, in units of Devito's
 THREADS = sorted({1, min(os.cpu_count(), 4)})
 TERMS = {3: 8e8, 4: 8e8, 2.5: 2e8, 3.7: 5e7}  # per round
-ROUNDS = 7
+ROUNDS = 15
+IDLE_SECONDS = 0.03  # after its loop, OpenMP's threads spin for a while and would take a core
 TITLE = "10^9 neighbour terms per second, best round"
 
 
@@ -54,10 +55,15 @@ def test_kernel_keeps_up_with_devito(benchmark, record, case, p, threads):
     per_step = u.size * len(stencil.weights)
     steps = max(6, round(TERMS[p] / (per_step + 4 * u.size)))
     run_devito, devito_times = rival.runner(steps, threads), []
+
+    def devito_round():
+        devito_times.append(seconds(run_devito))
+        time.sleep(IDLE_SECONDS)
+
     # The rounds alternate, so a change in the machine's load meets both alike.
     benchmark.pedantic(
         lambda: kernel.advance(u, stencil, tau, steps, threads=threads),
-        setup=lambda: devito_times.append(seconds(run_devito)),
+        setup=devito_round,
         rounds=ROUNDS,
     )
     speeds = {

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from plapverify.errors import InputError
 from plapverify.reference import scheme
 from plapverify.reference.cfl import monotone_limit
 from plapverify.reference.fast import kernel
+from plapverify.reference.fast.buffers import Buffers
 from plapverify.reference.stencil import Stencil, ball, default, line
 
 H = 0.1
@@ -70,6 +72,22 @@ def test_advance_matches_the_scheme_bit_for_bit_alike_on_any_threads(shape, p):
     for threads in (2, 3, 7):
         assert np.array_equal(kernel.advance(u, stencil, tau, 37, f, threads=threads), serial)
     assert np.array_equal(u, noise(shape))
+
+
+@pytest.mark.parametrize("p", [3, 3.7])
+@pytest.mark.parametrize("shape", [(95,), (41, 70), (25, 7, 66)])
+@pytest.mark.parametrize("late", ["first", "last"])
+def test_a_task_that_is_held_up_changes_nothing(monkeypatch, shape, p, late):
+    stencil, u = ball(len(shape), H, p, r=2.5 * H), noise(shape)
+    tau, march = monotone_limit(stencil, 1, 1), Buffers.march
+    serial = kernel.advance(u, stencil, tau, 14, threads=1)
+
+    def held_up(self, tau, done, steps, growth, low, high):
+        time.sleep(0.005 * (low == 0 if late == "first" else high == len(u)))
+        march(self, tau, done, steps, growth, low, high)
+
+    monkeypatch.setattr(Buffers, "march", held_up)
+    assert np.array_equal(kernel.advance(u, stencil, tau, 14, threads=3), serial)
 
 
 @pytest.mark.parametrize("p", [3, 3.7])

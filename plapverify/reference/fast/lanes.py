@@ -12,7 +12,7 @@ import operator
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 32
@@ -54,6 +54,30 @@ def store(_, array, start, values):
     return types.void(array, types.intp, lanes), generate
 
 
+@intrinsic
+def store_first(_, array, start, values, count):
+    """array[start : start + count] = values[:count]"""
+
+    def generate(context, builder, signature, args):
+        target = _address(context, builder, signature, args)
+        cgutils.raw_memcpy(builder, target, cgutils.alloca_once_value(builder, args[2]), args[3], 8)
+
+    return types.void(array, types.intp, lanes, types.intp), generate
+
+
+@intrinsic
+def prefetch(_, array, start):
+    """Ask for the cache line of array[start]. The index may lie beyond the array."""
+
+    def generate(context, builder, signature, args):
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+
+    return types.void(array, types.intp), generate
+
+
 def _lanewise(emit, *kinds):
     """What an intrinsic returns for `emit(builder, *vectors)`. A float stands for WIDTH copies."""
 
@@ -70,7 +94,7 @@ def _lanewise(emit, *kinds):
 def _llvm(name):
     def emit(builder, *args):
         kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(args))
-        function = get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
         return builder.call(function, args)
 
     return emit

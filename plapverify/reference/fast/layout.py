@@ -15,6 +15,10 @@ from plapverify.reference.stencil import Stencil
 
 CACHE_LINE = 8  # values; a load that straddles two lines costs twice as much
 _SHORTEST_ALIGNED_ROW = 64  # in a shorter row, the unused values cost more than alignment saves
+# For a fractional power, a block of nodes computes up to one shift of fluxes more than it needs, so
+# it is several shifts long. In 3-D a shift is a plane, and a longer block would leave the cache.
+_BLOCK_OVER_SHIFT = 6
+_SHORTEST_BLOCK = 1024
 
 
 class Layout(NamedTuple):
@@ -28,6 +32,7 @@ class Layout(NamedTuple):
     stop: int
     runs: Offsets  # the nodes to compute are the `run` that follow each of these
     run: int
+    block: int  # the nodes that a fractional power takes at a time
     shifts: Offsets  # one of each pair ±β, grouped by weight
     ends: Offsets  # where each group ends
     omegas: Array  # one for each group; they overflow at large p
@@ -60,7 +65,9 @@ def layout_of(stencil: Stencil, shape: tuple[int, ...]) -> Layout:
         omegas = weights * np.float64(h) ** -p
     scales = (weights / h) ** (1 / (p - 1)) / h
     n, q = divmod(p - 2, 1)
-    nodes = np.array(shape), stored[-1], math.prod(stored), reach, start, stop, runs, run
+    size = math.prod(stored)
+    block = _rounded_up(min(size, max(_SHORTEST_BLOCK, _BLOCK_OVER_SHIFT * start)), WIDTH)
+    nodes = np.array(shape), stored[-1], size, reach, start, stop, runs, run, block
     return Layout(*nodes, shifts, counts.cumsum(), omegas, scales, int(n), q, *_series(q))
 
 

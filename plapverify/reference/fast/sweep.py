@@ -15,6 +15,8 @@ from plapverify.reference.fast.layout import CACHE_LINE
 
 inlined = njit(inline="always")
 _NEWTON_STEPS = 4  # the relative error goes from 3e-2 to 2e-3, 5e-6, 3e-11 and round-off
+_AHEAD = 4 * WIDTH  # values that are fetched from memory this long before their use
+_CACHED = 8192  # values that are still in the cache when their ghost nodes are filled
 _LARGEST = 1e300  # the root of anything larger multiplies a value that overflows with it
 
 
@@ -89,10 +91,22 @@ def _step(u, rate, tau):
 
 
 @inlined
+def _store_before(stop, out, i, values):
+    """What lies from `stop` on may belong to another thread."""
+    if i + WIDTH <= stop:
+        store(out, i, values)
+    else:
+        lanes.store_first(out, i, values, stop - i)
+
+
+@inlined
 def _sweep_whole(u, out, f, tau, layout, start, stop, n, scaled):
     """Integer powers are cheap, so each flux is computed at both its nodes and not stored."""
-    for run in layout.runs:
+    runs = layout.runs
+    for run in runs[np.searchsorted(runs, start, "right") - 1 : np.searchsorted(runs, stop)]:
         for i in range(max(run, start), min(run + layout.run, stop), WIDTH):
+            for line in range(i + _AHEAD, i + _AHEAD + WIDTH, CACHE_LINE):
+                lanes.prefetch(u, line + layout.start)  # the neighbour that is farthest ahead
             centre, rate, first = load(u, i), load(f, i) if len(f) else full(0.0), 0
             for group in range(len(layout.ends)):
                 total, scale = full(0.0), layout.scales[group] if scaled else 1.0
@@ -102,7 +116,7 @@ def _sweep_whole(u, out, f, tau, layout, start, stop, n, scaled):
                     total = _add_power(total, (load(u, i - shift) - centre) * scale, n)
                 rate = rate + total if scaled else fma(total, layout.omegas[group], rate)
                 first = layout.ends[group]
-            store(out, i, _step(centre, rate, tau))
+            _store_before(stop, out, i, _step(centre, rate, tau))
 
 
 @inlined
@@ -127,17 +141,19 @@ def _sweep_fractional(u, out, f, tau, layout, start, stop, rates, fluxes):
                         store(rates, j - lag, load(rates, j - lag) + net)
             first = layout.ends[group]
         for j in range(0, count, WIDTH):
-            store(out, low + j, _step(load(u, low + j), load(rates, j), tau))
+            _store_before(stop, out, low + j, _step(load(u, low + j), load(rates, j), tau))
 
 
 @compiled
-def sweep(u, out, f, tau, layout, work, start, stop):
-    """One step from `u` into `out[start:stop]`, and into less than WIDTH values after it."""
+def sweep(u, out, f, tau, layout, work, low, high):
+    """One step from `u` into the layers `low` to `high` of `out`, not counting ghost layers."""
+    layer = layout.size // layout.shape[0]
+    start = layout.start + low * layer
+    stop = layout.stop - (layout.shape[0] - 2 * layout.reach - high) * layer
+    # Constant arguments give p = 3 and 4 loops of their own, with fewer products.
     if layout.q:
         _sweep_fractional(u, out, f, tau, layout, start, stop, work[0], work[1])
-    elif (
-        layout.n == 1
-    ):  # constant arguments give p = 3 and 4 loops of their own, with fewer products
+    elif layout.n == 1:
         _sweep_whole(u, out, f, tau, layout, start, stop, 1, False)
     elif layout.n == 2:
         _sweep_whole(u, out, f, tau, layout, start, stop, 2, False)
@@ -146,33 +162,44 @@ def sweep(u, out, f, tau, layout, work, start, stop):
 
 
 @compiled
-def march(u, spare, f, tau, steps, layout, work, below, above):
-    """`steps` steps, back and forth between `u` and `spare`.
-
-    Each step leaves out `below` more values at the start, and `above` more at the end.
-    """
-    for step in range(1, steps + 1):
-        _extend(u, layout)
-        start = layout.start + step * below // CACHE_LINE * CACHE_LINE
-        sweep(u, spare, f, tau, layout, work, start, layout.stop - step * above)
+def march(u, spare, f, tau, steps, layout, work, low, high, growth):
+    """`steps` steps, back and forth between `u` and `spare`, on layers that grow at both ends."""
+    layers = layout.shape[0] - 2 * layout.reach
+    # A fractional power has blocks of its own, and takes far longer than any filling.
+    some = layers if layout.q else max(_CACHED * layout.shape[0] // layout.size, 1)
+    for step in range(steps):
+        end = min(high + step * growth, layers)
+        for first in range(max(low - step * growth, 0), end, some):
+            sweep(u, spare, f, tau, layout, work, first, min(first + some, end))
+            extend(spare, layout, first, min(first + some, end))
         u, spare = spare, u
 
 
-@inlined
-def _extend(u, layout):
-    """Fill the `reach` outer layers of each axis with the nearest inner layer."""
-    shape, reach = layout.shape, layout.reach
-    for gap in range(1, reach + 1):
-        for first in range(reach, layout.size, layout.row):
+@compiled
+def extend(u, layout, low, high):
+    """Give the ghost nodes next to the layers `low` to `high` the value of the nearest node."""
+    shape, reach, layer = layout.shape, layout.reach, layout.size // layout.shape[0]
+    start, stop = (reach + low) * layer, (reach + high) * layer
+    for gap in range(1, reach + 1 if len(shape) > 1 else 0):
+        for first in range(start + reach, stop, layout.row):
             last = first + shape[-1] - 1 - 2 * reach
             u[np.uint64(first - gap)] = u[np.uint64(first)]
             u[np.uint64(last + gap)] = u[np.uint64(last)]
-    layer = layout.row  # the number of adjacent values that belong to one layer
-    for axis in range(len(shape) - 2, -1, -1):
-        for base in range(0, layout.size, shape[axis] * layer):
-            first, last = base + reach * layer, base + (shape[axis] - 1 - reach) * layer
-            for gap in range(layer, (reach + 1) * layer, layer):
-                for j in range(layer):
-                    u[np.uint64(first - gap + j)] = u[np.uint64(first + j)]
-                    u[np.uint64(last + gap + j)] = u[np.uint64(last + j)]
-        layer *= shape[axis]
+    stride = layout.row  # between neighbours along the axis
+    for axis in range(len(shape) - 2, 0, -1):
+        for base in range(start, stop, shape[axis] * stride):
+            _repeat(u, base + reach * stride, stride, -stride, reach)
+            _repeat(u, base + (shape[axis] - 1 - reach) * stride, stride, stride, reach)
+        stride *= shape[axis]
+    if low == 0:
+        _repeat(u, start, layer, -layer, reach)
+    if high == shape[0] - 2 * reach:
+        _repeat(u, stop - layer, layer, layer, reach)
+
+
+@inlined
+def _repeat(u, start, count, shift, times):
+    """Copy `count` values from `start` on to the next `times` places that lie `shift` apart."""
+    for k in range(1, times + 1):
+        for i in range(start, start + count):
+            u[np.uint64(i + k * shift)] = u[np.uint64(i)]
