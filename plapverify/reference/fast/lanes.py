@@ -128,8 +128,8 @@ def fabs(_, x):
 
 
 @intrinsic
-def minimum(_, x, y):
-    return _lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), x, y)
+def sqrt(_, x):
+    return _lanewise(_llvm("sqrt"), x)
 
 
 def _bitwise(emit):
@@ -144,5 +144,3 @@ BIAS = 2.0**52 + 1023
 mantissa = _bitwise(lambda b, x: b.or_(b.and_(x, _BITS(2**52 - 1)), _BITS(1023 << 52)))
 biased_exponent = _bitwise(lambda b, x: b.or_(b.lshr(x, _BITS(52)), _BITS(1075 << 52)))
 two_to_biased = _bitwise(lambda b, x: b.shl(x, _BITS(52)))
-# Halving and negating the bits of x > 0, read as an integer, gives 1/√x within 3.5 %.
-rough_inverse_root = _bitwise(lambda b, x: b.sub(_BITS(0x5FE6EB50C7B537A9), b.lshr(x, _BITS(1))))

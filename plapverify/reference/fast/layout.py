@@ -18,7 +18,8 @@ _SHORTEST_ALIGNED_ROW = 64  # in a shorter row, the unused values cost more than
 # For a fractional power, a block of nodes computes up to one shift of fluxes more than it needs, so
 # it is several shifts long. In 3-D a shift is a plane, and a longer block would leave the cache.
 _BLOCK_OVER_SHIFT = 6
-_SHORTEST_BLOCK = 1024
+_SHORTEST_BLOCK = 2048
+_SLAB = 8192  # values; the slabs of several steps fit into the second-level cache together
 
 
 class Layout(NamedTuple):
@@ -33,6 +34,7 @@ class Layout(NamedTuple):
     runs: Offsets  # the nodes to compute are the `run` that follow each of these
     run: int
     block: int  # the nodes that a fractional power takes at a time
+    slab: int  # the layers that one step takes before the next one follows
     shifts: Offsets  # one of each pair ±β, grouped by weight
     ends: Offsets  # where each group ends
     omegas: Array  # one for each group; they overflow at large p
@@ -68,7 +70,8 @@ def layout_of(stencil: Stencil, shape: tuple[int, ...]) -> Layout:
     size = math.prod(stored)
     block = _rounded_up(min(size, max(_SHORTEST_BLOCK, _BLOCK_OVER_SHIFT * start)), WIDTH)
     nodes = np.array(shape), stored[-1], size, reach, start, stop, runs, run, block
-    return Layout(*nodes, shifts, counts.cumsum(), omegas, scales, int(n), q, *_series(q))
+    slab = max(_SLAB * shape[0] // size, 1) if p.is_integer() else shape[0]
+    return Layout(*nodes, slab, shifts, counts.cumsum(), omegas, scales, int(n), q, *_series(q))
 
 
 def _rounded_up(count: int, multiple: int) -> int:

@@ -10,14 +10,12 @@ import numpy as np
 from numba import njit
 
 from plapverify.reference.fast import lanes
-from plapverify.reference.fast.lanes import BIAS, WIDTH, fabs, fma, full, load, minimum, store
+from plapverify.reference.fast.lanes import BIAS, WIDTH, fabs, fma, full, load, store
 from plapverify.reference.fast.layout import CACHE_LINE
 
 inlined = njit(inline="always")
-_NEWTON_STEPS = 4  # the relative error goes from 3e-2 to 2e-3, 5e-6, 3e-11 and round-off
 _AHEAD = 4 * WIDTH  # values that are fetched from memory this long before their use
-_CACHED = 8192  # values that are still in the cache when their ghost nodes are filled
-_LARGEST = 1e300  # the root of anything larger multiplies a value that overflows with it
+_DEPTH = 4  # steps that follow each other through the cache; more gain nothing in 3-D
 
 
 def compiled(function):
@@ -47,18 +45,8 @@ def _fractional_power(x, layout):
 
 
 @inlined
-def _square_root(x):
-    """By Newton's method for 1/√x, which is several times faster than the instruction."""
-    x = minimum(x, _LARGEST)
-    minus_half_x, y = x * -0.5, lanes.rough_inverse_root(x)
-    for _ in range(_NEWTON_STEPS):
-        y = y * fma(minus_half_x * y, y, 1.5)
-    return x * y
-
-
-@inlined
 def _power_q(x, layout):
-    return _square_root(x) if layout.q == 0.5 else _fractional_power(x, layout)
+    return lanes.sqrt(x) if layout.q == 0.5 else _fractional_power(x, layout)
 
 
 @inlined
@@ -100,7 +88,7 @@ def _store_before(stop, out, i, values):
 
 
 @inlined
-def _sweep_whole(u, out, f, tau, layout, start, stop, n, scaled):
+def _sweep_whole(u, out, f, tau, layout, start, stop, n, scaled, one_pair):
     """Integer powers are cheap, so each flux is computed at both its nodes and not stored."""
     runs = layout.runs
     for run in runs[np.searchsorted(runs, start, "right") - 1 : np.searchsorted(runs, stop)]:
@@ -108,9 +96,9 @@ def _sweep_whole(u, out, f, tau, layout, start, stop, n, scaled):
             for line in range(i + _AHEAD, i + _AHEAD + WIDTH, CACHE_LINE):
                 lanes.prefetch(u, line + layout.start)  # the neighbour that is farthest ahead
             centre, rate, first = load(u, i), load(f, i) if len(f) else full(0.0), 0
-            for group in range(len(layout.ends)):
+            for group in range(1 if one_pair else len(layout.ends)):
                 total, scale = full(0.0), layout.scales[group] if scaled else 1.0
-                for k in range(first, layout.ends[group]):
+                for k in range(first, 1 if one_pair else layout.ends[group]):
                     shift = layout.shifts[np.uint64(k)]
                     total = _add_power(total, (load(u, i + shift) - centre) * scale, n)
                     total = _add_power(total, (load(u, i - shift) - centre) * scale, n)
@@ -124,24 +112,25 @@ def _sweep_fractional(u, out, f, tau, layout, start, stop, rates, fluxes):
     """Other powers are costly: the flux between two nodes is computed once and serves both."""
     for low in range(start, stop, len(rates)):
         count, first = min(len(rates), stop - low), 0
-        for j in range(0, count, WIDTH):
-            store(rates, j, load(f, low + j) if len(f) else full(0.0))
         for group in range(len(layout.ends)):
             for k in range(first, layout.ends[group]):
                 shift, scale = layout.shifts[k], layout.scales[group]
                 # The sums follow `lag` behind the fluxes, so that memory and arithmetic overlap.
                 # Two vectors of it let a store finish before it is read.
                 lag = (shift // WIDTH + 3) * WIDTH
-                for j in range(0, count + lag, WIDTH):
-                    if j < count + shift:
-                        s = (load(u, low + j) - load(u, low + j - shift)) * scale
-                        store(fluxes, j, _odd_power(s, layout.n) * _power_q(fabs(s), layout))
-                    if j >= lag:
-                        net = load(fluxes, j - lag + shift) - load(fluxes, j - lag)
-                        store(rates, j - lag, load(rates, j - lag) + net)
+                for ahead in range(0, count + lag, WIDTH):
+                    if ahead < count + shift:
+                        s = (load(u, low + ahead) - load(u, low + ahead - shift)) * scale
+                        store(fluxes, ahead, _odd_power(s, layout.n) * _power_q(fabs(s), layout))
+                    if ahead >= lag:
+                        j = ahead - lag
+                        so_far = load(rates, j) if k else load(f, low + j) if len(f) else full(0.0)
+                        rate = so_far + (load(fluxes, j + shift) - load(fluxes, j))
+                        if k < len(layout.shifts) - 1:
+                            store(rates, j, rate)
+                        else:
+                            _store_before(stop, out, low + j, _step(load(u, low + j), rate, tau))
             first = layout.ends[group]
-        for j in range(0, count, WIDTH):
-            _store_before(stop, out, low + j, _step(load(u, low + j), load(rates, j), tau))
 
 
 @compiled
@@ -150,29 +139,41 @@ def sweep(u, out, f, tau, layout, work, low, high):
     layer = layout.size // layout.shape[0]
     start = layout.start + low * layer
     stop = layout.stop - (layout.shape[0] - 2 * layout.reach - high) * layer
-    # Constant arguments give p = 3 and 4 loops of their own, with fewer products.
+    # Constant arguments give p = 3 and 4 loops of their own with fewer products, and in 1-D no
+    # loop over the neighbours.
     if layout.q:
         _sweep_fractional(u, out, f, tau, layout, start, stop, work[0], work[1])
+    elif layout.n == 1 and len(layout.shifts) == 1:
+        _sweep_whole(u, out, f, tau, layout, start, stop, 1, False, True)
+    elif layout.n == 2 and len(layout.shifts) == 1:
+        _sweep_whole(u, out, f, tau, layout, start, stop, 2, False, True)
     elif layout.n == 1:
-        _sweep_whole(u, out, f, tau, layout, start, stop, 1, False)
+        _sweep_whole(u, out, f, tau, layout, start, stop, 1, False, False)
     elif layout.n == 2:
-        _sweep_whole(u, out, f, tau, layout, start, stop, 2, False)
+        _sweep_whole(u, out, f, tau, layout, start, stop, 2, False, False)
     else:
-        _sweep_whole(u, out, f, tau, layout, start, stop, layout.n, True)
+        _sweep_whole(u, out, f, tau, layout, start, stop, layout.n, True, False)
 
 
 @compiled
 def march(u, spare, f, tau, steps, layout, work, low, high, growth):
     """`steps` steps, back and forth between `u` and `spare`, on layers that grow at both ends."""
-    layers = layout.shape[0] - 2 * layout.reach
-    # A fractional power has blocks of its own, and takes far longer than any filling.
-    some = layers if layout.q else max(_CACHED * layout.shape[0] // layout.size, 1)
-    for step in range(steps):
-        end = min(high + step * growth, layers)
-        for first in range(max(low - step * growth, 0), end, some):
-            sweep(u, spare, f, tau, layout, work, first, min(first + some, end))
-            extend(spare, layout, first, min(first + some, end))
-        u, spare = spare, u
+    reach, slab = layout.reach, layout.slab
+    layers = layout.shape[0] - 2 * reach
+    # Several steps go through the layers together, each `reach` behind the one before. So they
+    # find its values in the cache, and overwrite none that it still needs.
+    for done in range(0, steps, _DEPTH):
+        depth = min(_DEPTH, steps - done)
+        gain = max(done * growth, (done + depth) * growth)
+        for front in range(max(low - gain, 0), min(high + gain, layers) + depth * reach, slab):
+            for step in range(done, done + depth):
+                behind = front - (step - done) * reach
+                first = max(behind, low - step * growth, 0)
+                last = min(behind + slab, high + step * growth, layers)
+                if first < last:
+                    old, new = (spare, u) if step % 2 else (u, spare)
+                    sweep(old, new, f, tau, layout, work, first, last)
+                    extend(new, layout, first, last)
 
 
 @compiled
