@@ -8,7 +8,7 @@ import pytest
 import plapverify as pv
 from examples import fem_p1
 from plapverify.arrays import mesh, sup
-from plapverify.equation.solutions import barenblatt
+from plapverify.equation.solutions import unit_barenblatt
 
 TARGETS = (1e-2, 3e-3, 1e-3)  # max-norm error over the initial height
 CELLS = (10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320)
@@ -39,7 +39,7 @@ METHODS = {
 
 
 def error_and_seconds(run, p, cells):
-    exact, best = barenblatt(p, 2), math.inf
+    exact, best = unit_barenblatt(p, 2), math.inf
     problem = pv.Problem(
         p=p, bounds=BOUNDS, cells=(cells, cells), T=1.0, _initial=lambda x, t: exact(x, 1)
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 import plapverify as pv
 from plapverify.arrays import mesh, sup
-from plapverify.equation.solutions import barenblatt
+from plapverify.equation.solutions import unit_barenblatt
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class ErrorCurve:
 
 def barenblatt_error(p, dim, h, half_side, **options):
     """The error at t = 2 of a run that starts from the Barenblatt solution at t = 1."""
-    exact, bounds = barenblatt(p, dim), [(-half_side, half_side)] * dim
+    exact, bounds = unit_barenblatt(p, dim), [(-half_side, half_side)] * dim
     solution = pv.solve(lambda *x: exact(x, 1), p=p, T=1, h=h, bounds=bounds, **options)
     return sup(solution.u - exact(mesh(solution.axes), 2))
 
 
 def barenblatt_height(p, dim):
-    return float(barenblatt(p, dim)((np.zeros(1),) * dim, 1)[0])
+    return float(unit_barenblatt(p, dim)((np.zeros(1),) * dim, 1)[0])

@@ -19,6 +19,17 @@ def trim(u: Array, width: int) -> Array:
     return u[tuple(slice(width, n - width) for n in u.shape)]
 
 
+def outer_layers(shape: tuple[int, ...], width: int = 1) -> NDArray[np.bool_]:
+    """True at the nodes that `trim` leaves out."""
+    outer = np.ones(shape, dtype=bool)
+    outer[tuple(slice(width, n - width) for n in shape)] = False
+    return outer
+
+
+def shortest_side(bounds: Bounds) -> float:
+    return min(high - low for low, high in bounds)
+
+
 def sup(u: Array) -> float:
     """The max norm."""
     return float(np.abs(u).max(initial=0.0))

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, Self
 
+from plapverify.arrays import Array
 from plapverify.equation.known import SMALL_BOX, Known, Setup
+from plapverify.evidence.refinement import Level, lattice_scatter
 from plapverify.subject.calls import Host, Solved
 from plapverify.subject.declaration import Declaration
 
@@ -40,6 +42,13 @@ class Adapter(ABC):
     @abstractmethod
     def width(self, h: float) -> float:
         """How far the stencil reaches, in nodes."""
+
+    def level(self, h: float, signed: Array, floor: float, peak: float = 0.0) -> Level:
+        """Errors on one grid, with the scatter that this subject's stencil may add to them."""
+        if not self.widens:
+            return Level(h, signed, floor, peak)
+        width = max(self.width(h), 1)
+        return Level(h, signed, floor, peak, width, lattice_scatter(self.p, self.dim, width))
 
     @abstractmethod
     def solution(self, known: Known, refinement: float) -> Solved | None:

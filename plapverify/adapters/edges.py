@@ -15,6 +15,7 @@ _SIDES = {1: (420, 8000), 2: (110, 260), 3: (50, 70)}
 _CROP = 2  # nodes that are cut off an array to see which of the others notice
 _ASIDE = 3  # nodes off the centre, where a mirrored result would show
 _FAINT = 0.01  # of the peak of a response
+_TRANSFORM_ROUNDINGS = 1e3  # by which a Fourier transform of shifted data may differ
 _LEVEL = 10  # a response that varies by less than this factor far out is an iteration's noise
 
 
@@ -104,7 +105,7 @@ def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float
     widths = [replace(scale, noise=0).width(response, abs(k), 1, room - 1) for k in offsets]
     if None in widths:
         rolled = np.roll(change(np.roll(u, 1, axis=0))[0], -1, axis=0)
-        circulant = sup(rolled - base) <= 1e3 * eps * sup(base)
+        circulant = sup(rolled - base) <= _TRANSFORM_ROUNDINGS * eps * sup(base)
         widths = [scale.width(response, abs(k), 1, room - 1) for k in offsets]
         if circulant or None in widths:
             return Edges(eps, idle, None, None, circulant)

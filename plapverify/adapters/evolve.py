@@ -9,7 +9,7 @@ import numpy as np
 
 from plapverify.adapters.flow import Flow, located
 from plapverify.adapters.mass import mass_balance
-from plapverify.adapters.solver import GRID_STEP, Solver
+from plapverify.adapters.solver import GRID_STEP, Solver, require_one_mesh
 from plapverify.arrays import Array, distance_from, sup
 from plapverify.equation.catalogue import arch
 from plapverify.equation.fields import Affine, Shifted, Tabulated
@@ -65,8 +65,7 @@ class Evolver(Solver):
 
     def pad(self, values: Array) -> Array:
         """Data that end at zero, with room around them."""
-        if self.domain.own:
-            raise NotApplicable("These data need a box, and the solver meshes a region of its own.")
+        self.require_box()
         return self.fitted(np.pad(values, _MARGIN[self.dim]))
 
     def fitted(self, values: Array) -> Array:
@@ -96,8 +95,7 @@ class Evolver(Solver):
                 moved = Shifted(Tabulated(u0, problem.bounds), tuple(self._stagger))
                 problem = replace(problem, _initial=moved)
             flows.append(self._flow(problem, u0, forcing / T, corner, size))
-        if any(not np.array_equal(flow.points, flows[0].points) for flow in flows):
-            raise NotApplicable("The mesh changes with the data.")
+        require_one_mesh(flows, "the data")
         return flows
 
     def _flow(self, problem: Problem, u0: Array, f: Array, corner: float, size: float) -> Flow:

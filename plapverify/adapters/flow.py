@@ -54,11 +54,11 @@ class Flow:
 def holder_constant(values: Array, h: float, a: float, periodic: bool) -> float:
     """The least L with which values on a grid of step `h` are a-Hölder."""
     period = tuple(h * n for n in values.shape) if periodic else None
-    spans = _distances(grid_points(values.shape, h), period) ** a
+    spans = _distances(node_points(values.shape, h), period) ** a
     return float(_quotients(values.reshape(1, -1), spans).max()) if np.ptp(values) else 0.0
 
 
-def grid_points(shape: tuple[int, ...], h: float) -> Array:
+def node_points(shape: tuple[int, ...], h: float) -> Array:
     return np.asarray(h * np.indices(shape).reshape(len(shape), -1).T)
 
 

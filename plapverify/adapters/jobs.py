@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plapverify.arrays import Array, mesh, trim
+from plapverify.arrays import Array, mesh, outer_layers, trim
 from plapverify.equation.problem import Field
 from plapverify.equation.scales import natural_step
 from plapverify.errors import SubjectFault
@@ -58,8 +58,7 @@ def march_pinned(
     """The state after `steps` steps from `exact`, which also supplies the halo at every step."""
     x = mesh(axes)
     u, no_source = np.array(exact(x, 0.0)), np.zeros_like(x[0])
-    edge = np.ones(u.shape, dtype=bool)
-    trim(edge, at.halo)[...] = False
+    edge = outer_layers(u.shape, at.halo)
     x_edge = tuple(xk[edge] for xk in x)
     edge_moves = bool(np.any(exact(x_edge, steps * at.tau) != u[edge]))
     for j in range(1, steps + 1):

@@ -2,11 +2,15 @@
 
 import copy
 import pickle
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
+
+import numpy as np
 
 from plapverify.adapters.base import Adapter
+from plapverify.adapters.flow import Flow
 from plapverify.adapters.units import Units
 from plapverify.arrays import Array, Bounds
 from plapverify.equation.catalogue import PROBLEMS, without_solution
@@ -21,9 +25,6 @@ from plapverify.evidence.weak import Bumps
 from plapverify.subject.calls import Calls, Host, Solved
 from plapverify.subject.declaration import Declaration
 
-if TYPE_CHECKING:  # it needs scipy.spatial, which is slow to import
-    from plapverify.evidence.region import Region
-
 GRID_STEP = 0.125  # for tabulated data; a power of two, so that mirrored nodes match exactly
 _REGION_REFINEMENT = 2.0  # a grid that shows the holes of a solver's own region
 _INSTANT = 0.01  # in natural steps
@@ -31,6 +32,13 @@ _HELD = 1e-7  # of the largest distance from g, which a point that holds g keeps
 _UNDECLARED_NOISE = 1e-6  # what an iteration may leave that declares no tolerance
 _ROUNDINGS = 200  # of one value, in the course of a short solve
 _ITERATIONS = 10  # each of which may leave the declared tolerance
+
+
+def require_one_mesh(results: Iterable[Solved | Flow], changed: str) -> None:
+    """Results that differ in what was `changed` can be compared on the same points only."""
+    first, *others = results
+    if not all(np.array_equal(other.points, first.points) for other in others):
+        raise NotApplicable(f"The mesh changes with {changed}, so results cannot be compared.")
 
 
 class Solver(Adapter):
@@ -63,15 +71,15 @@ class Solver(Adapter):
     def setup(self) -> Setup:
         if not self.domain.own:
             return super().setup
-        bumps = self.region.bumps
+        bumps = self._own_bumps
         return replace(
             super().setup, ball=(tuple(bumps.centres[0].tolist()), float(bumps.radii[0]))
         )
 
     @cached_property
-    def region(self) -> "Region":
-        """The solver's own region, from the points that it returns and those that it holds."""
-        from plapverify.evidence.region import Region
+    def _own_bumps(self) -> Bumps:
+        """Test functions inside the solver's own region, as its points and held values show it."""
+        from plapverify.evidence.region import bumps_inside  # scipy.spatial is slow to import
 
         setup = self.declared_setup(self.declaration, self.dim, self.p)
         known = without_solution(setup)
@@ -83,11 +91,11 @@ class Solver(Adapter):
             problem = replace(setup.problem(grid, instant), _initial=Constant(grid.h))
         solved = self.for_diagnosis.solve(problem)
         gaps = abs(solved.values - problem.g(*solved.points.T))
-        return Region.of(solved.points, gaps <= _HELD * gaps.max())
+        return bumps_inside(solved.points, gaps <= _HELD * gaps.max())
 
     def bumps(self, bounds: Bounds) -> Bumps:
         """The test functions of the weak residual."""
-        return self.region.bumps if self.domain.own else Bumps.in_box(bounds)
+        return self._own_bumps if self.domain.own else Bumps.in_box(bounds)
 
     def solve(self, problem: Problem) -> Solved:
         """The subject's solution. Checks that pose the same problem share one call."""
@@ -153,6 +161,10 @@ class Solver(Adapter):
 
     def _noise(self, eps: float) -> float:
         return max(_UNDECLARED_NOISE, _ROUNDINGS * eps, _ITERATIONS * self.declaration.tolerance)
+
+    def require_box(self) -> None:
+        if self.domain.own:
+            raise NotApplicable("These data need a box, and the solver meshes a region of its own.")
 
     def grid(self, cells: tuple[int, ...], h: float, corner: tuple[float, ...] = ()) -> Grid:
         if self.domain.fixed and (self.domain.parts is None or self.domain.cells(cells) != cells):

@@ -11,7 +11,7 @@ import numpy as np
 from plapverify.adapters import jobs
 from plapverify.adapters.base import Adapter
 from plapverify.adapters.edges import Edges
-from plapverify.adapters.flow import Flow, grid_points
+from plapverify.adapters.flow import Flow, node_points
 from plapverify.adapters.halo import Halo
 from plapverify.adapters.marching import Marcher
 from plapverify.arrays import Array, distance_from, mesh, sup
@@ -196,7 +196,7 @@ class Stepper(Adapter):
         pairs = [(u0, forcing / (steps * tau)) for u0, forcing in data]
         runs = self.host.run(jobs.march_periodic, self.setting(h, tau, True), pairs, steps)
         shape = pairs[0][0].shape
-        points = grid_points(shape, h)
+        points = node_points(shape, h)
         size = max(sup(u0) + sup(forcing) for u0, forcing in data)
         share = _ROUNDINGS * self.eps * (steps + 1) + max(self.declaration.tolerance, self.unsolved)
         return [

@@ -39,6 +39,8 @@ class Units:
             _initial=moved(posed._initial, 1),
             _source=moved(posed._source, -1),
             _boundary=moved(posed._boundary, 1),
+            _flux=moved(posed._flux, 0),
+            _coefficient=moved(posed._coefficient, 0),
         )
 
     def solution(self, solved: Solved) -> Solved:

@@ -18,7 +18,7 @@ from plapverify.check import TOO_FEW, Check, Method, Outcome, Request, all_ps
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable
 from plapverify.evidence.outcomes import UNSETTLED
-from plapverify.evidence.refinement import Level, Study, lattice_scatter
+from plapverify.evidence.refinement import Study
 from plapverify.evidence.thresholds import LEVELS_AVERAGED, OPERATOR_FLOOR, ROUGH_FLOOR
 from plapverify.evidence.weights import misfit, recover
 from plapverify.reference.audit import audit
@@ -31,7 +31,7 @@ _FEWEST_BALLS = 4  # of different sizes, to show that the radius grows
 _SHARP, _BISECTIONS = 1.15, 8  # a range of constants that is wider than this is narrowed so often
 
 Range = tuple[float, float]
-Stencil = tuple[Array, Array]  # offsets and weights
+Weights = tuple[Array, Array]  # offsets and weights
 
 
 def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
@@ -53,12 +53,8 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
     if not (last := audits[-1]).symmetric:
         raise NotApplicable("The theorem does not apply, since the weights are not symmetric.")
 
-    def level(h: float, defect: float) -> Level:
-        width = max(stepper.halo(h), 1)
-        scatter = lattice_scatter(p, stepper.dim, width) * stepper.widens
-        return Level(h, np.array([defect]), floor, width=width, scatter=scatter)
-
-    study = Study(tuple(map(level, grids, (found.defect for found in audits))), final=True)
+    defects = zip(grids, np.array([[found.defect] for found in audits]), strict=True)
+    study = Study(tuple(stepper.level(h, defect, floor) for h, defect in defects), final=True)
     figures = {"M": last.M, "defect": last.defect, "CFL limit / h²": last.max_step / grids[-1] ** 2}
     outcome = partial(Outcome, figures=figures, series=(study.series("defect"),))
     seen = f"The defect is {last.defect:.3g} at h = {grids[-1]:.3g}"
@@ -95,7 +91,7 @@ def _has_form(stepper: Stepper, floor: float) -> bool:
     return bool(len(weights)) and misfit(stepper, COARSEST, offsets, weights) <= allowed
 
 
-def _ball_factors(stepper: Stepper, grids: list[float], stencils: list[Stencil]) -> Range | None:
+def _ball_factors(stepper: Stepper, grids: list[float], stencils: list[Weights]) -> Range | None:
     """The range of constants by which equal weights on a growing ball may differ from the paper's.
 
     Lattice scatter hides a constant that is a few per cent off. The ball's radius, though, lies
@@ -119,7 +115,7 @@ def _ball_factors(stepper: Stepper, grids: list[float], stencils: list[Stencil])
     return factors if factors[0] > 0 else None
 
 
-def _narrowed(factors: Range, stencil: Stencil, p: float) -> Range | None:
+def _narrowed(factors: Range, stencil: Weights, p: float) -> Range | None:
     """Those of the `factors` that could have given this stencil; None if it is no such ball."""
     offsets, weights = stencil
     dim, inner = offsets.shape[1], float(np.linalg.norm(offsets, axis=1).max())

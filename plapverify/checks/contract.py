@@ -83,20 +83,23 @@ def _edge_fault(stepper: Stepper) -> Outcome | None:
     # The edge nodes of a closed array obey that boundary condition, whatever the halo says.
     if edges.reach is None or stepper.declaration.walls.closed:
         return None
-    if declared is not None:
-        # An implicit step feels the edge everywhere, so only its untouched nodes count.
-        spoiled = max(0 if stepper.has_own_step else edges.spoiled or 0, *map(max, edges.idle))
-        too_few = f"The edge spoils {spoiled} layers of nodes, but the declared halo is {declared}"
-        failure = replace(_failure("boundary", too_few), figures={"halo needed": spoiled})
-        return failure if spoiled > declared else None
+    # An implicit step feels the edge everywhere, so only its untouched nodes count.
+    spoiled = max(0 if stepper.has_own_step else edges.spoiled or 0, *map(max, edges.idle))
+    if declared is not None and spoiled <= declared:
+        return None
     for axis, (first, last) in enumerate(edges.idle):
         if first != last and max(first, last) > max(edges.reach) > 0:
-            return _failure(
+            one_short = _failure(
                 "boundary",
                 f"Along axis {axis} it skips the first {first} and the last {last} nodes, though "
                 f"its stencil reaches {max(edges.reach)}, as when a loop is one short",
             )
-    return None
+            on_purpose = f"If those nodes are left out on purpose, give `--halo {spoiled}`."
+            return replace(one_short, advice=f"Look at the ends of loops and slices. {on_purpose}")
+    if declared is None:
+        return None
+    too_few = f"The edge spoils {spoiled} layers of nodes, but the declared halo is {declared}"
+    return replace(_failure("boundary", too_few), figures={"halo needed": spoiled})
 
 
 def _judge_evolution(solver: Evolver, case: Case) -> Outcome:

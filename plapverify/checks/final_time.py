@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.solver import require_one_mesh
 from plapverify.arrays import sup
 from plapverify.check import Check, Method, Outcome, Request, one_p
-from plapverify.errors import NotApplicable
 from plapverify.report.model import Case, Diagnosis
 
 _CELLS = {1: 48, 2: 16, 3: 12}
@@ -41,17 +41,16 @@ def judge(solver: Evolver, case: Case) -> Outcome:
     unit = solver.hill(case["cells"], slope=1.0, steps=1.0)
     times = [*case["short"], *case["long"]]
     solutions = [solver.solve(replace(unit, T=t * unit.T)) for t in times]
-    if any(not np.array_equal(s.points, solutions[0].points) for s in solutions):
-        raise NotApplicable("The mesh changes with T.")
+    require_one_mesh(solutions, "T")
     # Projected on the data, the solution falls steadily: at the rate ∫|∇u|^p.
     u0 = unit.u0(*solutions[0].points.T)
     progress = [float(u0 @ s.values / (u0 @ u0)) for s in solutions]
     early, late = ((progress[k] - progress[k + 1]) / (times[k + 1] - times[k]) for k in (0, 2))
     grain = _GRAIN * max(solutions[0].eps, min(solver.declaration.tolerance, _STOPPING))
 
-    for T, hair in case["hairs"]:
-        hair = max(hair, grain * (1 + T / 10) / max(abs(late), 1e-3))
-        nearby = [replace(unit, T=(T + k * hair) * unit.T) for k in range(3)]
+    for T, increment in case["hairs"]:
+        increment = max(increment, grain * (1 + T / 10) / max(abs(late), 1e-3))
+        nearby = [replace(unit, T=(T + k * increment) * unit.T) for k in range(3)]
         results = [solver.solve(problem).values for problem in nearby]
         for (one, before), (other, after) in pairwise(zip(nearby, results, strict=True)):
             if np.array_equal(before, after) and sup(after) > _ALIVE * sup(u0):

@@ -2,12 +2,14 @@
 
 One problem is solved from its usual guess and from a worse one, on the same grid. The error of the
 grid cancels, so this sees an iteration that stops early long before a refinement study would.
+A solver may give up with an exception, which is no wrong result. It then gets milder guesses.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from plapverify.adapters.solver import require_one_mesh
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import sup
 from plapverify.check import Check, Method, Outcome
@@ -20,6 +22,7 @@ from plapverify.report.model import Case, Diagnosis
 
 _REFINEMENT = {1: 2.0, 2: 1.0, 3: 1.0}
 _ALLOWED = 2 * STEADY_FLOOR  # of the solution's range: each of the two runs may use up the floor
+_MILDER = (1.0, -0.3, 0.1)  # factors on the hump, which are tried in turn if the solver gives up
 
 
 def judge(solver: SteadySolver, case: Case) -> Outcome:
@@ -29,20 +32,24 @@ def judge(solver: SteadySolver, case: Case) -> Outcome:
     problem, hump = known.problem(_REFINEMENT[solver.dim]), arch(setup).initial
     assert hump is not None
     usual = solver.solve(problem)
-    guess = Sum((problem._initial or Constant(0.0), Affine(hump, case["slope"])))
-    try:
-        other = solver.solve(replace(problem, _initial=guess))
-    except SubjectFault as fault:
-        if fault.kind != "exception":
-            raise
-        refusal = f"It gives up from a poor first guess: {fault.message}"
-        return Outcome("pass", "No wrong result comes of a poor guess.", warnings=(refusal,))
-    if not np.array_equal(usual.points, other.points):
-        raise NotApplicable("The mesh changes with the guess.")
+    other, warnings = None, tuple[str, ...]()
+    for share in _MILDER:
+        guess = Sum((problem._initial or Constant(0.0), Affine(hump, share * case["slope"])))
+        try:
+            other = solver.solve(replace(problem, _initial=guess))
+            break
+        except SubjectFault as fault:
+            if fault.kind != "exception":
+                raise
+            warnings = warnings or (f"It gives up from a poor first guess: {fault.message}",)
+    if other is None:
+        nothing = "It gives up from every other guess, so there are no two results to compare."
+        return Outcome("skipped", nothing, warnings=warnings)
+    require_one_mesh([usual, other], "the guess")
     gaps = other.values - usual.values
     gaps = (gaps - gaps.mean() * setup.boundary.closed) / (np.ptp(usual.values) or 1.0)
     if sup(gaps) <= (allowed := _ALLOWED + solver.noise):
-        return Outcome("pass", "A poor first guess gives the same solution.")
+        return Outcome("pass", "Another first guess gives the same solution.", warnings=warnings)
     cause = "The result depends on the first guess, so the iteration stops before it has converged"
     return Outcome(
         "fail",

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.solver import require_one_mesh
 from plapverify.arrays import mesh, sup
 from plapverify.check import Check, Method, Outcome
 from plapverify.equation.fields import Affine, Tabulated
@@ -35,8 +36,7 @@ def judge(solver: Evolver, case: Case) -> Outcome:
     problem = replace(problem, _initial=(u0 := Tabulated(np.asarray(wave), problem.bounds)))
     plain = solver.solve(problem)
     lifted = solver.solve(replace(problem, _initial=Affine(u0, shift=offset)))
-    if not np.array_equal(plain.points, lifted.points):
-        raise NotApplicable("The mesh changes with the data.")
+    require_one_mesh([plain, lifted], "the data")
     gaps = lifted.values - offset - plain.values
     depth = wall_distances(plain.points, problem.bounds).min(axis=1) / problem.h
     change, seen = sup(plain.values - problem.u0(*plain.points.T)), sup(gaps[depth < NEAR_WALL])

@@ -19,6 +19,7 @@ from plapverify.equation.problem import Problem
 from plapverify.equation.scales import fitting_slope, natural_step, shallowest_slope
 from plapverify.errors import NotApplicable
 from plapverify.evidence.averages import local_means
+from plapverify.evidence.outcomes import NEARLY_LARGEST
 from plapverify.evidence.places import place
 from plapverify.evidence.strength import improves_with_h
 from plapverify.evidence.thresholds import ONE_STEP_ERROR, SHALLOW_ERROR
@@ -86,8 +87,8 @@ def judge(solver: Solver, case: Case) -> Outcome:
     steady, cells = solver.is_steady, case["cells"]
     if steady and (not solver.takes_source or solver.declaration.walls.closed):
         raise NotApplicable("This needs a source and Dirichlet data.")
-    if solver.domain.own and not steady:
-        raise NotApplicable("These data need a box, and the solver meshes a region of its own.")
+    if not steady:
+        solver.require_box()
     allowed = (_STEADY_MISMATCH if steady else ONE_STEP_ERROR) + solver.declaration.tolerance
     while True:
         *_, usual, expected = _mapped_back(solver, case, cells, plain=True)
@@ -115,7 +116,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
         f"With {cells} cells a side the solution {seen}, and {allowed:.0%} is allowed. "
         f"It changes most at {place(points[moved.argmax()])}.",
         figures={"growth": growth} if growth > 0 else {},
-        picture=lambda: picture(points, values, moved >= 0.9 * moved.max()),
+        picture=lambda: picture(points, values, moved >= NEARLY_LARGEST * moved.max()),
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.flow import matching
-from plapverify.adapters.solver import GRID_STEP
+from plapverify.adapters.solver import GRID_STEP, require_one_mesh
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import Array, mesh
 from plapverify.check import Check, Method, Outcome, Request, few_ps
@@ -28,7 +28,7 @@ _SAME_SHAPE = 0.35  # of a difference: the most that may be left after scaling o
 _SIGNATURE = 0.25  # how near a difference must be to that of one cell
 
 
-def _rooms(solver: Evolver, _: Request) -> Iterator[Case]:
+def _nested_boxes(solver: Evolver, _: Request) -> Iterator[Case]:
     hill = solver.hill(_CELLS[solver.dim], slope=1.0, steps=1.0)
     u = hill.u0(*mesh(hill.axes)) * GRID_STEP / hill.h
     yield {"u": u, "margins": [3, 3 + _CELLS[solver.dim] // 2]}
@@ -40,8 +40,7 @@ def _rate(solver: Evolver, u: Array, margin: int) -> tuple[Array, Array]:
     once, twice = (
         solver.solve(solver.tabled(u0, 0 * u0, k * T, corner=-margin * GRID_STEP)) for k in (1, 2)
     )
-    if not np.array_equal(once.points, twice.points):
-        raise NotApplicable("The mesh changes with T.")
+    require_one_mesh([once, twice], "T")
     return once.points, twice.values - once.values
 
 
@@ -109,7 +108,7 @@ CHECK = Check(
         Method(
             needs=Evolver,
             judge=_judge_evolution,
-            cases=_rooms,
+            cases=_nested_boxes,
             data=lambda case: "a smooth bump in two nested boxes",
             ps=few_ps,
             revision=2,

@@ -31,7 +31,7 @@ def judge(solver: Evolver, case: Case) -> Outcome:
     start = max(case["share"] ** (1 / (solver.p - 2)), _LEAST_SLOPE)
     known = forced(replace(setup, source="steady")) if setup.takes_source else plane(setup)
     if known is None or known.exact is None:
-        raise NotApplicable("These data need a box, and the solver meshes a region of its own.")
+        raise NotApplicable("No problem that steepens suits this domain and boundary.")
     steep = replace(known, T=_DURATION * known.T)
     rising = known.boundary and Rising(known.boundary, start, steep.T / 2)
     shallow = replace(steep, initial=Affine(known.exact, start), boundary=rising)

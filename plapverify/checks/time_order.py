@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from plapverify.adapters.evolve import Evolver
-from plapverify.arrays import mesh, sup
+from plapverify.arrays import Array, mesh, sup
 from plapverify.check import Check, Method, Outcome, Request
 from plapverify.equation.catalogue import arch, decay, forced, manufactured, wave
 from plapverify.equation.known import Known, Setup
@@ -31,7 +31,8 @@ _SAFETY = 0.25  # of the explicit limit, since a consistent mass matrix triples 
 _SHALLOWEST = 0.02  # the slope that is taken as the stiffest for p < 2
 _LEAST_NOISE = 1e-10  # of the solution: what an iteration may leave with no declared tolerance
 _USUAL_ORDER = 2  # above it, the whole error in time may be smaller than that noise
-_STALLED = 0.5  # differences that fall with a lower order are left by an iteration
+_STALLED = 2**-0.5  # differences that halving the step leaves larger than this have stalled
+_UNSETTLED = "Make any iteration within a step converge further, or declare no `time_order`."
 _AT_REST = "nothing"
 # The kind of a failure, and what it is put down to, by the data that change in time.
 _CAUSES = {
@@ -93,19 +94,32 @@ def judge(solver: Evolver, case: Case) -> Outcome:
         order=orders.fitted_order(taus, errors, floors),
         expected_order=claimed,
     )
-    if not (measured := orders.last_orders(series)):
-        too_small = "The error of the time steps is too small for an order to be measured."
-        return Outcome("skipped", too_small)
-    noise = errors[-1] <= solver.noise and min(measured) < _STALLED
-    if noise or not orders.misses_order(series, claimed):
-        return Outcome(
-            "pass", f"The order in the time step is at least {claimed:g}.", series=(series,)
+    return _judged(series, claimed, changing, solver.noise, results[-1].points[gaps[-1].argmax()])
+
+
+def _judged(series: Series, claimed: float, changing: str, noise: float, worst: Array) -> Outcome:
+    # Differences that have stalled under the solver's own noise show an iteration, and no order.
+    errors = series.error
+    stalled = [b for a, b in pairwise(errors) if _STALLED * a < b <= noise]
+    clear = replace(series, floor=(max(*series.floor, *stalled),) * len(errors))
+    measured = orders.last_orders(clear)
+    missed, slow = orders.misses_order(clear, claimed), orders.is_slow(clear, claimed)
+    if not measured or (slow and not missed and errors[-1] <= noise):
+        reason = (
+            f"The declared `time_order` was not judged with {changing} changing in time, since "
+            "the error of the time steps is lost in round-off or in that of an iteration."
         )
+        return Outcome("skipped", reason, warnings=(reason,))
+    seen = f"The order in the time step is {measured[-1]:.2f}"
+    if not slow:
+        return Outcome("pass", f"{seen}, and {claimed:g} is declared.", series=(series,))
+    if not missed:
+        message = f"{seen} and has not settled, but {claimed:g} is declared."
+        return Outcome("inconclusive", message, advice=_UNSETTLED, series=(series,))
     kind, cause = _CAUSES[changing]
     return Outcome(
         "fail",
-        f"The order in the time step is {measured[-1]:.2f}, but {claimed:g} is "
-        f"declared. The results differ most at {place(results[-1].points[gaps[-1].argmax()])}.",
+        f"{seen}, but {claimed:g} is declared. The results differ most at {place(worst)}.",
         cause=Diagnosis(kind=kind, message=cause),
         series=(series,),
     )

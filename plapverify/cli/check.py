@@ -5,16 +5,13 @@ from __future__ import annotations
 from argparse import Namespace
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext, suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from plapverify.cli.outcome import DEFAULT_OUT, publish, writable
 from plapverify.engine.config import options_in, read_config
 from plapverify.engine.hosts import hosted
 from plapverify.engine.options import Options
 from plapverify.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 
 def run_check(arguments: Namespace) -> int:

@@ -58,16 +58,6 @@ def publish(
     return STATUS[report.verdict]
 
 
-def guard(old: Report, new: Report) -> int:
-    """Show how `new` differs from the baseline `old`, and return the exit status."""
-    from plapverify.report.compare import compare
-    from plapverify.report.terminal import show_comparison
-
-    comparison = compare(old, new)
-    show_comparison(comparison, console())
-    return STATUS[comparison.verdict]
-
-
 def console() -> Console:
     from rich.console import Console
 

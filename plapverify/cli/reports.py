@@ -2,14 +2,17 @@
 
 from argparse import Namespace
 
-from plapverify.cli.outcome import console, guard, say
+from plapverify.cli.outcome import STATUS, console, say
+from plapverify.report.compare import compare
 from plapverify.report.folder import write_views
 from plapverify.report.store import load
-from plapverify.report.terminal import show
+from plapverify.report.terminal import show, show_comparison
 
 
 def run_compare(arguments: Namespace) -> int:
-    return guard(load(arguments.old), load(arguments.new))
+    comparison = compare(load(arguments.old), load(arguments.new))
+    show_comparison(comparison, console())
+    return STATUS[comparison.verdict]
 
 
 def run_render(arguments: Namespace) -> int:

@@ -8,13 +8,13 @@ from plapverify.adapters.steady import SteadySolver
 from plapverify.adapters.stepper import Stepper
 from plapverify.diagnosis import operators, solves
 from plapverify.diagnosis.advice import advised
-from plapverify.diagnosis.cause import Cause, Experiment, Failure
+from plapverify.diagnosis.cause import Cause, Explainer, Failure
 from plapverify.diagnosis.ranking import diagnose
 from plapverify.errors import NotApplicable, SubjectFault
 
 __all__ = ["Failure", "advised", "diagnose", "explain"]
 
-_EXPERIMENTS: dict[type, Sequence[Experiment]] = {
+_EXPERIMENTS: dict[type, Sequence[Explainer]] = {
     Stepper: operators.EXPERIMENTS,
     Evolver: solves.ON_EVOLUTIONS,
     SteadySolver: solves.ON_STEADY_SOLVES,

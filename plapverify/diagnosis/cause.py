@@ -10,6 +10,17 @@ from plapverify.report.model import Case, Diagnosis
 _NEAR = 0.02
 
 
+_ROUGHLY = 0.05  # the same for the constants that are fitted to whole solves
+_EXPONENTS: dict[str, Callable[[float], float]] = {
+    "p + 1": lambda p: p + 1,
+    "p − 1": lambda p: p - 1,
+    "2p − 2": lambda p: 2 * p - 2,
+    "p + 2": lambda p: p + 2,
+    "p/2 + 1": lambda p: p / 2 + 1,
+    "p − 2": lambda p: p - 2,
+    "2p − 1": lambda p: 2 * p - 1,
+    "p/(p − 1)": lambda p: p / (p - 1),
+}
 # What a check may have seen without knowing why. Any other kind is a cause already.
 _SYMPTOMS = ("", "order", "stencil", "non-finite", "unbounded", "unchanged")
 
@@ -36,13 +47,19 @@ class Cause:
     kind: str
     message: str
     factor: float | None = None  # the c of a subject that behaves as c·Δ_p
+    exponent: float | None = None  # the q of one that behaves as Δ_q
+
+    @property
+    def figures(self) -> dict[str, float]:
+        fitted = {"factor": self.factor, "exponent": self.exponent}
+        return {name: value for name, value in fitted.items() if value is not None}
 
     def diagnosis(self) -> Diagnosis:
         return Diagnosis(kind=self.kind, message=self.message)
 
 
 # Takes the adapter and the `Failure`.
-Experiment = Callable[..., Cause | None]
+Explainer = Callable[..., Cause | None]
 
 NORMALISED = Cause(
     kind="normalised",
@@ -57,24 +74,27 @@ def scaled(factor: float) -> Cause:
     if factor < 0:
         times = "" if abs(factor + 1) < _NEAR else f"{-factor:.3g} × "
         return Cause(kind="sign", message=f"It behaves as −{times}Δ_p", factor=factor)
-    return Cause(kind="factor", message=f"It behaves as {digits(factor)} × Δ_p", factor=factor)
+    return Cause(
+        kind="factor", message=f"It behaves as {shown_factor(factor)} × Δ_p", factor=factor
+    )
 
 
-def digits(factor: float) -> str:
+def shown_factor(factor: float) -> str:
     """`factor` with enough decimals to show how it differs from 1."""
     decimals = max(3, -math.floor(math.log10(abs(factor - 1) + 1e-9)))
     return f"{factor:.{decimals}f}" if 0.01 < factor < 1000 else f"{factor:.3g}"
 
 
-def other_exponent(q: float, p: float) -> Cause:
-    return Cause(kind="exponent", message=f"It behaves as Δ_p with {exponent_name(q, p)}")
+def other_exponent(q: float, p: float, what: str = "It behaves as Δ_q") -> Cause:
+    return Cause(kind="exponent", message=f"{what} with q = {exponent_name({p: q})}", exponent=q)
 
 
-def exponent_name(q: float, p: float) -> str:
-    """q in terms of p. Where several names fit, the other values of p outvote the wrong ones."""
-    names = {"p + 1": p + 1, "p − 1": p - 1, "2p − 2": 2 * p - 2, "p + 2": p + 2}
-    names |= {"p/2 + 1": p / 2 + 1, "p − 2": p - 2, "2p − 1": 2 * p - 1, "p/(p − 1)": p / (p - 1)}
-    return next((name for name, value in names.items() if abs(value - q) < _NEAR), f"p = {q:g}")
+def exponent_name(fitted: Mapping[float, float]) -> str:
+    """The formula that gives the fitted q at every p, or else the first q itself."""
+    for name, formula in _EXPONENTS.items():
+        if all(abs(formula(p) - q) < _NEAR for p, q in fitted.items()):
+            return name
+    return f"{next(iter(fitted.values())):g}"
 
 
 def power_of_h(power: float, p: float) -> Cause:
@@ -85,9 +105,9 @@ def power_of_h(power: float, p: float) -> Cause:
 
 
 def power_of_k(power: float, p: float) -> Cause:
-    if abs(power) < 2.5 * _NEAR:
+    if abs(power) < _ROUGHLY:
         return Cause(kind="coefficient", message="It ignores the coefficient k")
-    if abs(power - (p - 1)) < 2.5 * _NEAR:
+    if abs(power - (p - 1)) < _ROUGHLY:
         message = "It has k under the power, as |k∇u|^(p−2) k∇u, and so behaves as with k^(p−1)"
         return Cause(kind="coefficient", message=message)
     message = f"It behaves as if the coefficient were k^{round(power, 2):g}, which k = 1 hides"
@@ -101,6 +121,6 @@ def regularised(epsilon: float) -> Cause:
 
 def axis_weights(factors: list[float]) -> Cause:
     listed = ", ".join(f"{round(c, 2) + 0:g}" for c in factors)
-    signs_only = all(abs(abs(c) - 1) < 2.5 * _NEAR for c in factors) and min(factors) < 0
+    signs_only = all(abs(abs(c) - 1) < _ROUGHLY for c in factors) and min(factors) < 0
     message = f"It weighs the flux differences along the axes by {listed}"
     return Cause(kind="sign" if signs_only else "axis", message=message)

@@ -25,6 +25,7 @@ _WORST_MISFIT = 0.12  # nor may it leave more than this share of the equation's 
 _UNSETTLED = 0.25  # a residual that one refinement moves by more belongs to no equation
 _QUADRATURE = 0.01  # of the terms: the error of the quadrature in time, which does not fall with h
 _SIMPLER = 2.5  # a simpler equation is preferred unless it leaves this many times the misfit
+_ROUNDING = (0.01, 0.07)  # the least and the most by which a fitted exponent may be moved
 _FACTORS = (1e-4, 1e4)  # a fitted factor beyond these comes from terms that are all but zero
 
 Candidate = tuple[Fitted, Cause]
@@ -105,7 +106,11 @@ def _factors(runs: Runs) -> Iterator[Candidate]:
     if _is_plausible(factor := float(fitted.factors[0])):
         named = cause.scaled(factor)
         if len(finest.times) == 1:  # the same equation, and the likelier mistake
-            how = "the other sign" if named.kind == "sign" else f"{cause.digits(1 / factor)} × f"
+            how = (
+                "the other sign"
+                if named.kind == "sign"
+                else f"{cause.shown_factor(1 / factor)} × f"
+            )
             named = replace(named, message=f"{named.message}, or takes the source with {how}")
         yield fitted, named
     if len(finest.times) > 1 and finest.sources.any():
@@ -113,7 +118,7 @@ def _factors(runs: Runs) -> Iterator[Candidate]:
         message = f"It adds the source times {round(fitted.factors[0], 3) + 0:.3g}"
         yield fitted, Cause(kind="source", message=message)
         fitted = runs.fit(lambda run: run.storage, lambda run: run.supply - diffusion(run))
-        message = f"It behaves as if it ran until {cause.digits(fitted.factors[0])} × T"
+        message = f"It behaves as if it ran until {cause.shown_factor(fitted.factors[0])} × T"
         yield fitted, Cause(kind="final-time", message=message)
 
 
@@ -192,14 +197,16 @@ def _exponents(runs: Runs) -> Iterator[Candidate]:
         named = cause.other_exponent(_rounded(q, fitted.misfit), p)
         if fit is with_factor:
             named = replace(named, message=f"{named.message}, times {fitted.factors[0]:.3g}")
-        if abs(_rounded(q, fitted.misfit) - p) > 0.01 and all(map(_is_plausible, fitted.factors)):
+        if abs(_rounded(q, fitted.misfit) - p) > _ROUNDING[0] and all(
+            map(_is_plausible, fitted.factors)
+        ):
             yield fitted, named
 
 
 def _rounded(q: float, misfit: float) -> float:
     """`q`, moved to a multiple of ½ if it lies within the fit's accuracy of one."""
     half = round(2 * q) / 2
-    return half if abs(q - half) < min(0.01 + q * misfit, 0.07) else round(q, 2)
+    return half if abs(q - half) < min(_ROUNDING[0] + q * misfit, _ROUNDING[1]) else round(q, 2)
 
 
 def _regularisations(runs: Runs) -> Iterator[Candidate]:

@@ -15,13 +15,17 @@ from plapverify.diagnosis.cause import (
     ORTHOTROPIC,
     Cause,
     axis_weights,
-    exponent_name,
     other_exponent,
     power_of_h,
     scaled,
 )
 from plapverify.equation.symbolic import Jet
 from plapverify.evidence.fits import multiple
+
+_MOST_ROUNDING = 0.1  # of a fitted power, however noisy the answers are
+_OTHER_CONSTANT = 0.05  # a relative change of a constant that is worth naming
+_FACTOR_EXPLAINS = 0.3  # of a factor's distance from 1: the misfit that it may leave
+_SHRUNK = 0.7  # or of its misfit on the coarser grid, as any error of order ½ does
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ def name_formula(evidence: Evidence) -> Cause | None:
     if growth <= 0 or residual > noise:
         return None
     q = math.log2(growth) + 1
-    q = p if abs(q - p) < min(1.5 * noise, 0.1) else _tidy(q, noise)
+    q = p if _is_near(q, p, noise) else _tidy(q, noise)
     for candidate in (_exponent, _normalised, _orthotropic, _slope_power, _one_axis, _lost_sign):
         if cause := candidate(evidence, q):
             return cause
@@ -70,7 +74,7 @@ def _fit(evidence: Evidence, model: Callable[[Jet], Array]) -> tuple[float, floa
     if residual > evidence.noise or coarse * fine <= 0:
         return None
     power = math.log2(coarse / fine)
-    return fine, _tidy(power, 0.04) if abs(power) > 0.1 + 2 * evidence.noise else 0.0
+    return fine, _tidy(power, 0.04) if abs(power) > _MOST_ROUNDING + 2 * evidence.noise else 0.0
 
 
 def _rival(evidence: Evidence, model: Callable[[Jet], Array]) -> bool:
@@ -89,7 +93,12 @@ def _exponent(evidence: Evidence, q: float) -> Cause | None:
     factor, power = fit
     if q != p:
         # In 1-D the normalised operator is a multiple of u'' too; only the factor tells.
-        if q == 2 and len(evidence.base.jet.gradient) == 1 and not power and abs(factor - 1) > 0.05:
+        if (
+            q == 2
+            and len(evidence.base.jet.gradient) == 1
+            and not power
+            and abs(factor - 1) > _OTHER_CONSTANT
+        ):
             return None
         return other_exponent(q, p)
     if power:
@@ -100,7 +109,7 @@ def _exponent(evidence: Evidence, q: float) -> Cause | None:
     )
     # The factor must not be the grid's doing, and what it leaves unexplained must be.
     settled = abs(factor - 1) > 3 * abs(factor - coarse) + evidence.noise**2
-    explains = left < max(0.3 * abs(factor - 1), 0.7 * before)
+    explains = left < max(_FACTOR_EXPLAINS * abs(factor - 1), _SHRUNK * before)
     return scaled(factor) if settled and explains else None
 
 
@@ -120,7 +129,7 @@ def _slope_power(evidence: Evidence, q: float) -> Cause | None:
     p = evidence.p
     if q == p or not _fit(evidence, lambda jet: jet.slope ** (q - 2) * jet.normalised(p)):
         return None
-    return Cause(kind="exponent", message=f"It takes the power of |∇u| with {exponent_name(q, p)}")
+    return other_exponent(q, p, "Its diffusivity is |∇u|^(q−2)")
 
 
 def _one_axis(evidence: Evidence, q: float) -> Cause | None:
@@ -152,7 +161,7 @@ def _weights(evidence: Evidence) -> Cause | None:
     laplacian = jet.normalised(2)
     terms = jet.slope ** (p - 2) * np.array([laplacian, jet.normalised(3) - laplacian])
     factors = _combination(evidence, terms) if len(jet.gradient) > 1 else None
-    if factors is None or abs(factors[1] / factors[0] - (p - 2)) < 0.05 * (p - 1):
+    if factors is None or abs(factors[1] / factors[0] - (p - 2)) < _OTHER_CONSTANT * (p - 1):
         return None
     a, b = (f"{round(c, 2) + 0:g}" for c in factors)
     return Cause(
@@ -169,5 +178,10 @@ def _combination(evidence: Evidence, terms: Array) -> Array | None:
     return factors if left <= min(evidence.noise / 2, plain / 5) else None
 
 
+def _is_near(power: float, usual: float, doubt: float) -> bool:
+    """A relative error of `doubt` in a ratio is one of 1.44 times that in its logarithm."""
+    return abs(power - usual) < min(1.5 * doubt, _MOST_ROUNDING)
+
+
 def _tidy(x: float, doubt: float) -> float:
-    return round(2 * x) / 2 if abs(x - round(2 * x) / 2) < min(1.5 * doubt, 0.1) else round(x, 2)
+    return round(2 * x) / 2 if _is_near(x, round(2 * x) / 2, doubt) else round(x, 2)

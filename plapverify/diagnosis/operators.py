@@ -18,12 +18,20 @@ from plapverify.equation.scales import COARSEST, DOUBLE, fitting_slope
 from plapverify.equation.symbolic import Jet
 from plapverify.evidence.convergence import Convergence
 from plapverify.evidence.fits import multiple
+from plapverify.evidence.thresholds import OPERATOR_FLOOR
 from plapverify.evidence.truncation import JUDGED, curvature, on_tori, stiffening
 
 _SLOPE = 0.8
 _SLIGHT = 0.02  # a factor nearer to 1 than this is not worth naming as a time step's
 _SAME_SHAPE = 0.1  # the misfit under which two sets of answers count as multiples of each other
+_PLAINLY = 0.2  # a relative change, or a change of a power, that no truncation error explains
+_WHOLE = 0.05  # a fitted power or a ratio this near a whole number is that number
+_FAR_LESS = 0.1  # of an error: what is left of it where its cause is absent
+_SIZE_MATTERS = 0.01  # on the patches in use, h from the node count changes a result by far more
+_ROUGH_SHAPE = 0.3  # the misfit that is left if each axis takes h from its own count
+_EPSILON_EXPLAINS = 0.15  # of the error on shallow slopes: the most that a fitted ε may leave
 _OFFSET = Cause(kind="offset", message="It changes when a constant is added to u")
+_DECIMALS = 4  # of a factor on the source
 _ANGLES = {1: (0.0, 3.1), 2: (0.4, 1.2, 2.2, 3.9, 5.0), 3: (0.4, 2.2, 3.9, 5.0)}
 
 
@@ -37,11 +45,11 @@ def _special_data(stepper: Stepper, failure: Failure) -> Cause | None:
     case = failure.case
     if failure.kind or "function" not in case or stepper.edges(COARSEST).circulant:
         return None
-    if not (lab := _Lab.of(stepper)).is_right(lab.answers()):
+    if not (patches := _Patches.of(stepper)).is_right(patches.answers()):
         return None
     if case["source"]:
-        return _source(lab, case["source"])
-    return _OFFSET if case["offset"] else _edges(lab)
+        return _source(patches, case["source"])
+    return _OFFSET if case["offset"] else _edges(patches)
 
 
 def _long_step(stepper: Stepper, failure: Failure) -> Cause | None:
@@ -54,10 +62,10 @@ def _long_step(stepper: Stepper, failure: Failure) -> Cause | None:
         return Cause(kind="time-step", message="`max_step` is too large: the scheme blows up at it")
     if not stepper.has_own_step:
         return None
-    lab = _Lab.of(stepper)
-    pace = stepper.step_limit(lab.h, 1.0, _SLOPE) / stepper.probing_step(lab.h, _SLOPE)
-    share, residual = multiple(lab.answers(pace=pace).values, lab.answers().values)
-    if abs(share - 1) < _SLIGHT + lab.noise or residual > _SAME_SHAPE / 2:
+    patches = _Patches.of(stepper)
+    pace = stepper.step_limit(patches.h, 1.0, _SLOPE) / stepper.probing_step(patches.h, _SLOPE)
+    share, residual = multiple(patches.answers(pace=pace).values, patches.answers().values)
+    if abs(share - 1) < _SLIGHT + patches.noise or residual > _SAME_SHAPE / 2:
         return None
     return Cause(kind="time-step", message=f"It advances by {share:.2g} × tau when tau is long")
 
@@ -78,13 +86,13 @@ EXPERIMENTS = (_still_peak, _formula, _special_data, _long_step)
 
 
 @dataclass(frozen=True)
-class _Lab:
+class _Patches:
     stepper: Stepper
     h: float  # so fine that truncation does not blur a fit
     noise: float
 
     @classmethod
-    def of(cls, stepper: Stepper) -> "_Lab":
+    def of(cls, stepper: Stepper) -> "_Patches":
         grids = list(stepper.ladder(COARSEST, {1: 200, 2: 14, 3: 5}[stepper.dim]))
         if stepper.widens:
             return cls(stepper, grids[max(len(grids) - 3, 0)], 0.04 * stepper.dim**2)
@@ -127,25 +135,29 @@ def _general(stepper: Stepper) -> Cause | None:
         return None
     if stepper.edges(COARSEST).circulant:
         return _spectral(stepper)
-    lab = _Lab.of(stepper)
-    base = lab.answers()
+    patches = _Patches.of(stepper)
+    base = patches.answers()
     named = (
-        _step_size(lab, base)
-        or _far_edge(lab)
-        or _undifferenced(lab, base)
-        or _array_shape(lab, base)
-        or _offset(lab, base)
-        or _scale(lab, base)
+        _step_size(patches, base)
+        or _far_edge(patches)
+        or _undifferenced(patches, base)
+        or _array_shape(patches, base)
+        or _offset(patches, base)
+        or _scale(patches, base)
     )
     if named:
         return named
     evidence = Evidence(
-        stepper.p, base, lab.answers(2 * _SLOPE), lab.answers(h=lab.h / 2), lab.noise
+        stepper.p,
+        base,
+        patches.answers(2 * _SLOPE),
+        patches.answers(h=patches.h / 2),
+        patches.noise,
     )
     named = name_formula(evidence)
     if named and named.kind == "factor" and stepper.takes_source:
         factor = multiple(base.values, base.jet.p_laplacian(stepper.p))[0]
-        if abs(_source_factor(lab) - factor) < 0.1 * abs(factor - 1):
+        if abs(_source_factor(patches) - factor) < _FAR_LESS * abs(factor - 1):
             return Cause(kind="time-step", message=f"It advances by {factor:.3g} × tau")
     return named
 
@@ -157,9 +169,13 @@ def _spectral(stepper: Stepper) -> Cause | None:
     return cause.scaled(factor) if residual < _SAME_SHAPE * abs(factor - 1) else None
 
 
-def _far_edge(lab: _Lab) -> Cause | None:
+def _far_edge(patches: _Patches) -> Cause | None:
     """A slice that is off by its end, such as a[-1:] for a[:-1], ties every node to one edge."""
-    stepper, h, probe = lab.stepper, lab.h, Probe("convex", _SLOPE, 0.4, curvature(lab.stepper.p))
+    stepper, h, probe = (
+        patches.stepper,
+        patches.h,
+        Probe("convex", _SLOPE, 0.4, curvature(patches.stepper.p)),
+    )
     if stepper.has_own_step or stepper.widens:
         return None
     u = probe(stepper.patch(h, (21,) * stepper.dim))
@@ -175,9 +191,9 @@ def _far_edge(lab: _Lab) -> Cause | None:
     return None
 
 
-def _undifferenced(lab: _Lab, base: Answers) -> Cause | None:
+def _undifferenced(patches: _Patches, base: Answers) -> Cause | None:
     """The same slip where the flux at that edge is zero: the flux itself over h is left."""
-    fluxes = base.jet.slope ** (lab.stepper.p - 2) * base.jet.gradient / lab.h
+    fluxes = base.jet.slope ** (patches.stepper.p - 2) * base.jet.gradient / patches.h
     for axis, flux in enumerate(fluxes):
         factor, residual = multiple(base.values, flux)
         if residual < _SAME_SHAPE and abs(abs(factor) - 1) < _SAME_SHAPE:
@@ -189,60 +205,64 @@ def _undifferenced(lab: _Lab, base: Answers) -> Cause | None:
     return None
 
 
-def _step_size(lab: _Lab, base: Answers) -> Cause | None:
-    if not lab.stepper.has_own_step:
+def _step_size(patches: _Patches, base: Answers) -> Cause | None:
+    if not patches.stepper.has_own_step:
         return None
-    ratio, residual = multiple(base.values, lab.answers(pace=0.5).values)
-    if ratio <= 0 or residual > _SAME_SHAPE or abs((power := 1 + math.log2(ratio)) - 1) < 0.2:
+    ratio, residual = multiple(base.values, patches.answers(pace=0.5).values)
+    if ratio <= 0 or residual > _SAME_SHAPE or abs((power := 1 + math.log2(ratio)) - 1) < _PLAINLY:
         return None
-    how = "does not depend on tau" if abs(power) < 0.05 else f"goes like tau^{power:.2g}"
+    how = "does not depend on tau" if abs(power) < _WHOLE else f"goes like tau^{power:.2g}"
     return Cause(kind="time-step", message=f"The update {how}")
 
 
-def _offset(lab: _Lab, base: Answers) -> Cause | None:
-    lifted = lab.answers(offset=8 * lab.h * lab.stepper.halo(lab.h))
-    return _OFFSET if sup(lifted.values - base.values) > 0.2 * sup(base.values) else None
+def _offset(patches: _Patches, base: Answers) -> Cause | None:
+    lifted = patches.answers(offset=8 * patches.h * patches.stepper.halo(patches.h))
+    return _OFFSET if sup(lifted.values - base.values) > _PLAINLY * sup(base.values) else None
 
 
-def _array_shape(lab: _Lab, base: Answers) -> Cause | None:
-    if lab.stepper.widens:
+def _array_shape(patches: _Patches, base: Answers) -> Cause | None:
+    if patches.stepper.widens:
         return None
-    square, larger = lab.answers(judged=(5, 5, 5)), lab.answers(judged=(9, 11, 9))
-    if lab.stepper.dim > 1 and lab.is_right(square) and not lab.is_right(base):
+    square, larger = patches.answers(judged=(5, 5, 5)), patches.answers(judged=(9, 11, 9))
+    if patches.stepper.dim > 1 and patches.is_right(square) and not patches.is_right(base):
         message = "It is right on square arrays only, so axes or memory order are mixed up"
         return Cause(kind="layout", message=message)
     ratio, residual = multiple(larger.values, base.values)
-    if abs(ratio - 1) > 0.01 + lab.noise and (lab.stepper.dim > 1 or residual < lab.noise):
+    if abs(ratio - 1) > _SIZE_MATTERS + patches.noise and (
+        patches.stepper.dim > 1 or residual < patches.noise
+    ):
         message = "It depends on the array's size, as if h came from the node count"
-        return Cause(kind="spacing", message=message) if residual < 0.3 else None
+        return Cause(kind="spacing", message=message) if residual < _ROUGH_SHAPE else None
     return None
 
 
-def _scale(lab: _Lab, base: Answers) -> Cause | None:
+def _scale(patches: _Patches, base: Answers) -> Cause | None:
     """Faults that set in at some slope or h: an absolute constant has entered the formula."""
-    stepper, p = lab.stepper, lab.stepper.p
-    slopes = [fitting_slope(p, lab.h, s, stepper.eps) for s in (1e-4, 1e-2, 1e2, 1e4)]
-    shallow, low, high, steep = (lab.answers(slope) for slope in slopes)
+    stepper, p = patches.stepper, patches.stepper.p
+    slopes = [fitting_slope(p, patches.h, s, stepper.eps) for s in (1e-4, 1e-2, 1e2, 1e4)]
+    shallow, low, high, steep = (patches.answers(slope) for slope in slopes)
     if (
-        lab.is_right(steep)
-        and not lab.is_right(shallow)
-        and misfit(high, p) <= misfit(low, p) + lab.noise
+        patches.is_right(steep)
+        and not patches.is_right(shallow)
+        and misfit(high, p) <= misfit(low, p) + patches.noise
     ):
         return _regularised(shallow, p, slopes[0])
-    if lab.is_right(shallow) and lab.is_right(low) and not lab.is_right(steep):
-        slope, answers = (slopes[3], steep) if lab.is_right(high) else (slopes[2], high)
+    if patches.is_right(shallow) and patches.is_right(low) and not patches.is_right(steep):
+        slope, answers = (slopes[3], steep) if patches.is_right(high) else (slopes[2], high)
         share = multiple(answers.values, answers.jet.p_laplacian(p))[0]
         return Cause(
             kind="clipping",
             message=f"It is right on gentle slopes only: {share:.3g} × Δ_p at slope {slope:.3g}",
         )
-    if not lab.is_right(base) and misfit(lab.answers(h=COARSEST / 4), p) < 0.1 * min(
+    if not patches.is_right(base) and misfit(patches.answers(h=COARSEST / 4), p) < _FAR_LESS * min(
         misfit(base, p), 1
     ):
         message = "It is right on coarse grids only, as if a constant were added to a power of h"
         return Cause(kind="regularised", message=message)
     # Too slight to stand out against the noise, but plainly growing as the slope falls.
-    if misfit(shallow, p) > 10 * max(misfit(steep, p), 1e-6) and lab.is_right(steep):
+    if _FAR_LESS * misfit(shallow, p) > max(misfit(steep, p), OPERATOR_FLOOR) and patches.is_right(
+        steep
+    ):
         return _regularised(shallow, p, slopes[0])
     return None
 
@@ -259,7 +279,7 @@ def _regularised(shallow: Answers, p: float, slope: float) -> Cause:
     with np.errstate(all="ignore"):
         gaps = {e: float(abs(model(e) - shallow.values).max()) for e in np.logspace(-9, 1, 201)}
     epsilon = min(gaps, key=lambda e: gaps[e] if gaps[e] >= 0 else math.inf)
-    if gaps[epsilon] < 0.15 * abs(shallow.values - model(0.0)).max():
+    if gaps[epsilon] < _EPSILON_EXPLAINS * abs(shallow.values - model(0.0)).max():
         return cause.regularised(epsilon)
     return Cause(
         kind="regularised",
@@ -267,29 +287,35 @@ def _regularised(shallow: Answers, p: float, slope: float) -> Cause:
     )
 
 
-def _source_factor(lab: _Lab, f: float = 1.0) -> float:
-    return float(np.median(lab.answers(f=f).values - lab.answers().values) / f)
+def _source_factor(patches: _Patches, f: float = 1.0) -> float:
+    return float(np.median(patches.answers(f=f).values - patches.answers().values) / f)
 
 
-def _source(lab: _Lab, f: float) -> Cause:
-    factor = _source_factor(lab, f)
-    how = "at the wrong nodes" if abs(factor - 1) < 1e-4 else f"times {round(factor, 4) + 0:.4g}"
+def _source(patches: _Patches, f: float) -> Cause:
+    factor = _source_factor(patches, f)
     how = (
-        "without the factor tau" if factor > 0.5 / lab.stepper.probing_step(lab.h, _SLOPE) else how
+        "at the wrong nodes"
+        if abs(factor - 1) < 10**-_DECIMALS
+        else f"times {round(factor, _DECIMALS) + 0:.4g}"
+    )
+    how = (
+        "without the factor tau"
+        if 2 * factor * patches.stepper.probing_step(patches.h, _SLOPE) > 1
+        else how
     )
     what = "f" if f > 0 else "a negative f"
     return Cause(kind="source", message=f"It is right without a source, but adds {what} {how}")
 
 
-def _edges(lab: _Lab) -> Cause | None:
+def _edges(patches: _Patches) -> Cause | None:
     """Right in the middle of a long array and wrong only next to its halo."""
-    stepper = lab.stepper
+    stepper = patches.stepper
     probe, x = (
         Probe("convex", _SLOPE, 0.4, curvature(stepper.p)),
-        stepper.patch(lab.h, (9,) * stepper.dim),
+        stepper.patch(patches.h, (9,) * stepper.dim),
     )
-    (rate,) = stepper.rates([probe(x)], lab.h, _SLOPE * stiffening(stepper, lab.h, probe))
-    wrong = abs(rate / rate.flat[rate.size // 2] - 1) > 0.05
+    (rate,) = stepper.rates([probe(x)], patches.h, _SLOPE * stiffening(stepper, patches.h, probe))
+    wrong = abs(rate / rate.flat[rate.size // 2] - 1) > _WHOLE
     if not wrong.any() or wrong[(slice(2, -2),) * stepper.dim].any():
         return None
     return Cause(kind="boundary", message="It is wrong only at the nodes next to its halo")

@@ -3,8 +3,9 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
-from plapverify.diagnosis.cause import digits
+from plapverify.diagnosis.cause import exponent_name, shown_factor
 from plapverify.report.model import CheckResult, Diagnosis, full_name
 from plapverify.report.text import grouped
 from plapverify.subject.declaration import CLAIMS
@@ -60,6 +61,7 @@ def _tells_why(check: CheckResult) -> bool:
 
 def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
     """The commonest wording, with the values of p and the dimensions that it holds for."""
+    found = _with_one_exponent(found)
     by_place = {check.place: cause.message for check, cause in reversed(found)}
     votes = Counter(reversed(by_place.values()))
     message = max(votes, key=lambda text: votes[text])
@@ -80,6 +82,22 @@ def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
     if {c.dim for c in right if c.p in ps} - dims:
         message += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"
     return Diagnosis(kind=cause.kind, message=f"{message.removesuffix('.')}.")
+
+
+def _with_one_exponent(found: Sequence[Found]) -> Sequence[Found]:
+    """Several formulas give the same q at one p, so the one that fits every p replaces them."""
+    fitted = {c.p: c.figures["exponent"] for c, _ in reversed(found) if "exponent" in c.figures}
+
+    def renamed(check: CheckResult, cause: Diagnosis) -> Diagnosis:
+        own = exponent_name({check.p: check.figures["exponent"]})
+        return replace(cause, message=cause.message.replace(f"q = {own}", f"q = {common}"))
+
+    if len(fitted) < 2:
+        return found
+    common = exponent_name(fitted)
+    if "p" not in common and len(set(fitted.values())) > 1:
+        return found
+    return [(c, renamed(c, cause) if "exponent" in c.figures else cause) for c, cause in found]
 
 
 def _factor_by_p(factors: Mapping[float, float]) -> str:
@@ -105,7 +123,7 @@ def _factor_by_p(factors: Mapping[float, float]) -> str:
             return f"It behaves as {name} × Δ_p"
         if all(agree(1 / factor, formula(p)) for p, factor in factors.items()):
             return f"It behaves as Δ_p divided by {name}"
-    alike = grouped(sorted(factors), lambda p: digits(factors[p]))
+    alike = grouped(sorted(factors), lambda p: shown_factor(factors[p]))
     listed = (f"{c} at p = {', '.join(f'{p:g}' for p in ps)}" for c, ps in alike.items())
     return f"It behaves as c × Δ_p with a factor c that depends on p: {'; '.join(listed)}"
 

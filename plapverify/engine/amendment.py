@@ -11,11 +11,12 @@ from typing import Any
 
 from plapverify.checks import CHECKS
 from plapverify.report.model import CheckResult, Report
+from plapverify.subject.declaration import CLAIMS
 
-Changes = Mapping[str, Any]
+Overrides = Mapping[str, Any]
 # Runs the checks with these ids, or all for None, under a changed declaration. It may stop at the
 # first failure if it is told to.
-Attempt = Callable[[Changes, Sequence[str] | None, bool], Report]
+Attempt = Callable[[Overrides, Sequence[str] | None, bool], Report]
 
 _TOLERANCES = [float(f"1e{power}") for power in range(-12, 0)]
 # The largest tolerance that is offered, by the cause of the failures. Under a larger one, a slip in
@@ -25,14 +26,14 @@ _MOST_TOLERANCE = {"regularised": 1e-2, "unconverged": 1e-4, "nonlinear": 1e-4, 
 _MOST_FOR_STANDSTILL = 1e-6
 # A guarantee that is missed by more than an iteration leaves is dropped, not tolerated.
 _MOST_FOR_GUARANTEES = 1e-5
-_BROKEN_CLAIMS = ("non-monotone", "non-conservative", "non-symmetric", "non-homogeneous")
+_BROKEN_CLAIMS = tuple(f"non-{claim}" for claim in CLAIMS)
 _NEEDS = {check.name: check.claims for check in CHECKS}
 _ROUNDS = 4  # one for each field, and one for what a new tolerance uncovers
 
 
-def amendment(report: Report, attempt: Attempt) -> Changes:
+def amendment(report: Report, attempt: Attempt) -> Overrides:
     """The fields to change so that the subject passes; none if there is no such change."""
-    changes: Changes = {}
+    changes: Overrides = {}
     # A tolerance would hide a small loss of monotonicity, but would not mend it.
     if any(_NEEDS[c.check] == ("monotone",) and _is_claim_alone(c) for c in _unsettled(report)):
         changes = {"claims": tuple(c for c in report.declaration.claims if c != "monotone")}
@@ -48,14 +49,14 @@ def amendment(report: Report, attempt: Attempt) -> Changes:
     return changes if passes else {}
 
 
-def _next_change(report: Report, changes: Changes, attempt: Attempt) -> Changes:
+def _next_change(report: Report, changes: Overrides, attempt: Attempt) -> Overrides:
     declared, unsettled = report.declaration, _unsettled(report)
     for field in ("halo", "tolerance"):  # which the contract check has measured
         needed = [c.figures[key] for c in unsettled if (key := f"{field} needed") in c.figures]
         if needed:
             return {field: int(max(needed)) if field == "halo" else max(needed)}
 
-    def least_tolerance(checks: Sequence[CheckResult], most: float) -> Changes:
+    def least_tolerance(checks: Sequence[CheckResult], most: float) -> Overrides:
         def cures(tolerance: float) -> bool:
             ids = [check.id for check in checks]
             return not _unsettled(attempt({**changes, "tolerance": tolerance}, ids, True))

@@ -1,8 +1,6 @@
 """From the results of the tasks to the report: coverage, advice and the ranked diagnoses."""
 
-import platform
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from plapverify.adapters import ADAPTERS
 from plapverify.adapters.solver import Solver
@@ -11,10 +9,8 @@ from plapverify.engine.coverage import coverage
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task
 from plapverify.engine.selection import excused, stale_excuses
-from plapverify.report.model import REVISION, CheckResult, Report
+from plapverify.report.model import REVISION, CheckResult, Report, versions_in_use
 from plapverify.subject.declaration import Declaration
-
-_LIBRARIES = ("plapverify", "numpy", "scipy", "sympy", "hypothesis")
 
 
 def assemble(
@@ -31,7 +27,7 @@ def assemble(
         target=None,
         profile=options.profile,
         seed=options.seed,
-        versions={"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        versions=versions_in_use("numpy", "scipy", "sympy", "hypothesis"),
         checks=checks,
         diagnoses=diagnose(checks),
         notes=(*notes, *stale_excuses(checks, expected), *_unjudged_order(declaration, checks)),

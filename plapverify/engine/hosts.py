@@ -22,7 +22,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 # In a process of our own pool, the worker that serves all its batches, by target.
-RESIDENTS: dict[str, IsolatedHost] = {}
+POOL_WORKERS: dict[str, IsolatedHost] = {}
 
 
 class RunHost:
@@ -102,11 +102,11 @@ def hosted(subject: object, options: Options, folder: str | None = None) -> Iter
         loaded = Loaded.of(subject)
         yield RunHost(LocalHost(as_subject(subject)), lambda: loaded, options)
         return
-    worker = RESIDENTS.get(subject) or start_worker(subject, options, folder)
+    worker = POOL_WORKERS.get(subject) or start_worker(subject, options, folder)
     try:
         yield RunHost(worker, lambda: worker.loaded, options)
     finally:
-        if subject not in RESIDENTS:
+        if subject not in POOL_WORKERS:
             worker.close()
 
 

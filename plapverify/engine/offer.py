@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from plapverify.checks import CHECKS
-from plapverify.engine.amendment import Changes
+from plapverify.engine.amendment import Overrides
 from plapverify.engine.options import Options
 from plapverify.report.model import Report
-from plapverify.report.text import command_line
+from plapverify.report.text import command_line, listed
 
 
-def offer(report: Report, changes: Changes, options: Options, is_bare: bool) -> tuple[str, ...]:
+def offer(report: Report, changes: Overrides, options: Options, is_bare: bool) -> tuple[str, ...]:
     """The paragraphs of `Report.advice`."""
     if not changes:
         return ()
@@ -19,7 +19,7 @@ def offer(report: Report, changes: Changes, options: Options, is_bare: bool) -> 
     if lost:
         checks = [check.name for check in CHECKS if set(check.claims) & set(lost)]
         ran = [name for name in checks if any(c.check == name and c.trials for c in report.checks)]
-        facts.append(f"is not {_listed(lost, 'or')}")
+        facts.append(f"is not {listed(lost, 'or')}")
         costs.append(f"These checks are then given up: {', '.join(ran)}.")
     if tolerance := changes.get("tolerance"):
         facts.append(f"needs a tolerance of {tolerance:g}")
@@ -34,12 +34,17 @@ def offer(report: Report, changes: Changes, options: Options, is_bare: bool) -> 
         words = ["plapverify", "check", report.target, *replace(options, **changes).flags]
         how = f"this passes:\n  {command_line(words)}"
         how += "" if is_bare else f"\nOr give this to the `Subject`:\n  {fields}"
+    mend = _shorter_steps(report) if "monotone" in lost else ""
+    mend = mend or "If the code is meant to do better, see the failures below."
     return (
-        f"The equation is right, but the declaration is not: the code {_listed(facts, 'and')}. "
-        f"If the code is meant to do better, see the failures below. Otherwise {how}\n"
-        f"{' '.join(costs)}",
+        f"The equation is right, but the declaration is not: the code {listed(facts)}. {mend} "
+        f"Otherwise {how}\n{' '.join(costs)}",
     )
 
 
-def _listed(words: list[str], conjunction: str) -> str:
-    return f" {conjunction} ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+def _shorter_steps(report: Report) -> str:
+    """The better remedy, if a scheme would be monotone with shorter time steps."""
+    kinds = {diagnosis.kind: diagnosis.message for diagnosis in report.diagnoses}
+    if "time-step" not in kinds or "non-monotone" in kinds:
+        return ""
+    return f"{kinds['time-step']} To keep that guarantee, shorten the steps."

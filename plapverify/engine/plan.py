@@ -14,6 +14,7 @@ from plapverify.profiles import profile_named
 from plapverify.report.model import Place
 from plapverify.subject.declaration import ENTRIES, Declaration
 
+_LARGEST_P = 1e6  # no number format holds the powers of a larger one
 _BY_NAME = {check.name: check for check in CHECKS}
 _ID = re.compile(rf"([a-z-]+)(?:\.([a-z-]+))?-({'|'.join(ENTRIES)})-([123])d-p(\d+(?:\.\d+)?)")
 
@@ -77,7 +78,7 @@ def plan(
         if dim not in declaration.dims:
             raise InputError(f"dimension {dim} is not among the declared dims {declaration.dims}")
     for p in chosen_ps:
-        if not (low <= p <= high and p < 1e6):
+        if not (low <= p <= high and p < _LARGEST_P):
             raise InputError(f"p={p:g} is outside the declared p_range ({low:g}, {high:g})")
     tasks = [
         task

@@ -9,7 +9,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
-from plapverify.engine.hosts import RESIDENTS, start_worker
+from plapverify.engine.hosts import POOL_WORKERS, start_worker
 from plapverify.engine.options import Options
 from plapverify.errors import InputError
 
@@ -19,7 +19,7 @@ def process_pool(jobs: int, target: str, options: Options) -> Iterator[Executor]
     """Processes that each load `target` once, and end when this process does, however it does."""
     context = multiprocessing.get_context("spawn")
     their_end, our_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(jobs, context, _move_in, (their_end, target, options))
+    pool = ProcessPoolExecutor(jobs, context, _start_pool_process, (their_end, target, options))
     grace = 0.0
     try:
         yield pool
@@ -49,13 +49,13 @@ def dask_pool(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
 
 
-def _move_in(lifeline: Connection, target: str, options: Options) -> None:
+def _start_pool_process(to_parent: Connection, target: str, options: Options) -> None:
     def end_with_parent() -> None:
         try:
-            lifeline.poll(None)
+            to_parent.poll(None)
         finally:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    RESIDENTS[target] = start_worker(target, options)
+    POOL_WORKERS[target] = start_worker(target, options)
     threading.Thread(target=end_with_parent, daemon=True).start()

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from plapverify.engine.amendment import Changes, amendment
+from plapverify.engine.amendment import Overrides, amendment
 from plapverify.engine.assembly import assemble
 from plapverify.engine.bare import handled_dims
 from plapverify.engine.hosts import RunHost
@@ -17,7 +17,7 @@ from plapverify.engine.offer import offer
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
 from plapverify.engine.selection import selected
-from plapverify.engine.spreading import Order, spread
+from plapverify.engine.spreading import Assignment, spread
 from plapverify.engine.trials import Bench, not_run
 from plapverify.errors import InputError
 from plapverify.report.cases import load_cases
@@ -40,7 +40,9 @@ class Run:
         self._subject, self._options, self._notes = subject, options, list[str]()
         self._host, self._bare = host, host.loaded.bare
         self._bench, self._ledger = Bench(host), Ledger(options.expected_failures)
-        self._order = Order(subject, options, _saved_cases(options.cases), str(Path.cwd()))
+        self._assignment = Assignment(
+            subject, options, _saved_cases(options.cases), str(Path.cwd())
+        )
         self._stopped = "The run was interrupted."
         self._advice: tuple[str, ...] = ()
         self._plan(options.dims if self._bare else None)
@@ -56,21 +58,21 @@ class Run:
         """The result of one task, computed here, after that of its contract."""
         if task.after:
             self.result(Task.from_id(task.after))
-        return self._ledger.settle(task, partial(self._order.compute, self._host, self._bench))
+        return self._ledger.settle(task, partial(self._assignment.compute, self._host, self._bench))
 
     def execute(self, executor: Executor | None = None, watcher: Watcher | None = None) -> None:
         """Run every task, here or on `executor`, and then look for a truer declaration."""
         if executor is None:
             self._settle(self.result, watcher)
         else:
-            with spread(executor, self._order, self.tasks, self._ledger) as result:
+            with spread(executor, self._assignment, self.tasks, self._ledger) as result:
                 self._settle(result, watcher)
         report = self.report()
         if report.own_verdict != "pass" and report.complete and not self._options.fail_fast:
             changes = amendment(report, self._attempt)
             self._advice = offer(report, changes, self._options, self._bare)
 
-    def _attempt(self, changes: Changes, ids: Sequence[str] | None, briefly: bool) -> Report:
+    def _attempt(self, changes: Overrides, ids: Sequence[str] | None, briefly: bool) -> Report:
         options = replace(self._options, **changes, fail_fast=briefly)
         run = Run(self._subject, self._host.amended(options), options)
         run._plan(self._declaration.dims)
@@ -109,7 +111,7 @@ class Run:
         notes = self._notes + self._ledger.notes()
         if options.select:
             notes.append(f"Only these checks were selected: {', '.join(options.select)}.")
-        if unused := sorted(self._order.saved.keys() - {task.id for task in self.tasks}):
+        if unused := sorted(self._assignment.saved.keys() - {task.id for task in self.tasks}):
             notes.append(f"Saved cases of checks outside this run: {', '.join(unused)}.")
         if options.overrides:
             notes.append(f"The options override the declared {', '.join(options.overrides)}.")

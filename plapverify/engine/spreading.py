@@ -24,7 +24,7 @@ Batch = Sequence[Task]
 
 
 @dataclass(frozen=True)
-class Order:
+class Assignment:
     """All that another process needs to run a task."""
 
     subject: object
@@ -56,12 +56,12 @@ def batches(tasks: Iterable[Task]) -> list[Batch]:
 
 @contextmanager
 def spread(
-    executor: Executor, order: Order, tasks: Iterable[Task], ledger: Ledger
+    executor: Executor, assignment: Assignment, tasks: Iterable[Task], ledger: Ledger
 ) -> Iterator[Callable[[Task], CheckResult]]:
     """Submits all batches, and yields the function that settles the next task."""
     # Threads that silence the subject's warnings at the same time can restore the wrong filters.
     with warnings.catch_warnings():
-        jobs = [(batch, executor.submit(run_batch, order, batch)) for batch in batches(tasks)]
+        jobs = [(batch, executor.submit(run_batch, assignment, batch)) for batch in batches(tasks)]
         futures = {task.id: future for batch, future in jobs for task in batch}
 
         def result(task: Task) -> CheckResult:
@@ -79,18 +79,18 @@ def spread(
                 future.cancel()
 
 
-def run_batch(order: Order, batch: Batch) -> dict[str, CheckResult]:
+def run_batch(assignment: Assignment, batch: Batch) -> dict[str, CheckResult]:
     """Runs on the executor, which need not know how to close a host."""
-    folder = order.folder if os.path.isdir(order.folder) else None
-    with hosted(order.subject, order.options, folder) as host:
-        compute = partial(order.compute, host, Bench(host))
-        ledger = Ledger(order.options.expected_failures)
+    folder = assignment.folder if os.path.isdir(assignment.folder) else None
+    with hosted(assignment.subject, assignment.options, folder) as host:
+        compute = partial(assignment.compute, host, Bench(host))
+        ledger = Ledger(assignment.options.expected_failures)
         for task in batch:
             ledger.settle(task, compute)
-            if ledger.failures and order.options.fail_fast:
+            if ledger.failures and assignment.options.fail_fast:
                 break
         return ledger.results
 
 
-def _unpack(data: bytes) -> Order:
-    return Order(**pickle.loads(data))
+def _unpack(data: bytes) -> Assignment:
+    return Assignment(**pickle.loads(data))

@@ -160,8 +160,7 @@ def _explained(task: Task, trial: Trial, model: Adapter, shown: Outcome) -> Outc
     failure = Failure(task.check, trial.case, kind, shown.evidence, shown.figures)
     if (cause := explain(model, failure)) is None:
         return replace(shown, cause=None) if kind in _MERE_SYMPTOMS else shown
-    factor = {} if cause.factor is None else {"factor": cause.factor}
-    return replace(shown, cause=cause.diagnosis(), figures={**shown.figures, **factor})
+    return replace(shown, cause=cause.diagnosis(), figures={**shown.figures, **cause.figures})
 
 
 def _with_worst(shown: Outcome, outcomes: Iterable[Outcome]) -> Outcome:
@@ -169,4 +168,7 @@ def _with_worst(shown: Outcome, outcomes: Iterable[Outcome]) -> Outcome:
     worst = max((o.worst for o in outcomes if o.worst is not None), default=0.0)
     if shown.worst is None or worst <= _GROSSER * shown.worst:
         return shown
-    return replace(shown, message=f"{shown.message} The worst trial was over by {worst:.3g}.")
+    return replace(
+        shown,
+        message=f"{shown.message} On other data the bound was exceeded by as much as {worst:.3g}.",
+    )

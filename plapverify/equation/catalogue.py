@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from plapverify.arrays import mesh, sup, trim
+from plapverify.arrays import mesh, outer_layers, sup
 from plapverify.equation.coefficient import CONSTANT, FluxOf, SourceWith, Variable
 from plapverify.equation.fields import Above, Affine, Constant, Hastened, Shifted, Sum
 from plapverify.equation.known import Known, Setup
@@ -90,8 +90,7 @@ def barenblatt(
     if boundary.varies and not boundary.takes_flux:
         return replace(known, boundary=known.exact)
     x = mesh(known.problem(4).axes)
-    edge = np.ones(x[0].shape, dtype=bool)
-    trim(edge, 1)[...] = False
+    edge = outer_layers(x[0].shape)
     tails = [solution(x, t)[edge] for t in np.linspace(0, T, 5)]
     # By comparison, cutting the tail off changes the solution by no more than the tail's size.
     level = math.copysign(sup(tails[0]), slope)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import sympy
 
-from plapverify.arrays import Array, Bounds
+from plapverify.arrays import Array, Bounds, shortest_side
 from plapverify.equation.flux import power_law
 from plapverify.equation.manufactured import Manufactured, Symbolic
 from plapverify.equation.problem import Field
@@ -34,18 +34,14 @@ class Variable:
     bounds: Bounds
 
     def __call__(self, x: Point, t: float) -> Array:
-        return self._shape.value(x) / self._side
+        return self._shape.value(x) / shortest_side(self.bounds)
 
     def gradient(self, x: Point, t: float) -> Array:
-        return self._shape.jet(x).gradient / self._side
+        return self._shape.jet(x).gradient / shortest_side(self.bounds)
 
     @property
     def _shape(self) -> Symbolic:
         return Symbolic(_undulation, 2.0, self.bounds)
-
-    @property
-    def _side(self) -> float:
-        return min(high - low for low, high in self.bounds)
 
 
 @dataclass(frozen=True)

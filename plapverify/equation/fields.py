@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plapverify.arrays import Array, Bounds
+from plapverify.arrays import Array, Bounds, shortest_side
 from plapverify.equation.boundary import Sides
 from plapverify.equation.problem import Field
 
@@ -90,7 +90,7 @@ class OnBoundary:
     held: Sides | None = None  # None for every wall
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array:
-        decoy: Array | float = 0.05 * min(high - low for low, high in self.bounds)
+        decoy: Array | float = 0.05 * shortest_side(self.bounds)
         for axis, (xk, (low, high)) in enumerate(zip(x, self.bounds, strict=True)):
             s = np.clip((xk - low) / (high - low), 0, 1)
             gaps = [(s, 1 - s)[end] for end in (0, 1) if not self.held or (axis, end) in self.held]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from plapverify.arrays import Bounds
+from plapverify.arrays import Bounds, shortest_side
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Grid:
     @property
     def side(self) -> float:
         """The shortest side."""
-        return min(high - low for low, high in self.bounds)
+        return shortest_side(self.bounds)
 
     @property
     def h(self) -> float:

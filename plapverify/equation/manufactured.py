@@ -9,9 +9,12 @@ from typing import Any, Protocol
 import numpy as np
 import sympy
 
-from plapverify.arrays import Array, Bounds
+from plapverify.arrays import Array, Bounds, shortest_side
 from plapverify.equation.solutions import Point, deformed_exp, distance
 from plapverify.equation.symbolic import Formula, Jet, compiled
+
+_OFF_APEX = 1e-5  # of a side: a derivative is taken this far from an apex, where it would be 0/0
+_LEVEL = 1e-9  # a slope under this is zero but for round-off
 
 
 class Shape(Protocol):
@@ -63,8 +66,7 @@ class Symbolic:
         return unit * float(self.slope * self._sides.min())
 
     def jet(self, x: Point) -> Jet:
-        # Off the apex by a hair, where a derivative would be 0/0.
-        s = [np.where(abs(sk - 0.5) < 1e-5, 0.5 + 1e-5, sk) for sk in self._unit(x)]
+        s = [np.where(abs(sk - 0.5) < _OFF_APEX, 0.5 + _OFF_APEX, sk) for sk in self._unit(x)]
         unit = compiled(self.formula, len(x)).jet(s, self.p / (self.p - 1))
         per_axis = 1 / self._sides.reshape(-1, *(1,) * x[0].ndim)
         size = self.slope * self._sides.min()
@@ -75,7 +77,7 @@ class Symbolic:
     def sample(self, x: Point) -> tuple[Array, Array]:
         jet = self.jet(x)
         # For p < 2 the dome's Δ_p has integrable poles where faces meet.
-        singular = (jet.slope < 1e-9) & (self.p < 2)
+        singular = (jet.slope < _LEVEL) & (self.p < 2)
         return self.value(x), np.where(singular, 0.0, jet.p_laplacian(self.p))
 
     @property
@@ -97,7 +99,7 @@ class Arch:
     flat_walls: bool
 
     def __call__(self, x: Point, t: float) -> Array:
-        side = min(high - low for low, high in self.bounds)
+        side = shortest_side(self.bounds)
         angles = [np.pi * (xk - a) / (b - a) for xk, (a, b) in zip(x, self.bounds, strict=True)]
         sines = np.prod(np.sin(angles), axis=0) ** (2 if self.flat_walls else 1)
         return np.asarray(side / np.pi * sines * (5 - np.cos(angles[0])) / 5.5)

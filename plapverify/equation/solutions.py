@@ -72,7 +72,7 @@ class Barenblatt:
         return cls(p, centre, float(slope * width / unit_slope), width)
 
 
-def barenblatt(p: float, dim: int) -> Callable[[Point, float], Array]:
+def unit_barenblatt(p: float, dim: int) -> Callable[[Point, float], Array]:
     """The paper's B(x, t) for p > 2: its support is the unit ball at t = 1."""
     m, beta = (p - 2) / (p - 1), 1 / (dim * (p - 2) + p)
     height = ((p - 2) / p * beta ** (1 / (p - 1))) ** (1 / m)

@@ -6,7 +6,7 @@ faults only: an instability, or an iteration that never starts.
 
 import numpy as np
 
-from plapverify.arrays import Array, mesh, sup, trim
+from plapverify.arrays import Array, mesh, outer_layers, sup, trim
 from plapverify.equation.boundary import Boundary
 from plapverify.equation.flux import power_law
 from plapverify.equation.problem import Problem
@@ -62,8 +62,7 @@ def _range(problem: Problem, x: tuple[Array, ...], walls: Boundary) -> tuple[flo
     f = np.array([problem.f(*x, t=t) for t in times])
     given = [problem.u0(*x).ravel()] if problem.T else []
     if not walls.closed:
-        edge = np.ones(x[0].shape, dtype=bool)
-        trim(edge, 1)[...] = problem._own_region  # whose boundary may lie anywhere
+        edge = outer_layers(x[0].shape) | problem._own_region  # whose boundary may lie anywhere
         given += [problem.g(*(xk[edge] for xk in x), t=t) for t in times]
     values, sink, source = np.concatenate(given), max(-f.min(), 0.0), max(f.max(), 0.0)
 

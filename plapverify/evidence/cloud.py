@@ -13,6 +13,7 @@ from plapverify.evidence.mesh import Indices, Mesh, triangulate
 # A simplex spans a gap if its diameter, over the spacing of the points around it, is this many
 # times the median and also this many interquartile ranges above it, as random points seldom are.
 _GAP_RATIO, _GAP_RANGES = 2.0, 5.0
+_WIDE_GAP = 1.5  # times that limit: a gap that is surely no accident of the points
 _NEIGHBOURS = {2: 6, 3: 14}  # the distance to the last of these is the local spacing
 _SLIVER = 0.2  # of the median of volume / diameter^d: a gradient on such a simplex is unreliable
 # Of the spacing. Moving the points this little separates those on one sphere, whose tetrahedra
@@ -45,7 +46,7 @@ def mesh_through(points: Array) -> tuple[Mesh, Indices]:
     ratios = whole.diameters / spacing[whole.simplices].mean(axis=1)
     low, median, high = np.quantile(ratios, [0.25, 0.5, 0.75])
     limit = max(_GAP_RATIO * median, median + _GAP_RANGES * (high - low))
-    at_wide_gap = whole.simplices[ratios > 1.5 * limit]
+    at_wide_gap = whole.simplices[ratios > _WIDE_GAP * limit]
     surely = np.union1d(lone_facets(whole)[0], at_wide_gap)
     return CloudMesh(points, whole.simplices[ratios <= limit]), surely
 

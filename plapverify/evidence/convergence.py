@@ -11,7 +11,7 @@ from plapverify.equation.known import Known
 from plapverify.evidence import orders
 from plapverify.evidence.ladder import Ladder
 from plapverify.evidence.norms import Errors, compare, noise_floor
-from plapverify.evidence.refinement import Level, Study, lattice_scatter, refine
+from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import (
     AFFINE_FLOOR,
     FRONT_GOALS,
@@ -132,17 +132,9 @@ class Convergence:
 
         self.errors.append(errors)
         self._noise.append(noise(errors.height) + _LEAST_NOISE)
-        width = max(model.width(h), 1) if model.widens else 1.0
-        return Level(
-            h,
-            errors.means(errors.error),
-            self._floor + noise(errors.effect),
-            peak=errors.largest
-            if self._gross_only or known.brief
-            else sup(errors.error) / errors.effect,
-            width=width,
-            scatter=lattice_scatter(model.p, model.dim, width) * model.widens,
-        )
+        of_height = self._gross_only or known.brief
+        peak = errors.largest if of_height else sup(errors.error) / errors.effect
+        return model.level(h, errors.means(errors.error), self._floor + noise(errors.effect), peak)
 
     def _is_blunt(self, study: Study) -> bool:
         """A steady solver has no other comparison from which to get its resolution."""

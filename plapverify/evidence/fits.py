@@ -16,6 +16,7 @@ Term = Callable[[Balance], Array]
 _SECOND_ORDER = 0.25  # the ratio of errors on halving h, where only two runs are at hand
 _FIRST_ORDER = 0.5
 _SCANNED = 9  # values of a parameter that are tried before the search closes in
+_PRECISION = 1e-4  # of the range of that parameter
 
 
 def multiple(values: Array, model: Array) -> tuple[float, float]:
@@ -26,6 +27,15 @@ def multiple(values: Array, model: Array) -> tuple[float, float]:
     y, x = values.ravel() / sizes[0], model.ravel() / sizes[1]
     c = float(x @ y / (x @ x))
     return c * sizes[0] / sizes[1], float(np.linalg.norm(y - c * x) / np.linalg.norm(y))
+
+
+def least(function: Callable[[float], float], scanned: Array, precision: float) -> float:
+    """Where `function` is least, near the best of the `scanned` values."""
+    from scipy.optimize import fminbound
+
+    best = int(np.argmin([function(x) for x in scanned]))
+    around = scanned[max(best - 1, 0)], scanned[min(best + 1, len(scanned) - 1)]
+    return float(fminbound(function, *around, xtol=precision))
 
 
 @dataclass(frozen=True)
@@ -59,12 +69,8 @@ class Runs:
 
     def search(self, fit: Callable[[float], Fitted], low: float, high: float) -> float:
         """The parameter in [low, high] with the least misfit."""
-        from scipy.optimize import fminbound
-
         scanned = np.linspace(low, high, _SCANNED)
-        best = int(np.argmin([fit(x).misfit for x in scanned]))
-        around = scanned[max(best - 1, 0)], scanned[min(best + 1, _SCANNED - 1)]
-        return float(fminbound(lambda x: fit(x).misfit, *around, xtol=1e-4 * (high - low)))
+        return least(lambda x: fit(x).misfit, scanned, _PRECISION * (high - low))
 
     @cached_property
     def _size(self) -> float:

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, permutations
+from types import EllipsisType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -127,14 +128,17 @@ def _of_grid(points: Array) -> Indices | None:
         return None
     index = np.full(shape, -1, dtype=np.intp)
     index[tuple(ranks)] = np.arange(len(points))
-    if (index < 0).any():
-        return None
+    return None if (index < 0).any() else kuhn(index)
+
+
+def kuhn(index: Indices, cells: NDArray[np.bool_] | EllipsisType = ...) -> Indices:
+    """Kuhn's triangulation of these cells of a grid. `index` has the point at each node."""
 
     def corner(moved: tuple[int, ...]) -> Indices:
-        cut = (slice(1, None) if axis in moved else slice(-1) for axis in range(len(shape)))
-        return index[tuple(cut)].ravel()
+        cut = (slice(1, None) if axis in moved else slice(-1) for axis in range(index.ndim))
+        return index[tuple(cut)][cells].ravel()
 
-    paths = permutations(range(len(shape)))
+    paths = permutations(range(index.ndim))
     return np.vstack(
-        [np.column_stack([corner(path[:k]) for k in range(len(shape) + 1)]) for path in paths]
+        [np.column_stack([corner(path[:k]) for k in range(index.ndim + 1)]) for path in paths]
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plapverify.arrays import Array, sup
+from plapverify.arrays import Array, shortest_side, sup
 from plapverify.equation.known import Known
 from plapverify.equation.problem import Problem
 from plapverify.evidence.averages import local_means
@@ -39,7 +39,7 @@ class Errors:
         """The largest error away from the walls."""
         bounds = self.problem.bounds
         depth = wall_distances(self.solved.points, bounds).min(axis=1)
-        return sup(self.error[depth > _INTERIOR * min(b - a for a, b in bounds)]) / self.height
+        return sup(self.error[depth > _INTERIOR * shortest_side(bounds)]) / self.height
 
     @property
     def where(self) -> str:

@@ -13,12 +13,13 @@ from plapverify.evidence.residuals import Residuals
 from plapverify.evidence.thresholds import ONE_STEP_ERROR
 from plapverify.report.model import Diagnosis, Picture
 from plapverify.report.pictures import picture
+from plapverify.report.text import percent
 
 UNSETTLED = (
     "Run with `--profile full`, which refines further. If a regularisation or an iteration is "
     "meant to leave an error, declare it as the `tolerance`."
 )
-_NEARLY_LARGEST = 0.9  # of the largest error: the points that a picture marks
+NEARLY_LARGEST = 0.9  # of the largest error: the points that a picture marks
 
 
 def of_convergence(found: Convergence) -> Outcome:
@@ -63,7 +64,7 @@ def of_residuals(found: Residuals) -> Outcome:
     else:
         centres, residual = found.bumps.centres, study.last.signed
         where = f"{seen}, around {place(centres[abs(residual).argmax()])}."
-        marked = abs(residual) >= _NEARLY_LARGEST * sup(residual)
+        marked = abs(residual) >= NEARLY_LARGEST * sup(residual)
         outcome = replace(
             _not_vanishing(study, "weak residual", "the equation's terms", where),
             picture=lambda: picture(centres, {"weak residual": residual}, marked),
@@ -77,12 +78,8 @@ def how_it_persists(study: Study, what: str, unit: str) -> str:
         return f"The {what} does not vanish under refinement: its max norm has stopped falling."
     return (
         f"The {what} does not vanish under refinement. Its extrapolated limit is "
-        f"{_percent(estimate.size)} of {unit}, and {_percent(floor)} is allowed."
+        f"{percent(estimate.size)} of {unit}, and {percent(floor)} is allowed."
     )
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %"
 
 
 def _not_vanishing(study: Study, what: str, unit: str, seen: str) -> Outcome:
@@ -116,4 +113,4 @@ def _warnings(found: Convergence) -> tuple[str, ...]:
 def _error_picture(found: Convergence) -> Picture:
     last = found.errors[-1]
     values = {"subject": last.solved.values, "exact": last.exact, "error": last.error}
-    return picture(last.solved.points, values, abs(last.error) >= _NEARLY_LARGEST * sup(last.error))
+    return picture(last.solved.points, values, abs(last.error) >= NEARLY_LARGEST * sup(last.error))

@@ -1,7 +1,5 @@
 """The region that a solver meshes by itself, as far as its returned points show it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -20,29 +18,22 @@ _BUMPS = {1: 9, 2: 30, 3: 40}
 _FEWEST_INSIDE = {1: 5, 2: 12, 3: 15}  # points under the widest bump
 
 
-@dataclass(frozen=True, eq=False)
-class Region:
-    bumps: Bumps  # inside it, the widest first
-
-    @classmethod
-    def of(cls, points: Array, held: NDArray[np.bool_]) -> "Region":
-        """`held` marks the points that have the Dirichlet value. They show slits and holes."""
-        dim = points.shape[1]
-        mesh, ends = meshed(points)
-        facets = points[boundary_facets(mesh) if dim > 1 else ends[:, None]]
-        walls = np.vstack([*facets.swapaxes(0, 1), facets.mean(axis=1)])
-        if held.mean() < _MOST_HELD:
-            walls = np.vstack([walls, points[held]])
-        # The mesh through the points cuts a re-entrant corner short by half a cell.
-        room = _CLEAR * np.asarray(KDTree(walls).query(mesh.centres)[0]) - mesh.diameters / 3
-        centres, radii = (array[room > _NARROWEST * room.max()] for array in (mesh.centres, room))
-        chosen = spread(centres, _BUMPS[dim], int(radii.argmax()))
-        bumps = Bumps(centres[chosen], radii[chosen])
-        if bumps.at(points)[[0]].nnz < _FEWEST_INSIDE[dim]:
-            raise SubjectFault(
-                "shape", "The returned points do not cover the interior of any region."
-            )
-        return cls(bumps)
+def bumps_inside(points: Array, held: NDArray[np.bool_]) -> Bumps:
+    """The widest comes first. The points that are `held` at g show slits and holes."""
+    dim = points.shape[1]
+    mesh, ends = meshed(points)
+    facets = points[boundary_facets(mesh) if dim > 1 else ends[:, None]]
+    walls = np.vstack([*facets.swapaxes(0, 1), facets.mean(axis=1)])
+    if held.mean() < _MOST_HELD:
+        walls = np.vstack([walls, points[held]])
+    # The mesh through the points cuts a re-entrant corner short by half a cell.
+    room = _CLEAR * np.asarray(KDTree(walls).query(mesh.centres)[0]) - mesh.diameters / 3
+    centres, radii = (array[room > _NARROWEST * room.max()] for array in (mesh.centres, room))
+    chosen = spread(centres, _BUMPS[dim], int(radii.argmax()))
+    bumps = Bumps(centres[chosen], radii[chosen])
+    if bumps.at(points)[[0]].nnz < _FEWEST_INSIDE[dim]:
+        raise SubjectFault("shape", "The returned points do not cover the interior of any region.")
+    return bumps
 
 
 def meshed(points: Array) -> tuple[Mesh, Indices]:

@@ -6,17 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from plapverify.adapters.solver import Solver
+from plapverify.adapters.solver import Solver, require_one_mesh
 from plapverify.arrays import Array, sup
 from plapverify.equation import flux
 from plapverify.equation.catalogue import arch
 from plapverify.equation.known import Known
 from plapverify.equation.problem import Problem
-from plapverify.errors import NotApplicable
 from plapverify.evidence.ladder import Ladder
 from plapverify.evidence.mesh import triangulate
 from plapverify.evidence.norms import noise_floor
-from plapverify.evidence.refinement import Level, Study, lattice_scatter, refine
+from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import GOALS
 from plapverify.evidence.weak import Balance, Bumps
 from plapverify.report.model import Case
@@ -48,8 +47,7 @@ def balance(solver: Solver, problems: Sequence[Problem]) -> tuple[Balance, Bumps
     """The weak form's terms on the solver's own points, and the test functions."""
     results, last = [solver.solve(problem) for problem in problems], problems[-1]
     points = results[-1].points
-    if not all(np.array_equal(solved.points, points) for solved in results):
-        raise NotApplicable("The mesh changes with T, so snapshots cannot be compared.")
+    require_one_mesh(results, "T")
     times, states = [problem.T for problem in problems], [solved.values for solved in results]
     if last.T:
         times, states = [0.0, *times], [last.u0(*points.T), *states]
@@ -117,10 +115,7 @@ class Residuals:
                 run, times=run.times[::2], states=run.states[::2], sources=run.sources[::2]
             )
             floor += sup(halved.residual(p) - residual) / size
-        width = max(solver.width(problem.h), 1) if solver.widens else 1.0
-        scatter = lattice_scatter(p, solver.dim, width) * solver.widens
-        signed = np.nan_to_num(residual / size, nan=1.0)
-        return Level(problem.h, signed, floor, width=width, scatter=scatter)
+        return solver.level(problem.h, np.nan_to_num(residual / size, nan=1.0), floor)
 
 
 def of_short_runs(solver: Solver, case: Case) -> Residuals:

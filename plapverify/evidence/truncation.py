@@ -10,7 +10,7 @@ from plapverify.arrays import Array, mesh, sup, trim
 from plapverify.equation.flux import power_law
 from plapverify.equation.functions import CRITICAL, Probe
 from plapverify.equation.scales import natural_step
-from plapverify.evidence.refinement import Level, lattice_scatter
+from plapverify.evidence.refinement import Level
 
 JUDGED = (3, 5, 3)  # nodes per axis: not square, so that the order of the axes matters
 _WIDEST_PATCH = 0.75  # in units of 1/curvature, within which a probe has no critical point
@@ -62,14 +62,7 @@ def on_patches(
         f = source * size * _tilt(u.shape)
         exact = diffusion + trim(f, halo)
         (found,) = stepper.rates([u], h, slope, f if source else None)
-        width = max(halo, 1)
-        level = Level(
-            h,
-            ((found - exact) / size).ravel(),
-            floor + rounding,
-            width=width,
-            scatter=lattice_scatter(p, stepper.dim, width) * stepper.widens,
-        )
+        level = stepper.level(h, ((found - exact) / size).ravel(), floor + rounding)
         points = np.reshape(inner, (stepper.dim, -1)).T
         yield Truncation(level, points, found, exact, sup(diffusion) / size)
 

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from plapverify.arrays import Array, Bounds, sup
+from plapverify.arrays import Array, Bounds, shortest_side, sup
 from plapverify.equation.flux import Flux, power_law
 from plapverify.evidence.mesh import Mesh
 
@@ -42,7 +42,7 @@ class Bumps:
     @classmethod
     def in_box(cls, bounds: Bounds) -> Bumps:
         """A lattice of bumps that depends on the box alone, so that meshes can be compared."""
-        dim, side = len(bounds), min(high - low for low, high in bounds)
+        dim, side = len(bounds), shortest_side(bounds)
         radius = _BUMP_RADIUS[dim] * side
         margin = radius + _WALL_GAP * side
         axes = (np.linspace(a + margin, b - margin, _BUMPS_PER_SIDE[dim]) for a, b in bounds)

@@ -20,7 +20,7 @@ from plapverify.files.solution import (
     digits,
     field_names,
     frames_of,
-    place,
+    row_name,
     solution_in,
 )
 from plapverify.files.text import Table
@@ -98,7 +98,9 @@ def _located(solution: Solution, problem: Problem) -> tuple[Array | None, Number
     inside = ((points >= low - rounding) & (points <= high + rounding)).all(axis=1)
     if not inside.all():
         row = int(np.argmin(inside))
-        raise InputError(f"{place(lines, row)}: {points[row].tolist()} is outside {problem.bounds}")
+        raise InputError(
+            f"{row_name(lines, row)}: {points[row].tolist()} is outside {problem.bounds}"
+        )
     nearest = low + np.rint((points - low) / problem.spacing) * problem.spacing
     on_nodes = (np.abs(points - nearest) <= rounding).all()
     points = np.clip(nearest if on_nodes else points, low, high)
@@ -108,8 +110,8 @@ def _located(solution: Solution, problem: Problem) -> tuple[Array | None, Number
     if not (same := np.isclose(values, values[earlier], rtol=0, atol=slack, equal_nan=True)).all():
         row = int(np.argmin(same))
         raise InputError(
-            f"{place(lines, row)}: a second value for the point of {place(lines, earlier[row])}; "
-            "save the final time only, or add a column t"
+            f"{row_name(lines, row)}: a second value for the point of "
+            f"{row_name(lines, earlier[row])}; save the final time only, or add a column t"
         )
     shape = tuple(map(len, problem.axes))
     if on_nodes and len(points) == math.prod(shape):
@@ -117,7 +119,7 @@ def _located(solution: Solution, problem: Problem) -> tuple[Array | None, Number
     inner = ((points > low + rounding) & (points < high - rounding)).all()
     if on_nodes and not (inner and len(points) == math.prod(n - 2 for n in shape)):
         raise InputError(
-            f"ends at {place(lines, len(values) - 1)} with {len(points)} of the grid's "
+            f"ends at {row_name(lines, len(values) - 1)} with {len(points)} of the grid's "
             f"{math.prod(shape)} nodes; it may be cut short. Give all, or all inner ones"
         )
     return points, values[first]

@@ -38,7 +38,7 @@ class Solution:
         return self.points is not self.vertices
 
 
-def place(lines: Numbers | None, row: int) -> str:
+def row_name(lines: Numbers | None, row: int) -> str:
     return f"row {row + 1}" if lines is None else f"line {lines[row]}"
 
 
@@ -87,7 +87,7 @@ def solution_in(frames: Sequence[Frame], field: str | None) -> Solution:
         raise InputError(f"has several snapshots of {name} at one time; give each its own time")
     if not np.isfinite(first.points).all():
         row = int(np.isfinite(first.points).all(axis=1).argmin())
-        raise InputError(f"{place(first.lines, row)}: a coordinate is not finite")
+        raise InputError(f"{row_name(first.lines, row)}: a coordinate is not finite")
     return replace(first, times=times, values=np.vstack([_aligned(one, first) for one in found]))
 
 

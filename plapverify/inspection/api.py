@@ -1,9 +1,7 @@
 """`inspect`: from files or arrays to a report."""
 
-import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import PurePath
 from typing import Any
 
@@ -24,7 +22,7 @@ from plapverify.inspection.inputs import Input, read_inputs
 from plapverify.inspection.no_flux import judge_no_flux
 from plapverify.inspection.run import SavedRun, axes_of, run_of
 from plapverify.inspection.statement import Given, Statement, datum, validate
-from plapverify.report.model import REVISION, CheckResult, Fit, Report, coverage_of
+from plapverify.report.model import REVISION, CheckResult, Fit, Report, coverage_of, versions_in_use
 from plapverify.subject.declaration import Declaration, Subject
 
 _WELL_APART = 1.6  # the ratio of spacings that is preferred, where there are runs to choose from
@@ -227,13 +225,12 @@ def _report(inputs: Sequence[Input], statement: Statement, verdict: _Verdict) ->
     notes = [f"The stated problem is {statement}.", *verdict.notes]
     if not statement.g and not statement.no_flux:
         notes.append("The boundary condition was not checked; state it with --g or --no-flux.")
-    libraries = ("plapverify", "numpy", "scipy")
     return Report(
         declaration=_declaration(inputs, statement, entry, dim),
         target=None,
         profile="inspect",
         seed=0,
-        versions={"python": platform.python_version()} | {n: version(n) for n in libraries},
+        versions=versions_in_use("numpy", "scipy"),
         checks=checks,
         diagnoses=tuple(check.cause for check in checks if check.cause),
         notes=tuple(notes),

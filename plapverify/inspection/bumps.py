@@ -19,6 +19,7 @@ FEWEST_CELLS = 2.0  # in the radius of a bump that a mesh resolves
 _FLAT = 1e-3  # of the steepest slope: where u is flatter and f = 0, there is nothing to test
 _CANDIDATES = 4000
 _MAP_SIDE = {1: 200, 2: 30, 3: 14}  # points along the longest side of the map of the residual
+_FEWEST_MAP_CELLS = 1.5  # in the radius of a bump on the map, which only locates a fault
 _MAP_CELLS = 2.5  # the radius of its bumps, in cells or in steps of the map
 
 
@@ -69,5 +70,5 @@ def for_map(run: SavedRun) -> Bumps:
     radii = np.minimum(
         _REACH * _distances([run], centres), _MAP_CELLS * np.maximum(spacing, step / 2)
     )
-    inside = (radii >= 1.5 * spacing) & (gaps < radii / 1.5)
+    inside = radii >= _FEWEST_MAP_CELLS * np.maximum(spacing, gaps)
     return Bumps(centres[inside], radii[inside])

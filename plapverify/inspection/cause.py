@@ -11,7 +11,7 @@ from plapverify.diagnosis.equation import identify
 from plapverify.equation.flux import length
 from plapverify.inspection.bumps import for_map
 from plapverify.inspection.comparison import SLOWEST_ORDER, RunPair, WeakForms
-from plapverify.inspection.finding import located
+from plapverify.inspection.finding import rounded_place
 from plapverify.inspection.fit import best_epsilon, plain_exponent
 from plapverify.report.model import Fit, Picture
 from plapverify.report.pictures import picture
@@ -56,7 +56,7 @@ class ResidualMap:
 
     @property
     def peak(self) -> str:
-        return located(self.points[self._strength.argmax()])
+        return rounded_place(self.points[self._strength.argmax()])
 
     @property
     def is_local(self) -> bool:

@@ -12,7 +12,7 @@ from plapverify.equation.flux import length
 from plapverify.errors import InputError
 from plapverify.evidence.places import place
 from plapverify.inspection.comparison import FINER, SLOWEST_ORDER, TOLERANCE
-from plapverify.inspection.finding import FINER_RUN, Finding, located
+from plapverify.inspection.finding import FINER_RUN, Finding, rounded_place
 from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import StatedField
 from plapverify.report.text import percent
@@ -56,7 +56,7 @@ def judge_dirichlet(runs: Sequence[SavedRun], g: StatedField) -> Finding:
         at = int(fine.values.argmax())
         point = run.boundary[at : at + 1]
         u, wanted = run.boundary_states[-1, at], g(point, run.times[-1])[0]
-        seen = f"u = {u:.4g} at {located(point[0])}, where g = {wanted:.4g}"
+        seen = f"u = {u:.4g} at {rounded_place(point[0])}, where g = {wanted:.4g}"
         return Finding(
             "fail",
             f"{message}. A sound solver leaves at most {percent(allowed / scale)} here.",

@@ -34,7 +34,7 @@ class Finding:
     picture: Picture | None = None
 
 
-def located(point: Array) -> str:
+def rounded_place(point: Array) -> str:
     return place(np.where(abs(point) > _ROUND_OFF * sup(point), point, 0.0))
 
 

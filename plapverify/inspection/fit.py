@@ -6,14 +6,13 @@ nearly first order. A bar is a bound on a systematic error, and no standard devi
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from plapverify.arrays import Array
 from plapverify.equation.flux import length, power_law, regularised
+from plapverify.evidence.fits import least
 from plapverify.inspection.comparison import RunPair, WeakForms
 from plapverify.inspection.run import Window
 from plapverify.inspection.terms import Terms, WeakForm
@@ -24,6 +23,7 @@ _STEP = 1e-3  # of the exponent, for the derivative of the diffusion
 _SCANNED = np.log([1 / 12, 1 / 4, 1 / 2, 3 / 4, 1, 4 / 3, 2, 4, 12])  # (q − 1) / (p − 1)
 _SECOND_ORDER = 0.5  # times the square of the error that a first-order scheme may have
 _DECADES = np.linspace(-5, 1, 7)  # of ε over the steepest slope
+_PRECISION = 0.003  # of the searches over these two logarithms
 _ORDER = 0.8  # a first-order scheme falls a little short of its order on coarse meshes
 _NOISIEST = 0.5  # of the terms: with a larger error of the quadrature, nothing is fitted
 _WIDEST = 1.0  # a bar this many times p − 1, or the factor, says that the data cannot show it
@@ -101,7 +101,7 @@ def best_epsilon(comparison: RunPair, form: WeakForm, terms: Terms) -> tuple[flo
         diffusion = form.diffusion(law, comparison.window)[comparison.bumps]
         return comparison.unexplained(replace(terms, diffusion=diffusion))
 
-    decades = _least(misfit, _DECADES)
+    decades = least(misfit, _DECADES, _PRECISION)
     return steepest * 10**decades, misfit(decades)
 
 
@@ -157,11 +157,4 @@ def _search(comparison: RunPair, form: WeakForm) -> float:
             left = np.linalg.norm(diffusion) / comparison.norm(form.flux(q)[comparison.bumps])
         return float(left) if np.isfinite(left) else math.inf
 
-    return 1 + (p - 1) * math.exp(_least(misfit, _SCANNED))
-
-
-def _least(function: Callable[[float], float], scanned: Array) -> float:
-    """Where `function` is least, near the best of the `scanned` values."""
-    best = int(np.argmin([function(x) for x in scanned]))
-    around = float(scanned[max(best - 1, 0)]), float(scanned[min(best + 1, len(scanned) - 1)])
-    return float(minimize_scalar(function, None, around, (), "bounded", None, {"xatol": 0.003}).x)
+    return 1 + (p - 1) * math.exp(least(misfit, _SCANNED, _PRECISION))

@@ -12,7 +12,7 @@ import numpy as np
 from plapverify.errors import InputError
 
 Variables = Mapping[str, Any]
-Formula = Callable[[Variables], Any]
+Expression = Callable[[Variables], Any]
 
 _LONGEST = 20_000  # characters; a manufactured source from a computer algebra system fits
 _CONSTANTS = {"pi": np.pi, "Pi": np.pi, "π": np.pi, "e": np.e, "E": np.e}
@@ -48,7 +48,7 @@ _FUNCTIONS: dict[str, tuple[Any, int]] = {
 }
 
 
-def parse(text: str, variables: tuple[str, ...]) -> tuple[Formula, set[str]]:
+def parse(text: str, variables: tuple[str, ...]) -> tuple[Expression, set[str]]:
     """The function that `text` describes, and those of the `variables` that it uses."""
     if len(text) > _LONGEST:
         raise InputError(f"is longer than {_LONGEST:,} characters")
@@ -68,8 +68,8 @@ def parse(text: str, variables: tuple[str, ...]) -> tuple[Formula, set[str]]:
     }
 
 
-def _compiled(node: ast.expr, variables: tuple[str, ...]) -> Formula:
-    def applied(function: Any, *arguments: ast.expr) -> Formula:
+def _compiled(node: ast.expr, variables: tuple[str, ...]) -> Expression:
+    def applied(function: Any, *arguments: ast.expr) -> Expression:
         parts = [_compiled(argument, variables) for argument in arguments]
         return lambda values: np.asarray(function(*[part(values) for part in parts]), dtype=float)
 

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plapverify.arrays import Array
-from plapverify.evidence.mesh import Indices
+from plapverify.evidence.mesh import Indices, kuhn
 from plapverify.files.frames import Numbers
 from plapverify.files.solution import SAME_POINT, ranks
 
@@ -38,13 +38,7 @@ class Lattice:
 
     @cached_property
     def simplices(self) -> Indices:
-        """Kuhn's triangulation of the complete cells."""
-        dim = self.index.ndim
-        corners = {at: self.index[cut][self._complete] for at, cut in self._cuts.items()}
-        paths = (
-            np.cumsum([[0] * dim, *order], axis=0) for order in permutations(np.eye(dim, dtype=int))
-        )
-        return np.vstack([np.column_stack([corners[tuple(at)] for at in path]) for path in paths])
+        return kuhn(self.index, self._complete)
 
     @property
     def boundary(self) -> Indices:

@@ -8,7 +8,14 @@ import numpy as np
 from plapverify.diagnosis.cause import Cause
 from plapverify.inspection import bumps
 from plapverify.inspection.comparison import RunPair, WeakForms
-from plapverify.inspection.finding import FINER_RUN, Finding, described, limit, located, series
+from plapverify.inspection.finding import (
+    FINER_RUN,
+    Finding,
+    described,
+    limit,
+    rounded_place,
+    series,
+)
 from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
 
@@ -24,7 +31,7 @@ def judge_no_flux(runs: Sequence[SavedRun], statement: Statement) -> Finding:
     message = described(worst, runs, "The weak residual at the boundary")
     if worst.excess() > 1:
         at = worst.bumps[abs(worst.weights * worst.residual(worst.fine)).argmax()]
-        where = located(study.forms[-1].bumps.centres[at])
+        where = rounded_place(study.forms[-1].bumps.centres[at])
         cause = Cause(kind="boundary", message=f"Flux passes the boundary, most of it near {where}")
         return Finding("fail", f"{message} {limit(worst)}", cause=cause, series=series(worst, runs))
     if not all(c.is_clean() for c in [c for c in comparisons if c.coarse] or comparisons):

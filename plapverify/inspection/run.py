@@ -11,7 +11,7 @@ from plapverify.errors import InputError
 from plapverify.evidence import cloud
 from plapverify.evidence.facets import boundary_facets, distinct
 from plapverify.evidence.mesh import Indices, Mesh
-from plapverify.files.solution import SAME_POINT, Solution, copies, digits, place
+from plapverify.files.solution import SAME_POINT, Solution, copies, digits, row_name
 from plapverify.inspection.cells import is_connected, simplices_of
 from plapverify.inspection.lattice import Lattice
 from plapverify.inspection.statement import Axes
@@ -27,6 +27,8 @@ _MOST_SNAPSHOTS = 33
 _SAMPLE = 10_000  # cells that are enough to find the widest part of a domain
 _FEWEST_POINTS = 5
 _FLAT = 1e-12  # a cell with this share of the volume of its diameter's cube is degenerate
+_COPY_ERROR = 1e-6  # relative; copies of a value agree this well even in single precision
+_THINNED = 1.1  # the file's nodes over the mesh's; a few of them may simply belong to no cell
 _DISCONTINUITY = 0.25  # of the range of u: copies of a point in a table that differ more are no DG
 
 
@@ -72,7 +74,7 @@ class SavedRun:
 
     @property
     def is_thinned(self) -> bool:
-        return 1.1 * len(self.mesh.points) < self.nodes
+        return _THINNED * len(self.mesh.points) < self.nodes
 
 
 def axes_of(solution: Solution) -> Axes:
@@ -167,11 +169,13 @@ def _merged(solution: Solution) -> tuple[Array, Array, Indices | None]:
     means = np.array([np.bincount(group, row) / counts for row in values])
     if not solution.cells:
         gaps = abs(values - means[:, group]).max(axis=0)
-        few_copies = np.ptp(counts) == 0 and gaps.any() and np.median(gaps) > 1e-6 * sup(values)
+        few_copies = (
+            np.ptp(counts) == 0 and gaps.any() and np.median(gaps) > _COPY_ERROR * sup(values)
+        )
         if few_copies or gaps.max() > _DISCONTINUITY * np.ptp(values):
             raise InputError(
-                f"{place(solution.lines, int(gaps.argmax()))}: this point comes again with another "
-                "value; if the file holds several times, name their column t in a header"
+                f"{row_name(solution.lines, int(gaps.argmax()))}: this point comes again with "
+                "another value; if the file holds several times, name their column t in a header"
             )
     return (
         points[first],

@@ -12,7 +12,7 @@ import numpy as np
 from plapverify.arrays import Array
 from plapverify.errors import InputError
 from plapverify.files.limits import naming
-from plapverify.inspection.formula import Formula, Variables, parse
+from plapverify.inspection.formula import Expression, Variables, parse
 
 Given = str | float | Callable[..., Any]
 
@@ -30,7 +30,7 @@ class StatedField:
     """A function of the point and the time."""
 
     text: str
-    formula: Formula
+    formula: Expression
     uses: set[str]
     axes: Axes
 

@@ -26,6 +26,7 @@ _SIMPSON = 0.25  # of the change on leaving out every other time: the error left
 # this flat, and yet changes u by less than this share.
 _FLAT = 0.003
 _STEEPNESS = 2.0  # about ∫ |∇φ| / ∫ φ for a bump of radius 1
+_FINITE_SHARE = 0.99  # of the cells; a source that is not finite in more has no mere poles
 _TINY = np.finfo(float).tiny
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
@@ -250,7 +251,7 @@ class WeakForm:
         found = []
         for t in times if "t" in f.uses else times[:1]:
             in_cells, at_points = f(mesh.centres, t), f(mesh.points, t)
-            if (finite := np.isfinite(in_cells)).mean() < 0.99 and (~finite).sum() > 1:
+            if (finite := np.isfinite(in_cells)).mean() < _FINITE_SHARE and (~finite).sum() > 1:
                 where = place(mesh.centres[finite.argmin()])
                 raise InputError(f"f={f.text!r} is not finite at {where}, t = {t:g}")
             means = mesh.at_points(np.where(finite, in_cells, 0))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from plapverify.arrays import Array, mesh, sup
+from plapverify.arrays import Array, mesh, outer_layers, sup
 from plapverify.errors import InputError
 from plapverify.reference.arguments import ROUND_OFF, number
 from plapverify.reference.cfl import log_rates
@@ -25,14 +25,14 @@ _HUGE = 1e100  # values are clipped to this, so that their squares stay finite
 
 
 @dataclass(frozen=True)
-class Window:
+class ResultGrid:
     """The grid of spacing `h` on `bounds`, ends included."""
 
     bounds: tuple[tuple[float, float], ...]
     h: float
 
     @classmethod
-    def checked(cls, bounds: Any, h: float) -> "Window":
+    def checked(cls, bounds: Any, h: float) -> "ResultGrid":
         try:
             pairs = list(bounds)
             if all(isinstance(bound, Real) for bound in pairs):
@@ -82,42 +82,40 @@ def influence(stencil: Stencil, T: float, oscillation: float, L_u0: float, L_f: 
     return math.ceil(DEVIATIONS * deviation) + 4 * stencil.reach
 
 
-def outside_data(window: Window, stencil: Stencil, u0: Datum, f: Datum, T: float) -> int:
-    """The margin that includes all data outside the window that affect it by time T."""
+def outside_data(wanted: ResultGrid, stencil: Stencil, u0: Datum, f: Datum, T: float) -> int:
+    """The margin that includes all data outside the bounds that affect the result by time T."""
     margin, scale, count = 0, 0.0, SEARCH_NODES[stencil.dim]
-    side = max(high - low for low, high in window.bounds)
+    side = max(high - low for low, high in wanted.bounds)
     for doubling in range(SEARCH_DOUBLINGS + 1):
         out = side * 2.0 ** (doubling - 1)
-        axes = [np.linspace(low - out, high + out, count) for low, high in window.bounds]
+        axes = [np.linspace(low - out, high + out, count) for low, high in wanted.bounds]
         spacing = (side + 2 * out) / (count - 1)
         values = u0.evaluate(axes)
         slope_u0, slope_f = _slope(values, axes), _slope(f.evaluate(axes), axes)
         rise = (slope_u0 + T * slope_f) * spacing
-        gaps = [np.maximum(lo - x, x - hi) for x, (lo, hi) in zip(axes, window.bounds, strict=True)]
+        gaps = [np.maximum(lo - x, x - hi) for x, (lo, hi) in zip(axes, wanted.bounds, strict=True)]
         distance = np.max(mesh(gaps), axis=0)
         scale = scale or float(rise.max())
         ring = (rise > NEGLIGIBLE * scale) & (distance > (out / 2 if doubling else 0))
         if ring.any():
             oscillation = np.ptp(np.nan_to_num(values).clip(-_HUGE, _HUGE))
             nodes = influence(stencil, T, oscillation, slope_u0[ring].max(), slope_f[ring].max())
-            if distance[ring].min() <= nodes * window.h:
-                farthest = math.ceil((distance[ring].max() + spacing) / window.h)
+            if distance[ring].min() <= nodes * wanted.h:
+                farthest = math.ceil((distance[ring].max() + spacing) / wanted.h)
                 margin = max(margin, min(farthest, nodes))
     return margin
 
 
-def widened(window: Window, margin: int, enough: int) -> int:
+def widened(wanted: ResultGrid, margin: int, enough: int) -> int:
     """The next margin to try. It may pass `enough`, which grows as the grid takes in more data."""
-    return min(enough + enough // 8, max(2 * margin, max(window.shape()) // 8))
+    return min(enough + enough // 8, max(2 * margin, max(wanted.shape()) // 8))
 
 
-class Edge:
+class OuterLayers:
     """The outer `width` layers of the grid, where U = u0 + t·f until diffusion reaches them."""
 
     def __init__(self, u0: Array, f: Array | None, width: int, T: float, steps: int) -> None:
-        outer = np.ones(u0.shape, dtype=bool)
-        outer[(slice(width, -width),) * u0.ndim] = False
-        self._nodes = np.flatnonzero(outer)
+        self._nodes = np.flatnonzero(outer_layers(u0.shape, width))
         self._u0, self._f = u0.flat[self._nodes], 0.0 if f is None else f.flat[self._nodes]
         self._allowed = NEGLIGIBLE * np.ptp(u0)
         if f is not None:  # adding τf rounds at every step

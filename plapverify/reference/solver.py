@@ -12,11 +12,14 @@ from plapverify.reference.arguments import holder_exponent, number, positive, sn
 from plapverify.reference.caps import MAX_NODES, MAX_TERMS, require_within
 from plapverify.reference.data import Datum, Function
 from plapverify.reference.fast.kernel import advance
-from plapverify.reference.margin import Edge, Window, influence, outside_data, widened
-from plapverify.reference.stencil import Stencil, ball, default
+from plapverify.reference.margin import OuterLayers, ResultGrid, influence, outside_data, widened
+from plapverify.reference.stencil import Stencil, ball, calibrated
 from plapverify.reference.steps import StepRule
 
-_BUILDERS: dict[str, Callable[[int, float, float], Stencil]] = {"calibrated": default, "ball": ball}
+_BUILDERS: dict[str, Callable[[int, float, float], Stencil]] = {
+    "calibrated": calibrated,
+    "ball": ball,
+}
 _SAME_PARAMETER = 1e-12  # relative; h and p may differ from a stencil's by round-off only
 _EDGE_TESTS = 16  # in a run at least, so that a margin that is too narrow is noticed early
 _TERMS_PER_CALL = 10**9  # about a second in the kernel, which does not answer Ctrl-C
@@ -66,8 +69,8 @@ def solve(
     """
     p, T, h = number("p", p, least=2), number("T", T, least=0), positive("h", h)
     a, times = holder_exponent(a), snapshot_times(times, T)
-    rule, window = StepRule(T, a, cfl, tau, allow_unstable), Window.checked(bounds, h)
-    dim, nodes = len(window.bounds), math.prod(window.shape())
+    rule, wanted = StepRule(T, a, cfl, tau, allow_unstable), ResultGrid.checked(bounds, h)
+    dim, nodes = len(wanted.bounds), math.prod(wanted.shape())
     initial = Datum.checked("u0", u0, L_u0, dim)
     source = Datum.checked("f", 0.0 if f is None else f, L_f, dim)
     require_within(MAX_NODES, "the grid's nodes", nodes, "raise h")
@@ -76,11 +79,11 @@ def solve(
     rule.count(stencil, initial.L or 0.0, source.L or 0.0)  # may refuse the run before any sampling
 
     # Widen the margin until nothing diffuses at its edge, or the edge is too far away to matter.
-    margin, least = 2 * stencil.reach, outside_data(window, stencil, initial, source, T)
+    margin, least = 2 * stencil.reach, outside_data(wanted, stencil, initial, source, T)
     while True:
-        nodes, remedy = math.prod(window.shape(margin)), "raise h or lower T"
+        nodes, remedy = math.prod(wanted.shape(margin)), "raise h or lower T"
         require_within(MAX_NODES, "the nodes, with the margin around the bounds,", nodes, remedy)
-        axes = window.axes(margin)
+        axes = wanted.axes(margin)
         U, F = initial.sample(axes), None if f is None else source.sample(axes)
         L_u0, L_f = initial.holder_constant(U, stencil, a), 0.0
         if F is not None:
@@ -94,14 +97,14 @@ def solve(
             continue
         lipschitz = L_u0 * h ** (a - 1), L_f * h ** (a - 1)  # on this grid
         enough = min(steps * stencil.reach, influence(stencil, T, np.ptp(U), *lipschitz))
-        edge = Edge(U, F, stencil.reach, T, steps) if margin < enough else None
+        edge = OuterLayers(U, F, stencil.reach, T, steps) if margin < enough else None
         frames = _frames(U, F, stencil, T, steps, (*times, T), margin, edge)
         if frames is not None:
             final, snapshots, step = frames[-1], frames[:-1], T / max(steps, 1)
             return SolveResult(
-                window.axes(), final, times, snapshots, stencil, step, steps, L_u0, L_f
+                wanted.axes(), final, times, snapshots, stencil, step, steps, L_u0, L_f
             )
-        margin = widened(window, margin, enough)
+        margin = widened(wanted, margin, enough)
 
 
 def _frames(
@@ -112,7 +115,7 @@ def _frames(
     steps: int,
     times: tuple[float, ...],
     margin: int,
-    edge: Edge | None,
+    edge: OuterLayers | None,
 ) -> Array | None:
     """U inside the margin at each of `times`, or None as soon as diffusion reaches the `edge`."""
     tau, done = T / max(steps, 1), 0

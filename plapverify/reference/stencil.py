@@ -100,7 +100,7 @@ def ball_constant(dim: int, p: float) -> float:
 
 
 def calibrated(dim: int, h: float, p: float, radius: float | None = None) -> Stencil:
-    """The weights of least defect within `radius` nodes.
+    """The weights of least defect within `radius` nodes. In 1-D they are the paper's.
 
     The default radius grows like log(1/h), so that both the defect and r vanish with h.
     For even p it stops growing once the defect is at round-off.
@@ -112,11 +112,6 @@ def calibrated(dim: int, h: float, p: float, radius: float | None = None) -> Ste
     if number("radius", radius, least=1) > widest:
         raise InputError(f"radius must be at most {widest:g} nodes in {dim}-D, not {radius!r}")
     return line(h, p) if dim == 1 else Stencil(*fit(dim, p, radius), h, p)
-
-
-def default(dim: int, h: float, p: float) -> Stencil:
-    """The paper's stencil in 1-D, which calibration reproduces, and calibrated weights above."""
-    return calibrated(dim, h, p)
 
 
 def _checked(dim: int, h: float, p: float) -> tuple[float, float]:

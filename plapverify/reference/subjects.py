@@ -25,5 +25,5 @@ def _subject(
     return Subject(name=name, step=step, max_step=max_step, dims=dims, source="steady")
 
 
-subject = _subject("reference", stencil.default, (1, 2, 3))
+subject = _subject("reference", stencil.calibrated, (1, 2, 3))
 ball = _subject("reference with the ball stencil", stencil.ball, (2, 3))

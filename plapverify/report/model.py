@@ -1,9 +1,11 @@
 """The result of a run. Every output is a view of it."""
 
 import math
+import platform
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from typing import Any, Literal
 
 from plapverify.subject.declaration import Declaration
@@ -237,6 +239,12 @@ class Report:
     def counts(self) -> Counter[Status]:
         """The number of checks with each status."""
         return Counter(check.status for check in self.checks)
+
+
+def versions_in_use(*libraries: str) -> dict[str, str]:
+    """For `Report.versions`: those of Python, plapverify and these libraries."""
+    names = ("plapverify", *libraries)
+    return {"python": platform.python_version()} | {name: version(name) for name in names}
 
 
 def full_name(id: str, entry: str) -> str:

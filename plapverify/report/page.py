@@ -15,6 +15,17 @@ from plapverify.report.model import CheckResult, Diagnosis, Picture, Report, ful
 
 _MARKS = {"pass": "✓", "fail": "✕", "inconclusive": "?", "xfail": "×", "skipped": "–"}
 _SECTIONS = {"contract": "Contract", "equation": "Equation", "guarantees": "Guarantees"}
+# The figures whose names in report.json do not say enough.
+_FIGURES = {
+    "halo": "edge layers not judged",
+    "step_limit": "declared step limit",
+    "factor": "fitted factor on Δ_p",
+    "exponent": "fitted exponent",
+    "growth": "relative growth of max |U|",
+    "offset": "constant added to the data",
+    "M": "total weight M",
+    "defect": "consistency defect of the weights",
+}
 _MOST_COLUMNS = 8  # values of p that fit across a phone
 _OF_RESULT_FILES = ("dims", "p_range", "tolerance", "source", "boundary")
 
@@ -137,6 +148,7 @@ def _template() -> Template:
     environment.filters.update(
         number=lambda value: f"{value:z.4g}",
         share=_share,
+        figure_name=lambda name: _FIGURES.get(name, name),
         prose=_prose,
         extent=_extent,
         width=lambda share: f"{100 * min(max(share, 0), 1):.1f}%",

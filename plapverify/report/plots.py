@@ -20,7 +20,7 @@ _Scale = Callable[[float], float]
 
 
 @dataclass(frozen=True)
-class Field:
+class Panel:
     """One of a two-dimensional picture's values, and the range that its colours span."""
 
     name: str
@@ -95,7 +95,7 @@ def profile(picture: Picture) -> Markup:
     return _svg(parts, "The counterexample, with the violating nodes marked", 320, 204)
 
 
-def fields(picture: Picture) -> list[Field]:
+def fields(picture: Picture) -> list[Panel]:
     """A two-dimensional counterexample: a square for each node, and a ring where it violates."""
     points = np.nan_to_num(np.array(picture.points, dtype=float), posinf=0, neginf=0)
     points -= points.min(axis=0)
@@ -124,7 +124,7 @@ def fields(picture: Picture) -> list[Field]:
         )
         parts = [f'<g class="nodes" stroke-width="{cell + 0.4:.1f}">{squares}</g>', rings]
         svg = _svg(parts, "The counterexample, with the violating nodes ringed", _SIDE, _SIDE)
-        drawn.append(Field(name, svg, float(low), float(high)))
+        drawn.append(Panel(name, svg, float(low), float(high)))
     return drawn
 
 

@@ -113,13 +113,13 @@ def places(found: Iterable[CheckResult | Coverage]) -> str:
         ps = ", ".join(f"{p:g}" for p in sorted({one.p for one in alike}))
         dims.setdefault((entry, ps), []).append(dim)
     return "; ".join(
-        f"{entry}, {_listed([f'{dim}-D' for dim in sorted(shared)])}, p = {ps}"
+        f"{entry}, {listed([f'{dim}-D' for dim in sorted(shared)])}, p = {ps}"
         for (entry, ps), shared in dims.items()
     )
 
 
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+def listed(words: list[str], conjunction: str = "and") -> str:
+    return f" {conjunction} ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
 def abridged(names: Iterable[str]) -> list[str]:

@@ -9,7 +9,7 @@ import sys
 from typing import IO, Any, NamedTuple
 
 # Makes a worker write its traceback to the logbook and end. Windows has no such signal.
-LAST_WORDS: int | None = getattr(signal, "SIGUSR2", None)
+TRACEBACK_SIGNAL: int | None = getattr(signal, "SIGUSR2", None)
 GREETING = b"plapverify worker\n"
 
 _PROTOCOL = 5  # the newest that every supported Python reads

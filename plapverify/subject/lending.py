@@ -50,13 +50,13 @@ class Borrowed:
     number: int
 
     def __call__(self, *arguments: object) -> Any:
-        values, error = pickle.loads(LINE.ask(pack(Query(self.number, arguments))))
+        values, error = pickle.loads(PARENT.ask(pack(Query(self.number, arguments))))
         if error:
             raise RuntimeError(f"the problem's data cannot be evaluated there: {error}")
         return values
 
 
-class Line:
+class ParentPipes:
     """The worker's pipes, which the subject's threads may use for queries while a job runs."""
 
     def __init__(self) -> None:
@@ -96,4 +96,4 @@ class Line:
         return answer
 
 
-LINE = Line()
+PARENT = ParentPipes()

@@ -22,7 +22,7 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
-class Family:
+class ProcessGroup:
     """A process with piped streams and, on POSIX, everything that it starts.
 
     They share a process group with a guard: a shell that waits on a pipe from this process and
@@ -51,7 +51,7 @@ class Family:
             raise
 
     def wait(self, seconds: float) -> None:
-        """Give the head of the family this long to end by itself."""
+        """Give the first process this long to end by itself."""
         with suppress(subprocess.TimeoutExpired):
             self.head.wait(seconds)
 

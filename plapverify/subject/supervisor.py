@@ -11,12 +11,20 @@ from contextlib import suppress
 from typing import IO, Any, cast
 
 from plapverify.errors import InputError, SubjectFault
-from plapverify.subject.channel import GREETING, LAST_WORDS, Logbook, Query, pack, receive, send
+from plapverify.subject.channel import (
+    GREETING,
+    TRACEBACK_SIGNAL,
+    Logbook,
+    Query,
+    pack,
+    receive,
+    send,
+)
 from plapverify.subject.interpreter import find_interpreter, worker_command, worker_environment
-from plapverify.subject.processes import Family, ending
+from plapverify.subject.processes import ProcessGroup, ending
 
 IMPORT_SECONDS = 15.0  # imports get at least this long, however short the timeout of a call
-CHATTER = 64_000  # bytes that every call may print
+OUTPUT_PER_CALL = 64_000  # bytes that every call may print
 FLOOD = 64_000_000  # bytes printed beyond that which make a flood
 
 _TICK = 0.05
@@ -35,12 +43,12 @@ class Worker:
         self._logbook = Logbook(os.fdopen(descriptor, "r+b"))
         command = worker_command(interpreter, target, self._logbook_path)
         try:
-            self._family = Family(command, worker_environment(interpreter), folder)
+            self._group = ProcessGroup(command, worker_environment(interpreter), folder)
         except OSError as error:
             self._drop_logbook()
             raise InputError(f"cannot start {command[0]}: {error.strerror}") from None
-        self._requests = cast(IO[bytes], self._family.head.stdin)
-        self._replies = cast(IO[bytes], self._family.head.stdout)
+        self._requests = cast(IO[bytes], self._group.head.stdin)
+        self._replies = cast(IO[bytes], self._group.head.stdout)
         self._timeout, self._python = timeout, python
         self._asked = 0
         self._waiting_since: int | None = None  # the count of calls when the open request was made
@@ -68,10 +76,10 @@ class Worker:
             while isinstance(reply := pickle.loads(receive(self._replies)), Query) and answer:
                 send(self._requests, pack(answer(reply)))
         except (EOFError, OSError):
-            raise self._post_mortem() from None
+            raise self._cause_of_end() from None
         self._waiting_since = None
         if self._stopped_for or self._flooded:
-            raise self._post_mortem()
+            raise self._cause_of_end()
         return reply
 
     def close(self, grace: float = 0.0) -> None:
@@ -79,7 +87,7 @@ class Worker:
         try:
             self._end(grace)
         finally:
-            self._family.kill()
+            self._group.kill()
             self._replies.close()
             self._drop_logbook()
 
@@ -99,18 +107,18 @@ class Worker:
     def _end(self, grace: float) -> None:
         self._closing.set()
         self._watchdog.join()
-        self._family.wait(0)
+        self._group.wait(0)
         if not grace:
-            self._family.kill()
+            self._group.kill()
         with suppress(OSError):
             self._requests.close()
-        self._family.wait(grace)
-        self._family.kill()
+        self._group.wait(grace)
+        self._group.kill()
         self._listener.join(1.0)
 
-    def _post_mortem(self) -> SubjectFault:
+    def _cause_of_end(self) -> SubjectFault:
         self._end(grace=1.0)
-        kind, what = self._stopped_for or ("crash", ending(self._family.head.returncode))
+        kind, what = self._stopped_for or ("crash", ending(self._group.head.returncode))
         if self._flooded:
             kind, what = "output", f"flooded the output with more than {FLOOD // 10**6} MB"
         trace = _NOISE.sub("", _OUR_FRAMES.sub("", self._logbook.traceback()))
@@ -121,7 +129,7 @@ class Worker:
         return SubjectFault(kind, f"{call} {what}", trace.strip())
 
     def _watch(self) -> None:
-        """Kill the family when it should end, which also wakes `ask`."""
+        """Kill the process group when it should end, which also wakes `ask`."""
         seen, quiet = (0, 0), 0.0
         while not self._closing.wait(_TICK):
             calls, since = self._logbook.latest()[0], self._waiting_since
@@ -131,22 +139,22 @@ class Worker:
             limit = max(self._timeout, IMPORT_SECONDS) if calls == since else self._timeout
             if quiet >= limit:
                 self._stopped_for = "timeout", f"did not return within {limit:g} s"
-            if self._stopped_for or self._flooded or self._family.head.poll() is not None:
-                if LAST_WORDS is not None:
-                    self._family.head.send_signal(LAST_WORDS)
-                    self._family.wait(1.0)
-                self._family.kill()
+            if self._stopped_for or self._flooded or self._group.head.poll() is not None:
+                if TRACEBACK_SIGNAL is not None:
+                    self._group.head.send_signal(TRACEBACK_SIGNAL)
+                    self._group.wait(1.0)
+                self._group.kill()
                 return
 
     def _listen(self) -> None:
         """Drain what the subject prints, and keep the end of it."""
         excess = counted = 0
-        with cast(IO[bytes], self._family.head.stderr) as output:
+        with cast(IO[bytes], self._group.head.stderr) as output:
             while chunk := os.read(output.fileno(), 1 << 16):
                 self._last_output = (self._last_output + chunk[-1500:])[-1500:]
                 with suppress(ValueError):  # the logbook is closed
                     calls = self._logbook.latest()[0]
-                    excess = max(0, excess - CHATTER * (calls - counted)) + len(chunk)
+                    excess = max(0, excess - OUTPUT_PER_CALL * (calls - counted)) + len(chunk)
                     counted = calls
                 self._flooded |= excess > FLOOD
                 if len(chunk) < 4096:

@@ -10,8 +10,8 @@ from typing import IO
 
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.calls import Calls
-from plapverify.subject.channel import GREETING, LAST_WORDS, Logbook, pack, receive, send
-from plapverify.subject.lending import LINE
+from plapverify.subject.channel import GREETING, TRACEBACK_SIGNAL, Logbook, pack, receive, send
+from plapverify.subject.lending import PARENT
 from plapverify.subject.loading import Loaded, as_subject, load
 
 
@@ -33,7 +33,7 @@ def main(target: str, logbook_path: str) -> None:
             request = receive(requests)
         except EOFError:
             return
-        with LINE.opened(requests, replies):
+        with PARENT.opened(requests, replies):
             reply = _outcome(request, calls)
         send(replies, reply)
 
@@ -70,6 +70,6 @@ def _open_logbook(path: str) -> Logbook:
     with suppress(OSError):  # both sides have it open; now not even a kill leaves it behind
         os.unlink(path)
     faulthandler.enable(file, all_threads=False)
-    if LAST_WORDS is not None:
-        faulthandler.register(LAST_WORDS, file, all_threads=True, chain=True)
+    if TRACEBACK_SIGNAL is not None:
+        faulthandler.register(TRACEBACK_SIGNAL, file, all_threads=True, chain=True)
     return Logbook(file)

@@ -8,6 +8,7 @@ import pytest
 import plapverify as pv
 from plapverify.errors import SubjectFault
 from tests.subjects import FAULTY, SOUND, pitfalls
+from tests.subjects.fault import misread
 from tests.subjects.stencils import three_point
 
 
@@ -53,6 +54,78 @@ def test_the_cause_is_named(name, check, words):
     report = verify(name, *filter(None, [check]), ps=[2.5])
     assert report.verdict == "fail"
     assert words in report.diagnoses[0].message
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "words"),
+    [("steady-shooting", (-1,), "f(x − h)"), ("steady-newton", (0, 0.5), "f(x, y + h/2)")],
+)
+def test_a_shifted_source_is_named(name, cells, words):
+    def shifted(problem):
+        return lambda *x: problem.f(*(xk + n * problem.h for xk, n in zip(x, cells, strict=True)))
+
+    steady = misread(SOUND[name].steady, f=shifted)
+    report = verify(name, "convergence", steady=steady, dims=(len(cells),), order=2)
+    assert words in report.diagnoses[0].message
+
+
+def with_time_error(error):
+    """A solver whose result is off by `error(steps)`, relative to its size."""
+
+    def evolve(problem):
+        u = problem.u0(*problem.axes)
+        return u * (1 - 1e-3 * problem.T + error(problem.steps or 1))
+
+    (check,) = (
+        check
+        for check in pv.verify(
+            pv.Subject(evolve=evolve, dims=(1,), time_order=2), select=["time-order"], ps=[3]
+        ).checks
+        if check.check == "time-order"
+    )
+    return check
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "words"),
+    [
+        (lambda n: 1e-2 / n**2, "pass", "is 2.00, and 2 is declared"),
+        (lambda n: 1e-2 / n, "fail", "is 1.00, but 2 is declared"),
+        (lambda n: 1e-3 / n**2 + 1e-7 * np.sin(n), "pass", "and 2 is declared"),
+        (lambda n: 1e-7 * np.sin(n), "skipped", "was not judged"),
+        (lambda n: 1 / n**2 + 3e-4 * (n > 200), "inconclusive", "has not settled"),
+    ],
+)
+def test_a_time_order_passes_only_where_it_was_seen(error, status, words):
+    check = with_time_error(error)
+    assert (check.status, bool(check.warnings)) == (status, status == "skipped")
+    assert words in check.message
+
+
+@pytest.mark.parametrize(
+    ("name", "steepest", "status"),
+    [
+        ("three-newton-steps", 1.5, "fail"),
+        ("newton-from-the-guess", 1.5, "pass"),
+        ("newton-from-the-guess", 0.0, "skipped"),
+    ],
+)
+def test_a_solver_that_gives_up_on_a_poor_guess_gets_a_milder_one(name, steepest, status):
+    subject = SOUND.get(name) or FAULTY[name].subject
+
+    def steady(problem):
+        x = np.meshgrid(*problem.axes, indexing="ij")
+        if abs(np.diff(problem.u0(*x) - problem.g(*x))).max() > steepest * problem.h:
+            raise RuntimeError("Newton's method diverges")
+        return subject.steady(problem)
+
+    (check,) = (
+        check
+        for check in verify(name, "first-guess", ps=[4], steady=steady, dims=(2,)).checks
+        if check.check == "first-guess"
+    )
+    assert check.status == status
+    assert status == "fail" or "gives up" in check.warnings[0]
 
 
 def test_a_wrong_jacobian_is_told_which_entries():

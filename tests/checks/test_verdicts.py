@@ -32,7 +32,11 @@ def only(subject, check, **options):
 @pytest.mark.parametrize(
     ("operator", "sentence"),
     [
-        (lambda u, h, p: three_point(u, h, p + 1), "It behaves as Δ_p with p + 1."),
+        (lambda u, h, p: three_point(u, h, p + 1), "It behaves as Δ_q with q = p + 1."),
+        (
+            lambda u, h, p: three_point(u, h, 2 * p - 2),
+            "It behaves as Δ_q with q = 2p − 2 (p = 2 hides it).",
+        ),
         (lambda u, h, p: -three_point(u, h, p), "It behaves as −Δ_p."),
         (lambda u, h, p: three_point(u, h, p) * h, "It behaves as h^1 × Δ_p."),
         (

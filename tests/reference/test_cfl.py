@@ -6,7 +6,7 @@ import pytest
 from plapverify.arrays import mesh
 from plapverify.reference import scheme
 from plapverify.reference.cfl import log_theorem_limit, monotone_limit
-from plapverify.reference.stencil import ball, default, line
+from plapverify.reference.stencil import ball, calibrated, line
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,7 @@ def test_both_limits_are_h_squared_times_a_constant_for_lipschitz_data(p, theore
 @pytest.mark.parametrize("dim", [1, 2, 3])
 @pytest.mark.parametrize(("p", "a"), [(2, 1), (3, 0.5), (4.5, 1), (10, 0.7)])
 def test_the_monotone_limit_is_sharp_at_the_tip_of_a_cone(dim, p, a):
-    stencil, L = default(dim, 0.1, p), 1.3
+    stencil, L = calibrated(dim, 0.1, p), 1.3
     x = mesh([0.1 * np.arange(-stencil.reach, stencil.reach + 1)] * dim)
     cone = -L * np.linalg.norm(x, axis=0) ** a
     lowered = cone - 1e-7 * (cone == 0)
@@ -31,7 +31,7 @@ def test_the_monotone_limit_is_sharp_at_the_tip_of_a_cone(dim, p, a):
     assert monotone_limit(stencil, a, L) * response == pytest.approx(1, rel=1e-4)
 
 
-@pytest.mark.parametrize("build", [default, ball])
+@pytest.mark.parametrize("build", [calibrated, ball])
 @pytest.mark.parametrize(("p", "a"), [(2, 1), (3, 0.5), (10, 1), (100, 0.9)])
 def test_the_theorems_limit_implies_the_monotone_one(build, p, a):
     stencil = build(2, 0.01, p)
@@ -47,6 +47,6 @@ def test_flat_data_limit_only_the_heat_equation():
 @pytest.mark.parametrize("L", [0, 0.3, 2])
 @pytest.mark.parametrize(("p", "a"), [(2, 1), (2.5, 0.5), (10, 1), (100, 0.9)])
 def test_the_limit_in_logarithms_is_that_of_the_plain_scheme(p, a, L):
-    stencil = default(2, 0.1, p)
+    stencil = calibrated(2, 0.1, p)
     plain = scheme.monotone_limit(stencil, a, L)
     assert monotone_limit(stencil, a, L) == pytest.approx(plain, rel=1e-11, abs=0)

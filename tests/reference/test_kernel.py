@@ -15,7 +15,7 @@ from plapverify.reference import scheme
 from plapverify.reference.cfl import monotone_limit
 from plapverify.reference.fast import kernel
 from plapverify.reference.fast.buffers import Buffers
-from plapverify.reference.stencil import Stencil, ball, default, line
+from plapverify.reference.stencil import Stencil, ball, calibrated, line
 
 H = 0.1
 POWERS = [2, 2.001, 2.5, 3, 3.7, 4, 7.5, 10, 33.3, 100]
@@ -38,7 +38,7 @@ def assert_matches_scheme(u, stencil):
 
 @pytest.mark.parametrize("p", POWERS)
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("build", [default, ball])
+@pytest.mark.parametrize("build", [calibrated, ball])
 def test_apply_matches_the_scheme(build, shape, p):
     assert_matches_scheme(noise(shape), build(len(shape), H, p))
 
@@ -65,7 +65,7 @@ def test_nothing_overflows_where_h_to_the_minus_p_does():
 @pytest.mark.parametrize("p", [2.5, 3, 3.7, 4, 10])
 @pytest.mark.parametrize("shape", [(1,), *SHAPES])
 def test_advance_matches_the_scheme_bit_for_bit_alike_on_any_threads(shape, p):
-    stencil, u, f = default(len(shape), H, p), noise(shape), noise(shape, seed=1)
+    stencil, u, f = calibrated(len(shape), H, p), noise(shape), noise(shape, seed=1)
     tau = monotone_limit(stencil, 1, 1)
     serial = kernel.advance(u, stencil, tau, 37, f, threads=1)
     assert sup(serial - scheme.advance(u, stencil, tau, 37, f)) < 1e-13
@@ -93,14 +93,14 @@ def test_a_task_that_is_held_up_changes_nothing(monkeypatch, shape, p, late):
 @pytest.mark.parametrize("p", [3, 3.7])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_apply_does_not_depend_on_the_threads(shape, p):
-    stencil, u = default(len(shape), H, p), noise(shape)
+    stencil, u = calibrated(len(shape), H, p), noise(shape)
     assert np.array_equal(kernel.apply(u, stencil, threads=3), kernel.apply(u, stencil, threads=1))
 
 
 @pytest.mark.parametrize("p", POWERS)
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_a_bad_value_spoils_its_neighbours_and_no_others(p, bad):
-    stencil, u = default(2, H, p), noise((20, 21))
+    stencil, u = calibrated(2, H, p), noise((20, 21))
     u[10, 10] = u[0, 20] = bad
     with np.errstate(invalid="ignore"):
         expected = scheme.D_p(u, stencil)
@@ -110,7 +110,7 @@ def test_a_bad_value_spoils_its_neighbours_and_no_others(p, bad):
 
 @pytest.mark.parametrize("p", POWERS)
 def test_flat_data_give_exactly_zero(p):
-    assert not kernel.apply(np.full((9, 9), 3.0), default(2, H, p)).any()
+    assert not kernel.apply(np.full((9, 9), 3.0), calibrated(2, H, p)).any()
 
 
 def test_arrays_that_do_not_fit_are_refused():
@@ -136,7 +136,7 @@ def in_a_new_process(expression, folder=None, **environment):
 
 
 def test_one_cached_compilation_serves_every_p_and_dimension():
-    kernel.advance(noise((9, 9)), default(2, H, 4), 1e-3, 1)
+    kernel.advance(noise((9, 9)), calibrated(2, H, 4), 1e-3, 1)
     assert in_a_new_process("len(sweep.march.stats.cache_misses)") == "0"
 
 

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.signal import fftconvolve
 
 from plapverify.arrays import mesh, sup
-from plapverify.equation.solutions import barenblatt
+from plapverify.equation.solutions import unit_barenblatt
 from plapverify.reference.cfl import log_k_tilde, mollifier_constants
 from plapverify.reference.stencil import ball_constant
 
@@ -122,5 +122,5 @@ def test_the_lipschitz_bound_of_the_barenblatt_profile():
 
     x = np.linspace(-1.5, 1.5, 3001)
     for value in (2.5, 3, 10, 100):
-        measured = sup(np.diff(barenblatt(value, 1)((x,), 1))) / 1e-3
+        measured = sup(np.diff(unit_barenblatt(value, 1)((x,), 1))) / 1e-3
         assert 0.25 < measured / bound.subs(q, value - 2) <= 1

@@ -9,7 +9,7 @@ import plapverify as pv
 from plapverify.arrays import mesh, sup, trim
 from plapverify.reference import scheme
 from plapverify.reference.cfl import exponent, log_k_tilde, monotone_limit
-from plapverify.reference.stencil import default
+from plapverify.reference.stencil import calibrated
 
 CASES = [(1, 2, 1), (1, 3, 0.5), (1, 10, 1), (1, 100, 1), (2, 3.7, 1), (2, 4, 0.7), (3, 4, 1)]
 H = 0.125
@@ -27,7 +27,7 @@ def plateau(a):
 
 def solve(u0, f, dim, p, a, *, steps, at, share=1.0, half_side=1.0):
     """`steps` steps of `share` times the limit for L = 1.1, with snapshots `at` step counts."""
-    tau = share * monotone_limit(default(dim, H, p), a, 1.1)
+    tau = share * monotone_limit(calibrated(dim, H, p), a, 1.1)
     return pv.solve(
         u0,
         f=f,

@@ -7,7 +7,7 @@ import pytest
 
 import plapverify as pv
 from plapverify.arrays import mesh, sup, trim
-from plapverify.equation.solutions import barenblatt
+from plapverify.equation.solutions import unit_barenblatt
 from plapverify.reference import scheme
 from plapverify.reference.cfl import log_theorem_limit, monotone_limit
 from plapverify.reference.fast import kernel
@@ -22,7 +22,7 @@ def hat(*x):
 @pytest.mark.parametrize(("dim", "h"), [(1, 1 / 64), (2, 1 / 32), (3, 1 / 16)])
 @pytest.mark.parametrize("p", [2.5, 4])
 def test_it_approaches_the_barenblatt_solution(dim, h, p):
-    exact = barenblatt(p, dim)
+    exact = unit_barenblatt(p, dim)
     solution = pv.solve(lambda *x: exact(x, 1), p=p, T=1, h=h, bounds=[(-1.25, 1.25)] * dim)
     x = mesh(solution.axes)
     assert sup(solution.u - exact(x, 2)) < 0.03 * sup(exact(x, 1) - exact(x, 2))

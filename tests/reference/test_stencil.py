@@ -6,7 +6,7 @@ import pytest
 
 from plapverify.errors import InputError
 from plapverify.reference.defect import defect, moments
-from plapverify.reference.stencil import Stencil, ball, ball_constant, calibrated, default, line
+from plapverify.reference.stencil import Stencil, ball, ball_constant, calibrated, line
 
 
 def defect_of(stencil):
@@ -15,7 +15,7 @@ def defect_of(stencil):
 
 @pytest.mark.parametrize("p", [2, 2.5, 100])
 def test_the_line_stencil_is_exact_with_m_2(p):
-    stencil = default(1, 0.01, p)
+    stencil = calibrated(1, 0.01, p)
     assert stencil.offsets.tolist() == [[-1], [1]]
     assert (stencil.dim, stencil.reach, stencil.radius, stencil.r) == (1, 1, 1, 0.01)
     assert pytest.approx(2) == stencil.M
@@ -115,7 +115,7 @@ def test_builders_refuse_what_they_cannot_build(build, cause):
 def test_judging_a_stencil_loads_neither_numba_nor_scipy():
     code = (
         "import sys; from plapverify.reference import cfl, defect, scheme, stencil\n"
-        "cfl.log_theorem_limit(stencil.default(1, 0.1, 3), 1, 1)\n"
+        "cfl.log_theorem_limit(stencil.calibrated(1, 0.1, 3), 1, 1)\n"
         "print({'numba', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -55,6 +55,14 @@ WIDE = samples.report(
 PHONE_HEIGHT = 640
 
 
+def test_the_grid_and_the_figures_are_explained():
+    failure = samples.check(status="fail", trials=2, figures={"growth": 0.5})
+    shown = page.render(samples.report(failure))
+    assert shown.index("A cell is empty") < shown.index('"statuses"') < shown.index('"grid"')
+    assert "2 inputs tried" in shown
+    assert "relative growth of max |U|: 0.5" in shown
+
+
 @pytest.fixture(scope="module")
 def seen(tmp_path_factory):
     if not CHROMIUM:

@@ -70,11 +70,31 @@ def test_a_halo_that_is_too_small_is_measured():
         "stops-before-it-starts",
         "ends-are-neighbours",
         "time-order-euler-1d",
+        "loop-one-short",
     ],
 )
 def test_a_bug_is_never_offered_a_weaker_declaration(name):
     report = pv.verify(FAULTY[name].subject, ps=[3])
     assert (report.verdict, report.advice) == ("fail", ())
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("limit-5%-high", "`max_step` is too large: it is 1.05 ×"),
+        ("at-1.1-of-the-limit", "too long"),
+    ],
+)
+def test_shorter_steps_are_advised_before_monotonicity_is_given_up(name, words):
+    (advice,) = pv.verify(FAULTY[name].subject, ps=[3]).advice
+    assert advice.index(words) < advice.index("shorten the steps") < advice.index("claims=")
+
+
+def test_nodes_that_are_skipped_on_purpose_are_told_their_halo():
+    subject = FAULTY["loop-one-short"].subject
+    (failure,) = (c for c in pv.verify(subject, ps=[3]).checks if c.status == "fail")
+    assert "`--halo 2`" in failure.advice
+    assert pv.verify(subject, ps=[3], halo=2).verdict == "pass"
 
 
 def test_nothing_is_offered_where_the_equation_was_not_judged():

@@ -57,7 +57,7 @@ def test_a_fault_names_the_call_and_the_next_call_works(target, action, kind, me
 
 def test_a_hang_is_caught_without_signals_and_process_groups(target, monkeypatch):
     monkeypatch.setattr(processes, "POSIX", False)
-    monkeypatch.setattr(supervisor, "LAST_WORDS", None)
+    monkeypatch.setattr(supervisor, "TRACEBACK_SIGNAL", None)
     with IsolatedHost(at_p3(target, "time.sleep(120)"), timeout=1) as host:
         with pytest.raises(SubjectFault, match=r"p=3\) did not return"):
             apply(host, 3.0)

@@ -4,13 +4,13 @@ Another equation is fitted to the solves at hand, by their weak residual. Where 
 problem is posed again with one thing changed.
 """
 
-from plapverify.diagnosis.cause import Experiment
+from plapverify.diagnosis.cause import Explainer
 from plapverify.diagnosis.solves import behaviour, data, progress
 
 _FIRST = (data.prescribed_flux, data.dirichlet_data, data.coefficient, behaviour.geometry)
 _LAST = (behaviour.nonlinearity, behaviour.linear_part)
 
-ON_EVOLUTIONS: tuple[Experiment, ...] = (
+ON_EVOLUTIONS: tuple[Explainer, ...] = (
     *_FIRST,
     progress.jump_at_the_start,
     behaviour.other_equation,
@@ -22,11 +22,12 @@ ON_EVOLUTIONS: tuple[Experiment, ...] = (
     data.weight_of_flux,
     data.at_the_boundary,
     data.weight_of_source,
+    data.place_of_source,
     data.source_term,
     progress.time_steps,
     *_LAST,
 )
-ON_STEADY_SOLVES: tuple[Experiment, ...] = (
+ON_STEADY_SOLVES: tuple[Explainer, ...] = (
     *_FIRST,
     data.weight_of_flux,
     data.at_the_boundary,
@@ -35,6 +36,7 @@ ON_STEADY_SOLVES: tuple[Experiment, ...] = (
     behaviour.range_of_slopes,
     progress.iteration,
     data.weight_of_source,
+    data.place_of_source,
     data.source_term,
     *_LAST,
 )

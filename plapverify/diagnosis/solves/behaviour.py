@@ -18,7 +18,7 @@ from plapverify.diagnosis.solves.reposing import (
     snapshots,
     variations_of,
 )
-from plapverify.diagnosis.solves.variations import cheap
+from plapverify.diagnosis.solves.variations import cheap_grids
 from plapverify.equation.fields import Constant
 from plapverify.evidence import residuals
 from plapverify.evidence.convergence import Convergence
@@ -72,7 +72,7 @@ def _steady_runs(solver: Solver, failure: Failure) -> list[Balance]:
 @lru_cache(maxsize=2)
 def _from_the_first_instant(solver: Solver) -> Cause | None:
     """An evolution with a wrong sign or a wrong power of h shows its operator only so early."""
-    runs = [run for r in cheap(solver.setup) if (run := at_once(solver, r))]
+    runs = [run for r in cheap_grids(solver.setup) if (run := at_once(solver, r))]
     if not runs or solver.widens:
         return None
     if isinstance(solver, Evolver) and not _is_proportional_to_time(solver):
@@ -82,7 +82,9 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
     if not round(2 * power) or abs(power - round(2 * power) / 2) > _WHOLE_POWER:
         return identify(runs, solver.p)
     # On a box of half the size, the same cells have half the h.
-    halved = None if solver.domain.fixed else at_once(solver, cheap(solver.setup)[-1], scale=0.5)
+    halved = (
+        None if solver.domain.fixed else at_once(solver, cheap_grids(solver.setup)[-1], scale=0.5)
+    )
     if halved and abs(factor_of(halved, solver.p)[0] / fine - 1) < SAME_SHAPE and round(power) == 1:
         message = (
             "Its pace goes like 1/n on n cells, whatever h is, as if only one step took effect"
@@ -92,7 +94,7 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
 
 
 def _is_proportional_to_time(solver: Evolver) -> bool:
-    runs = (at_once(solver, cheap(solver.setup)[1], pace=pace) for pace in (1.0, 0.5))
+    runs = (at_once(solver, cheap_grids(solver.setup)[1], pace=pace) for pace in (1.0, 0.5))
     one, other = (sup(run.storage) for run in runs if run)
     return abs(one - other) <= SAME_SHAPE * one
 
@@ -101,8 +103,8 @@ def _pace(solver: Solver, named: Cause | None) -> Cause | None:
     """A factor that multiplies the source too means that the solver runs for a wrong time."""
     if not (named and named.factor and named.factor > 0 and isinstance(solver, Evolver)):
         return named
-    until = f"as if it ran until {cause.digits(named.factor)} × T"
-    coarse = at_once(solver, cheap(solver.setup)[0])
+    until = f"as if it ran until {cause.shown_factor(named.factor)} × T"
+    coarse = at_once(solver, cheap_grids(solver.setup)[0])
     lost = 1 - named.factor
     coarse_loss = abs(factor_of(coarse, solver.p)[0] - 1) if coarse else math.inf
     if lost > _PART_OF_A_RUN and coarse_loss < _COARSE_LOSS * lost:
@@ -162,7 +164,11 @@ def linear_part(solver: Solver, failure: Failure) -> Cause | None:
     if failure.kind or solver.p != 2 or not instant:
         return None
     on_grid = solver.solve(solver.first_problem()).on_grid
-    where = "the stencil" if on_grid else "the widths, areas or element maps of its own mesh"
+    where = (
+        "the stencil or the element matrices"
+        if on_grid
+        else "the widths, areas or element maps of its own mesh"
+    )
     where += "" if solver.is_steady else ", and at what each step assembles"
     message = f"It fails even at p = 2, where the equation is linear, so look at {where}"
     return Cause(kind="assembly", message=message)

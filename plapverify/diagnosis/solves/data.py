@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import sup
 from plapverify.diagnosis import cause
@@ -18,7 +20,7 @@ from plapverify.diagnosis.solves.reposing import (
 )
 from plapverify.diagnosis.solves.walls import dirichlet_cause, flux_cause
 from plapverify.equation.catalogue import PROBLEMS, manufactured
-from plapverify.equation.fields import Affine, Constant
+from plapverify.equation.fields import Affine, Constant, Shifted
 from plapverify.evidence.convergence import Convergence, converge
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.ladder import Ladder
@@ -114,6 +116,30 @@ def _weight(solver: Solver, failure: Failure, datum: str) -> float | None:
     # The response is to a share of what the solver takes, and not of what it was given.
     excess, misfit = multiple(found.study.estimate.limit, response)
     return 1 / (1 - excess) if misfit < SAME_SHAPE and excess < 1 else None
+
+
+def place_of_source(solver: Solver, failure: Failure) -> Cause | None:
+    """An index that is off by one shifts f by a cell, which costs only the order."""
+    found = failure.evidence
+    if failure.kind != "order" or not isinstance(found, Convergence):
+        return None
+    last = found.errors[-1]
+    if (source := last.problem._source) is None:
+        return None
+    responses = []
+    for cell in np.diag(last.problem.spacing):
+        ahead = solver.solve(replace(last.problem, _source=Shifted(source, tuple(-cell))))
+        if ahead.values.shape != last.error.shape:
+            return None
+        responses.append(last.means(ahead.values - last.solved.values))
+    before = found.errors[-2]
+    error = 2 * last.means(last.error) - before.means(before.error) / 2  # without its part in h²
+    cells = np.round(2 * np.linalg.lstsq(np.transpose(responses), error)[0]) / 2
+    if sup(cells) > 1 or sup(error - cells @ responses) >= SAME_SHAPE * sup(error):
+        return None
+    steps = {0: "", 0.5: " + h/2", 1: " + h", -0.5: " − h/2", -1: " − h"}
+    point = ", ".join(axis + steps[n] for axis, n in zip("xyz", cells.tolist(), strict=False))
+    return Cause(kind="source", message=f"It behaves as if it took the source f({point})")
 
 
 def source_term(solver: Solver, failure: Failure) -> Cause | None:

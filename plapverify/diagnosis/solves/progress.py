@@ -15,7 +15,7 @@ from plapverify.diagnosis.solves.reposing import (
     is_right,
     variations_of,
 )
-from plapverify.diagnosis.solves.variations import cheap
+from plapverify.diagnosis.solves.variations import CURED, cheap_grids
 from plapverify.equation.catalogue import arch, forced, without_solution
 from plapverify.equation.known import rescaled
 from plapverify.evidence.convergence import Convergence
@@ -29,12 +29,14 @@ _ZIGZAG = 3  # more such jumps than a single wrong node makes
 _CLEAR_OF_WALLS = 4  # cells, within which a wrong wall or seam makes such jumps too
 _BEHIND = 0.2  # of the exact change: a lag that no sound scheme has
 _UNSCALED = 0.1  # of the error: a departure from scaling that is large enough to be its cause
+_GROWN = 0.1  # of its height: more than the overshoot of a scheme that is stable but not monotone
+_LIKE_A_LAG = 0.5  # the misfit under which an error has the shape of the change that is missing
 _GROWTH = 3.0  # of the error from its least value, on the finer grids
 
 
 def jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
     """No equation explains a change that does not shrink with T."""
-    problem = arch(solver.setup).problem(cheap(solver.setup)[1])
+    problem = arch(solver.setup).problem(cheap_grids(solver.setup)[1])
     results = [solver.solve(replace(problem, T=share * problem.T)) for share in (1e-3, 1e-5)]
     start = problem.u0(*results[0].points.T)
     jump, other = (sup(solved.values - problem.u0(*solved.points.T)) for solved in results)
@@ -49,7 +51,9 @@ def jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
 
 def instability(solver: Evolver, failure: Failure) -> Cause | None:
     found = failure.evidence
-    blew_up = failure.kind in ("non-finite", "unbounded") or failure.figures.get("growth", 0) > 0.1
+    blew_up = (
+        failure.kind in ("non-finite", "unbounded") or failure.figures.get("growth", 0) > _GROWN
+    )
     if isinstance(found, Convergence):
         last = found.errors[-1]
         depth = wall_distances(last.solved.points, last.problem.bounds).min(axis=1)
@@ -84,7 +88,7 @@ def standstill(solver: Evolver, failure: Failure) -> Cause | None:
         lag, misfit = multiple(
             errors.error, errors.problem.u0(*errors.solved.points.T) - errors.exact
         )
-        lags.append(lag if misfit < 0.5 else 0.0)
+        lags.append(lag if misfit < _LIKE_A_LAG else 0.0)
     if lags[-1] < _BEHIND:
         return None
     behind = f"The solution falls {min(lags[-1], 1):.0%} behind"
@@ -102,7 +106,7 @@ def large_offset(solver: Solver, failure: Failure) -> Cause | None:
         return None
     ladder = Ladder.whole(found.ladder.refinements[: len(found.errors)])
     plain = Convergence(solver, rescaled(found.known, offset=-offset), ladder).errors[-1]
-    if plain.largest > 0.25 * found.errors[-1].largest:
+    if plain.largest > CURED * found.errors[-1].largest:
         return None
     message = (
         f"The failure goes away without the offset of {offset:.3g}, so something depends on |u|"

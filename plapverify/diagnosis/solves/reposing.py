@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from plapverify.adapters.solver import Solver
 from plapverify.diagnosis.cause import Failure
-from plapverify.diagnosis.solves.variations import Variations, cheap
+from plapverify.diagnosis.solves.variations import Variations, cheap_grids
 from plapverify.equation.catalogue import PROBLEMS
 from plapverify.equation.known import Known
 from plapverify.evidence import residuals
@@ -37,4 +37,4 @@ def failed_problem(solver: Solver, failure: Failure) -> Known | None:
 
 def snapshots(solver: Solver, known: Known) -> list[Balance]:
     posed = residuals.throughout(known)
-    return [residuals.balance(solver, posed(r))[0] for r in cheap(solver.setup)[-2:]]
+    return [residuals.balance(solver, posed(r))[0] for r in cheap_grids(solver.setup)[-2:]]

@@ -15,11 +15,11 @@ from plapverify.evidence.convergence import Convergence
 from plapverify.evidence.ladder import Ladder
 from plapverify.evidence.refinement import Study
 
-_CURED = 0.25  # the most of the error that may be left
+CURED = 0.25  # the most of the error that may be left
 _SHORTER = 0.1  # of T
 
 
-def cheap(setup: Setup) -> tuple[float, ...]:
+def cheap_grids(setup: Setup) -> tuple[float, ...]:
     """Three grids that cost little beside a failed study. A region needs more cells than a box."""
     return (1.0, 2.0, 4.0) if setup.dim == 1 or setup.domain.own else (0.5, 1.0, 2.0)
 
@@ -86,7 +86,7 @@ class Variations:
         if not self._error:
             return False
         study = self._study(setup, build or self.build)
-        small = study is not None and sup(study.last.signed) < _CURED * self._error
+        small = study is not None and sup(study.last.signed) < CURED * self._error
         return small and study is not None and study.fate == "vanishes"
 
     @cached_property
@@ -101,7 +101,7 @@ class Variations:
 
     def _study(self, setup: Setup, build: Builder | None) -> Study | None:
         """None if the subject breaks down, or the problem cannot be posed."""
-        ladder = Ladder.whole(cheap(setup))
+        ladder = Ladder.whole(cheap_grids(setup))
         try:
             if build is None:
                 return residuals.Residuals(
