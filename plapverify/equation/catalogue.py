@@ -152,7 +152,7 @@ def corners(setup: Setup) -> Known | None:
 def wave(setup: Setup) -> Known | None:
     if setup.steady or not setup.boundary.varies or setup.boundary.takes_flux:
         return None
-    kappa = min(setup.p - 1, 1) / setup.side
+    kappa = min(setup.p - 1, 1) / setup.side / setup.slowness**0.5
     exact = Shifted(Wave(setup.p, _DIRECTION[setup.dim], kappa), setup.grid.at(0.5, 0.5, 0.5))
     return Known(setup, exact, setup.duration, boundary=exact, smooth=True, slope=0.3)
 

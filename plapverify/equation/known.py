@@ -43,6 +43,7 @@ class Setup:
     coefficient: str = "none"
     domain: Domain = ANY_BOX
     ball: tuple[tuple[float, ...], float] | None = None  # inside a solver's own region, if known
+    slowness: float = 1.0  # a factor on the T of problems that their data drive
 
     @property
     def dim(self) -> int:
@@ -66,7 +67,7 @@ class Setup:
         """Long enough for a solution of slope 1 to change by a tenth or so."""
         if self.steady:
             return 0.0
-        return 0.0137 * self.side**2 / math.sqrt(self.dim * max(self.p - 1, 1))
+        return 0.0137 * self.slowness * self.side**2 / math.sqrt(self.dim * max(self.p - 1, 1))
 
     def scaled(self, factor: float) -> "Setup":
         """On a box of another size, unless the box is fixed."""

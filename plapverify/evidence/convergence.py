@@ -1,5 +1,6 @@
 """A refinement study of a subject's solutions against an exact one."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from plapverify.adapters.base import Adapter
 from plapverify.arrays import Array, sup
 from plapverify.equation.catalogue import Builder
-from plapverify.equation.known import Known
+from plapverify.equation.known import Known, rescaled
+from plapverify.errors import SubjectFault
 from plapverify.evidence import orders
 from plapverify.evidence.ladder import Ladder
 from plapverify.evidence.norms import Errors, compare, noise_floor
@@ -25,6 +27,9 @@ _LEAST_NOISE = 1e-7  # of the height: no order is read from errors under it
 _NUDGE = 0.01  # of T, for the derivative of the exact solution in time
 _STRETCH = 4.0  # of the box, which makes T/h that many times larger
 _SAME = 0.05  # errors that differ by less than this share come from the same steps
+_FROM_STEPS = 0.5  # an error that comes from the steps changes by more in four times as many
+_MOST_DECADES = 4  # by which data are scaled; beyond that, a solver need not be accurate
+_EXTRAPOLATED = 4  # the last grids, from which a limit is extrapolated and confirmed
 _LAG = 0.5  # the order in the max norm may be this far under the interior's without a warning
 
 
@@ -85,11 +90,10 @@ class Convergence:
     def is_exact(self) -> bool:
         return self.errors[-1].largest <= 10 * self._noise[-1]
 
-    @property
-    def is_early(self) -> bool:
-        """Whether a solver whose time step equals h would still take only a step or two."""
-        setup, last = self.known.setup, self.errors[-1].problem
-        return not (setup.steady or setup.marched) and STEPS_TO_CONVERGE * last.h > last.T
+    def is_early(self, grids: int = 1) -> bool:
+        """Whether a time step of h would give only a step or two on one of the last `grids`."""
+        setup, first = self.known.setup, self.errors[-grids:][0].problem
+        return not (setup.steady or setup.marched) and STEPS_TO_CONVERGE * first.h > first.T
 
     @property
     def sensitivity(self) -> Array | None:
@@ -168,31 +172,64 @@ def converge(model: Adapter, build: Builder, ladder: Ladder) -> Convergence:
     A larger box has the same solution in other units, and more steps of length h in its T.
     """
 
-    def study(known: Known | None) -> Convergence:
-        assert known is not None
-        plain = not (known.source or known.smooth or known.setup.steady)
-        goal = (FRONT_GOALS if plain or known.setup.marched else GOALS)[model.dim]
-        if known.setup.steady:
-            # Its solution responds to a factor by 1/(p − 1) of it. At p = 2 a solve is linear and
-            # cheap, so the study goes as far as it usually may.
-            goal = 0.0 if model.p == 2 else goal / max(model.p - 1, 1)
-        return Convergence(model, known, ladder, goal)
-
-    found = study(build(model.setup))
+    found = _study(model, build(model.setup), ladder)
     passed = found.study is None or (found.study.fate == "vanishes" and not found.slow_series)
-    if passed or not found.is_early or ladder.is_fixed:
+    if passed or not found.is_early(_EXTRAPOLATED) or ladder.is_fixed:
         return found
     if model.setup.domain.fixed:
-        # No larger box can be had, so the one or two steps are made shorter with h instead.
-        brief = study(replace(found.known, brief=True))
-        if brief.study is None or found.study is None:
-            return found
-        from_steps = sup(brief.study.last.signed) < sup(found.study.last.signed) / 2
-        return brief if from_steps and brief.study.fate == "vanishes" else found
+        return _in_a_fixed_box(found, build)
     stretched = build(model.setup.scaled(_STRETCH))
     assert stretched is not None
     before, refinement = found.errors[1], ladder.refinements[1]
     solved = model.solution(stretched, refinement)
     after = solved and compare(stretched, stretched.problem(refinement), solved)
     depends_on_units = after and abs(after.mean - before.mean) > _SAME * before.mean
-    return study(stretched) if depends_on_units else found
+    return _study(model, stretched, ladder) if depends_on_units else found
+
+
+def _study(model: Adapter, known: Known | None, ladder: Ladder) -> Convergence:
+    assert known is not None
+    plain = not (known.source or known.smooth or known.setup.steady)
+    goal = (FRONT_GOALS if plain or known.setup.marched else GOALS)[model.dim]
+    if known.setup.steady:
+        # Its solution responds to a factor by 1/(p − 1) of it. At p = 2 a solve is linear and
+        # cheap, so the study goes as far as it usually may.
+        goal = 0.0 if model.p == 2 else goal / max(model.p - 1, 1)
+    return Convergence(model, known, ladder, goal)
+
+
+def _in_a_fixed_box(found: Convergence, build: Builder) -> Convergence:
+    """Where no larger box can be had, the data change more slowly and T grows instead.
+
+    A solution that nothing drives has its own pace. Its one or two steps are made shorter with h.
+    """
+    model, setup = found.model, found.model.setup
+    if _is_the_same_in_more_steps(found):
+        return found
+    longer = build(replace(setup, slowness=_STRETCH / min(setup.scale, 1)))
+    if longer and longer.T > found.known.T:
+        again = _study(model, longer, found.ladder)
+    else:
+        again = _study(model, replace(found.known, brief=True), found.ladder)
+    stands = again.study is None or again.study.fate == "persists"
+    return found if stands else again
+
+
+def _is_the_same_in_more_steps(found: Convergence) -> bool:
+    """Unless p = 2, a multiple of the solution solves the same problem on a slower clock.
+
+    This keeps the failure of a diffusivity that is never updated, which a shorter T would hide.
+    """
+    last, p = found.errors[-1], found.model.p
+    slower = _STRETCH * max(STEPS_TO_CONVERGE * last.problem.h / last.problem.T, 1)
+    if math.log10(slower) > _MOST_DECADES * abs(p - 2):
+        return False
+    slowed = rescaled(found.known, slower ** (1 / (2 - p)))
+    refinement = found.ladder.refinements[len(found.errors) - 1]
+    try:
+        solved = found.model.solution(slowed, refinement)
+    except SubjectFault:
+        return False  # `rescaling` judges such data, as far as the declaration allows them
+    assert solved is not None
+    after, before = compare(slowed, slowed.problem(refinement), solved), last.means(last.error)
+    return sup(after.means(after.error) - before) < _FROM_STEPS * sup(before)

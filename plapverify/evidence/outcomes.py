@@ -32,7 +32,7 @@ def of_convergence(found: Convergence) -> Outcome:
     )
     if study.fate != "vanishes":
         outcome = _not_vanishing(study, "error", f"the solution's {unit}", f"{seen}, {last.where}.")
-        if found.ladder.is_fixed and found.is_early and study.last.error < ONE_STEP_ERROR:
+        if found.ladder.is_fixed and found.is_early() and study.last.error < ONE_STEP_ERROR:
             early = "T is only a few times h, so a time step tied to h may not have shrunk yet."
             outcome = Outcome("inconclusive", f"{outcome.message} {early}", advice=UNSETTLED)
     elif slow := found.slow_series:

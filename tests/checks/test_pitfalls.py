@@ -1,13 +1,15 @@
 """Whole solvers: what is said of each kind of mistake, and of sound code that looks like one."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import plapverify as pv
 from plapverify.errors import SubjectFault
-from tests.subjects import FAULTY, SOUND, pitfalls
+from tests.subjects import FAULTY, SOUND, implicit, pitfalls
 from tests.subjects.fault import misread
 from tests.subjects.stencils import three_point
 
@@ -57,16 +59,44 @@ def test_the_cause_is_named(name, check, words):
 
 
 @pytest.mark.parametrize(
-    ("name", "cells", "words"),
-    [("steady-shooting", (-1,), "f(x − h)"), ("steady-newton", (0, 0.5), "f(x, y + h/2)")],
+    ("name", "kind"),
+    [
+        ("boundary-frozen", "boundary"),
+        ("source-frozen", "source"),
+        ("matrix-never-rebuilt", "frozen"),
+    ],
 )
-def test_a_shifted_source_is_named(name, cells, words):
+@pytest.mark.parametrize("side", [1, 0.25])
+def test_what_is_never_updated_fails_on_a_fixed_box_too(name, kind, side):
+    report = verify(name, "convergence", ps=[2.5], bounds=[(0, side)])
+    assert (report.verdict, report.diagnoses[0].kind) == ("fail", kind)
+
+
+@pytest.mark.parametrize("p", [2, 3])
+@pytest.mark.parametrize("share", [1, 0.25])
+@pytest.mark.parametrize(("dim", "side"), [(1, None), (1, 1), (1, 2), (2, 1)])
+def test_a_time_step_that_is_a_share_of_h_passes(dim, side, share, p):
+    subject = pv.Subject(
+        evolve=partial(implicit.evolve, steps=lambda q: math.ceil(q.T / (share * q.h))),
+        dims=(dim,),
+        bounds=side and [(0, side)] * dim,
+        source="transient",
+        boundary="transient",
+    )
+    report = pv.verify(subject, ps=[p], select=["consistency", "convergence"])
+    assert report.verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"), [("steady-shooting", (-1,)), ("steady-newton", (0, 0.5))]
+)
+def test_a_shifted_source_is_named(name, cells):
     def shifted(problem):
         return lambda *x: problem.f(*(xk + n * problem.h for xk, n in zip(x, cells, strict=True)))
 
     steady = misread(SOUND[name].steady, f=shifted)
     report = verify(name, "convergence", steady=steady, dims=(len(cells),), order=2)
-    assert words in report.diagnoses[0].message
+    assert "from the next node" in report.diagnoses[0].message
 
 
 def with_time_error(error):

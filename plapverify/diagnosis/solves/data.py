@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -128,18 +129,18 @@ def place_of_source(solver: Solver, failure: Failure) -> Cause | None:
         return None
     responses = []
     for cell in np.diag(last.problem.spacing):
-        ahead = solver.solve(replace(last.problem, _source=Shifted(source, tuple(-cell))))
-        if ahead.values.shape != last.error.shape:
+        nudged = solver.solve(replace(last.problem, _source=Shifted(source, tuple(_NUDGE * cell))))
+        if nudged.values.shape != last.error.shape:
             return None
-        responses.append(last.means(ahead.values - last.solved.values))
+        responses.append(last.means(nudged.values - last.solved.values) / _NUDGE)
     before = found.errors[-2]
     error = 2 * last.means(last.error) - before.means(before.error) / 2  # without its part in h²
-    cells = np.round(2 * np.linalg.lstsq(np.transpose(responses), error)[0]) / 2
-    if sup(cells) > 1 or sup(error - cells @ responses) >= SAME_SHAPE * sup(error):
+    # Shifts along different axes can look alike, so none is named.
+    shifts = np.array(list(product((-1, -0.5, 0, 0.5, 1), repeat=solver.dim)))
+    if min(map(sup, error - shifts @ responses)) >= SAME_SHAPE * sup(error):
         return None
-    steps = {0: "", 0.5: " + h/2", 1: " + h", -0.5: " − h/2", -1: " − h"}
-    point = ", ".join(axis + steps[n] for axis, n in zip("xyz", cells.tolist(), strict=False))
-    return Cause(kind="source", message=f"It behaves as if it took the source f({point})")
+    message = "It behaves as if it took the source from the next node, or from half a cell away"
+    return Cause(kind="source", message=message)
 
 
 def source_term(solver: Solver, failure: Failure) -> Cause | None:
