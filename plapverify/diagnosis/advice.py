@@ -32,8 +32,8 @@ _WHERE_TO_LOOK = {
     "frozen": "Rebuild the matrix or the diffusivity whenever u changes.",
     "final-time": "Make the steps add up to `problem.T`: look at the last step, the loop's count, "
     "the weights of the stages, and the start of a multistep method.",
-    "time-step": "An explicit step needs τ (p − 1) Σ ω |Δu|^(p−2) ≤ 1; in 1-D, τ ≤ h²/(2 (p − 1) "
-    "max|u_x|^(p−2)). Look at the formula for the step, and at any floor or cap on it.",
+    "time-step": "An explicit step needs about τ ≤ h²/(2d (p − 1) max|∇u|^(p−2)), with the current "
+    "slopes. Look at the formula for the step, and at any floor or cap on it.",
     "unconverged": "Print the residual at which the iteration stops, and measure it against the "
     "first residual. Picard's iteration needs damping for p ≥ 3.",
     "nonlinear": "Print the residual at which any iteration stops, and test the flux on its own.",

@@ -34,17 +34,11 @@ def offer(report: Report, changes: Overrides, options: Options, is_bare: bool) -
         words = ["plapverify", "check", report.target, *replace(options, **changes).flags]
         how = f"this passes:\n  {command_line(words)}"
         how += "" if is_bare else f"\nOr give this to the `Subject`:\n  {fields}"
-    mend = _shorter_steps(report) if "monotone" in lost else ""
-    mend = mend or "If the code is meant to do better, see the failures below."
+    mend = "If the code is meant to do better, see the failures below."
+    kinds = {diagnosis.kind for diagnosis in report.diagnoses}
+    if "monotone" in lost and "time-step" in kinds and "non-monotone" not in kinds:
+        mend = "It would be monotone with shorter time steps, which is the better remedy."
     return (
         f"The equation is right, but the declaration is not: the code {listed(facts)}. {mend} "
         f"Otherwise {how}\n{' '.join(costs)}",
     )
-
-
-def _shorter_steps(report: Report) -> str:
-    """The better remedy, if a scheme would be monotone with shorter time steps."""
-    kinds = {diagnosis.kind: diagnosis.message for diagnosis in report.diagnoses}
-    if "time-step" not in kinds or "non-monotone" in kinds:
-        return ""
-    return f"{kinds['time-step']} To keep that guarantee, shorten the steps."

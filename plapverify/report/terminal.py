@@ -109,7 +109,7 @@ def _example(group: list[CheckResult], screen: Screen) -> list[Text]:
     for line in _tail(first.traceback):
         lines += screen.paragraph(line, style="dim", indent=4, most=1)
     if first.advice:
-        lines += screen.paragraph(first.advice, indent=2, most=2)
+        lines += screen.paragraph(first.advice, indent=2, most=3)
     if first.replay:
         lines.append(screen.command(first.replay, indent=2))
     return lines

@@ -14,6 +14,7 @@ import numpy as np
 from plapverify.arrays import Array, mesh
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError, SubjectFault
+from plapverify.evidence.places import place
 from plapverify.subject.declaration import Declaration, Subject
 from plapverify.subject.wrong_call import (
     WrongCall,
@@ -102,8 +103,8 @@ class Calls:
         values = values.ravel()
         if not np.isfinite(values).all():
             first = int(np.argmin(np.isfinite(values)))
-            where = ", ".join(f"{x:g}" for x in points[first])
-            raise SubjectFault("non-finite", f"{call()} returned {values[first]} at x = ({where})")
+            seen = f"{values[first]} at {place(points[first])}"
+            raise SubjectFault("non-finite", f"{call()} returned {seen}")
         on_grid = points.shape == nodes.shape and np.allclose(points, nodes, 0, 1e-9 * problem.h)
         return Solved(points, values, on_grid, eps)
 

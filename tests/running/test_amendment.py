@@ -86,8 +86,10 @@ def test_a_bug_is_never_offered_a_weaker_declaration(name):
     ],
 )
 def test_shorter_steps_are_advised_before_monotonicity_is_given_up(name, words):
-    (advice,) = pv.verify(FAULTY[name].subject, ps=[3]).advice
-    assert advice.index(words) < advice.index("shorten the steps") < advice.index("claims=")
+    report = pv.verify(FAULTY[name].subject, ps=[3])
+    (advice,) = report.advice
+    assert advice.index("shorter time steps") < advice.index("claims=")
+    assert words in report.diagnoses[0].message
 
 
 def test_nodes_that_are_skipped_on_purpose_are_told_their_halo():
