@@ -19,7 +19,10 @@ def measure(run: Experiment[Any]) -> Outcome:
     for motion in motions(run.model.declared_setup(run.model.declaration, u.ndim, run.model.p)):
         (moved,) = run.evolve([(motion.of_array(u), motion.of_array(F))])
         sides = flow.h * (np.array(u.shape) - 1)
-        index = matching(motion.of_points(flow.points, sides), moved.points, flow.h)
+        images = motion.of_points(flow.points, sides)
+        if run.model.declaration.walls.periodic:  # the seam may be returned at its low side only
+            images -= sides * (images > moved.points.max(axis=0) + flow.h / 4)
+        index = matching(images, moved.points, flow.h)
         if index is None:
             continue
         what, slack = f"The difference made by {motion.name}", round_off(flow, run.model.p)

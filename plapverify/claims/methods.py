@@ -34,7 +34,7 @@ def on_arrays(
     return Method(
         needs=Stepper,
         judge=lambda model, case: stepped.Stepped(model, case).judge(measure, kind),
-        data=_data,
+        data=lambda case: f"{_data(case)}, at h = {case['h']:.3g}",
         cases=cases,
         draws=lambda model: _draws(stepped.choices(model), paired, examples),
     )
@@ -79,5 +79,5 @@ def _draws(choices: Choices, paired: bool, examples: int) -> Draws:
 
 
 def _data(case: Case) -> str:
-    data = f"{case['a']:g}-Hölder with L = {case['L']:.3g}, at h = {case['h']:.3g}"
+    data = f"{case['a']:g}-Hölder with L = {case['L']:.3g}"
     return f"{data}, and touch the boundary" if "walls" in case else data

@@ -26,7 +26,7 @@ _WHERE_TO_LOOK = {
     "source": "Check the points and the time at which f is evaluated, and its weight.",
     "start": "Take one step of length zero, and see which line changes u.",
     "flux": "The Neumann datum is `problem.flux` dotted with the outward normal, which points down "
-    "the axis on a low wall. It holds the diffusivity already.",
+    "the axis on a low wall. It holds the diffusivity already, and may change in time.",
     "coefficient": "k multiplies the whole flux, once, inside the divergence.",
     "jacobian": "The flux's derivative is |∇u|^(p−2) (I + (p − 2) e ⊗ e), with e = ∇u/|∇u|.",
     "frozen": "Rebuild the matrix or the diffusivity whenever u changes.",
@@ -34,6 +34,8 @@ _WHERE_TO_LOOK = {
     "the weights of the stages, and the start of a multistep method.",
     "time-step": "An explicit step needs about τ ≤ h²/(2d (p − 1) max|∇u|^(p−2)), with the current "
     "slopes. Look at the formula for the step, and at any floor or cap on it.",
+    "step-count": "Let the time step shrink with h, as by taking `max(problem.cells)` steps, or "
+    "tighten the tolerance of an adaptive integrator.",
     "unconverged": "Print the residual at which the iteration stops, and measure it against the "
     "first residual. Picard's iteration needs damping for p ≥ 3.",
     "nonlinear": "Print the residual at which any iteration stops, and test the flux on its own.",

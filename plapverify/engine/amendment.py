@@ -20,8 +20,10 @@ Attempt = Callable[[Overrides, Sequence[str] | None, bool], Report]
 
 _TOLERANCES = [float(f"1e{power}") for power in range(-12, 0)]
 # The largest tolerance that is offered, by the cause of the failures. Under a larger one, a slip in
-# a weight could pass. A regularisation has been told from that by its effect on shallow slopes.
-_MOST_TOLERANCE = {"regularised": 1e-2, "unconverged": 1e-4, "nonlinear": 1e-4, "": 1e-4}
+# a weight could pass. A regularisation has been told from that by its effect on shallow slopes,
+# and the error of the time steps by its shrinking with T.
+_MOST_TOLERANCE = {"regularised": 1e-2, "step-count": 1e-2}
+_MOST_TOLERANCE |= {"unconverged": 1e-4, "nonlinear": 1e-4, "": 1e-4}
 # An evolution that skips its iterations loses its tolerance in every step.
 _MOST_FOR_STANDSTILL = 1e-6
 # A guarantee that is missed by more than an iteration leaves is dropped, not tolerated.

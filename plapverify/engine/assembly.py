@@ -22,6 +22,8 @@ def assemble(
 ) -> Report:
     expected = options.expected_failures
     checks = tuple(excused(advised(result), expected) for result in results)
+    unjudged = _unjudged_order(declaration, checks)
+    unjudged += [] if options.ps else _unjudged_ps(declaration, checks)
     return Report(
         declaration=declaration,
         target=None,
@@ -30,10 +32,19 @@ def assemble(
         versions=versions_in_use("numpy", "scipy", "sympy", "hypothesis"),
         checks=checks,
         diagnoses=diagnose(checks),
-        notes=(*notes, *stale_excuses(checks, expected), *_unjudged_order(declaration, checks)),
+        notes=(*notes, *stale_excuses(checks, expected), *unjudged),
         revision=REVISION,
         coverage=coverage(tasks, checks, declaration, bool(options.select)),
     )
+
+
+def _unjudged_ps(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:
+    """The equation is hardest near p = 1, where the profiles stop short."""
+    low, least = declaration.p_range[0], min((check.p for check in checks), default=0.0)
+    note = (
+        f"No p under {least:g} was checked. To try the lowest that is declared, add `--p {low:g}`."
+    )
+    return [note] if low < least else []
 
 
 def _unjudged_order(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:

@@ -38,6 +38,8 @@ def offer(report: Report, changes: Overrides, options: Options, is_bare: bool) -
     kinds = {diagnosis.kind for diagnosis in report.diagnoses}
     if "monotone" in lost and "time-step" in kinds and "non-monotone" not in kinds:
         mend = "It would be monotone with shorter time steps, which is the better remedy."
+    elif "step-count" in kinds:
+        mend = "More time steps on finer grids would need no tolerance, which is the better remedy."
     return (
         f"The equation is right, but the declaration is not: the code {listed(facts)}. {mend} "
         f"Otherwise {how}\n{' '.join(costs)}",

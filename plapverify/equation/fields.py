@@ -58,6 +58,17 @@ class Hastened:
 
 
 @dataclass(frozen=True)
+class Halted:
+    """`field` with its clock stopped at the time `at`."""
+
+    field: Field
+    at: float
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
+        return self.field(x, min(t, self.at))
+
+
+@dataclass(frozen=True)
 class Rising:
     """`field` times a factor that rises smoothly from `start` to 1 at the time `until`."""
 

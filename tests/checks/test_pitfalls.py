@@ -10,6 +10,7 @@ import pytest
 import plapverify as pv
 from plapverify.errors import SubjectFault
 from tests.subjects import FAULTY, SOUND, implicit, pitfalls
+from tests.subjects.elements import Elements
 from tests.subjects.fault import misread
 from tests.subjects.stencils import three_point
 
@@ -97,6 +98,41 @@ def test_a_shifted_source_is_named(name, cells):
     steady = misread(SOUND[name].steady, f=shifted)
     report = verify(name, "convergence", steady=steady, dims=(len(cells),), order=2)
     assert "from the next node" in report.diagnoses[0].message
+
+
+def test_a_flux_that_is_read_at_the_first_step_only_is_named():
+    class FirstFlux(Elements):
+        def outward_flux(self, x, t, axis, end):
+            return super().outward_flux(x, min(t, self.problem.T / 8), axis, end)
+
+    subject = pv.Subject(evolve=FirstFlux.evolve, dims=(1,), boundary="flux", source="transient")
+    report = pv.verify(subject, ps=[3], select=["convergence"])
+    assert "not updated as time goes on" in report.diagnoses[0].message
+
+
+@pytest.mark.parametrize(("drift", "status"), [(0.0, "pass"), (0.1, "fail")])
+def test_a_periodic_grid_without_its_last_node_is_mirrored_too(drift, status):
+    def evolve(problem):
+        x = problem.axes[0][:-1]
+        u, tau = problem.u0(x), problem.T / 200
+        for _ in range(200):
+            slope = (np.roll(u, -1) - u) / problem.h
+            flux = abs(slope) * slope
+            u = u + tau * ((flux - np.roll(flux, 1)) / problem.h + drift * slope)
+        return x, u
+
+    report = pv.verify(
+        pv.Subject(evolve=evolve, dims=(1,), boundary="periodic"), ps=[3], select=["symmetry"]
+    )
+    assert [check.status for check in report.checks if check.check == "symmetry"] == [status]
+
+
+def test_a_declared_p_under_those_of_the_profile_gets_a_note():
+    subject = pv.Subject(operator=three_point, dims=(1,), p_range=(1.1, 2), claims=())
+    assert any("`--p 1.1`" in note for note in pv.verify(subject, select=["certificate"]).notes)
+    assert not any(
+        "--p" in note for note in pv.verify(subject, select=["certificate"], ps=[2]).notes
+    )
 
 
 def with_time_error(error):

@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 import plapverify as pv
 from plapverify.cli import main
-from tests.subjects import FAULTY, SOUND, pitfalls
+from tests.subjects import FAULTY, SOUND, implicit, pitfalls
 from tests.subjects.stencils import three_point
 
 REGULARISED = """
@@ -90,6 +91,15 @@ def test_shorter_steps_are_advised_before_monotonicity_is_given_up(name, words):
     (advice,) = report.advice
     assert advice.index("shorter time steps") < advice.index("claims=")
     assert words in report.diagnoses[0].message
+
+
+def test_a_fixed_number_of_steps_is_named_and_told_its_tolerance():
+    evolve = partial(implicit.evolve, steps=lambda problem: 30)
+    subject = pv.Subject(evolve=evolve, dims=(1,), claims=(), boundary="transient")
+    report = pv.verify(subject, ps=[3])
+    assert report.diagnoses[0].kind == "step-count"
+    assert "More time steps" in report.advice[0]
+    assert offered(report) == "tolerance=0.01"
 
 
 def test_nodes_that_are_skipped_on_purpose_are_told_their_halo():

@@ -19,6 +19,7 @@ ON_EVOLUTIONS: tuple[Explainer, ...] = (
     progress.large_offset,
     behaviour.range_of_slopes,
     behaviour.later_equation,
+    progress.fixed_step_count,
     data.weight_of_flux,
     data.at_the_boundary,
     data.weight_of_source,

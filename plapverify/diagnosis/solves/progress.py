@@ -15,7 +15,7 @@ from plapverify.diagnosis.solves.reposing import (
     is_right,
     variations_of,
 )
-from plapverify.diagnosis.solves.variations import CURED, cheap_grids
+from plapverify.diagnosis.solves.variations import CURED, SHORTER, cheap_grids
 from plapverify.equation.catalogue import arch, forced, without_solution
 from plapverify.equation.known import rescaled
 from plapverify.evidence.convergence import Convergence
@@ -31,6 +31,7 @@ _BEHIND = 0.2  # of the exact change: a lag that no sound scheme has
 _UNSCALED = 0.1  # of the error: a departure from scaling that is large enough to be its cause
 _GROWN = 0.1  # of its height: more than the overshoot of a scheme that is stable but not monotone
 _LIKE_A_LAG = 0.5  # the misfit under which an error has the shape of the change that is missing
+_FEW_STEPS_ERROR = 0.05  # of the change: about what ten steps of first order leave
 _GROWTH = 3.0  # of the error from its least value, on the finer grids
 
 
@@ -138,6 +139,22 @@ def iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
         message = "The result comes nearer to scaling with its data the steeper they are"
         return Cause(kind="regularised", message=f"{message}, as with an undeclared regularisation")
     return Cause(kind="unconverged", message=f"The result does not scale with its data, {stops}")
+
+
+def fixed_step_count(solver: Evolver, failure: Failure) -> Cause | None:
+    """A fixed number of steps leaves a small error that shrinks with T, but not with h."""
+    found = failure.evidence
+    if failure.kind or not (isinstance(found, Convergence) and found.study):
+        return None
+    if not found.study.has_a_limit or (limit := found.study.estimate.size) > _FEW_STEPS_ERROR:
+        return None
+    ladder = Ladder.whole(found.ladder.refinements[: len(found.errors)])
+    # The spatial error is a larger share of a smaller change, so only the limits are compared.
+    shorter = Convergence(solver, replace(found.known, T=SHORTER * found.known.T), ladder).study
+    if shorter is None or shorter.estimate.size + shorter.estimate.doubt > 2 * CURED * limit:
+        return None
+    message = "Its error in time does not shrink with h, as when the number of time steps is fixed"
+    return Cause(kind="step-count", message=message)
 
 
 def time_steps(solver: Evolver, failure: Failure) -> Cause | None:

@@ -16,7 +16,7 @@ from plapverify.evidence.ladder import Ladder
 from plapverify.evidence.refinement import Study
 
 CURED = 0.25  # the most of the error that may be left
-_SHORTER = 0.1  # of T
+SHORTER = 0.1  # of T
 
 
 def cheap_grids(setup: Setup) -> tuple[float, ...]:
@@ -55,7 +55,7 @@ class Variations:
     def shorter_time(self) -> bool:
         def shortened(setup: Setup) -> Known | None:
             known = self.build and self.build(setup)
-            return known and replace(known, T=_SHORTER * known.T)
+            return known and replace(known, T=SHORTER * known.T)
 
         return bool(self.build) and self._cures(self.solver.setup, shortened)
 

@@ -11,7 +11,7 @@ from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, Bounds, mesh
 from plapverify.diagnosis.cause import Cause
 from plapverify.diagnosis.solves.variations import Variations
-from plapverify.equation.fields import Affine, Hastened
+from plapverify.equation.fields import Affine, Halted
 from plapverify.equation.flux import Flux, orthotropic, power_law
 from plapverify.equation.known import Known
 from plapverify.equation.problem import Field, Problem
@@ -75,8 +75,8 @@ def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None
         return named("The prescribed flux is ignored")
     x = mesh(problem.axes)
     changes = not np.allclose(problem.flux(*x, t=problem.T), problem.flux(*x))
-    if changes and _has_no_effect(solver, problem, _flux=Hastened(flux, 0.0)):
-        return named("The prescribed flux is read at time 0 only")
+    if changes and _has_no_effect(solver, problem, _flux=Halted(flux, problem.T / 2)):
+        return named("The prescribed flux is not updated as time goes on")
     laws = (power_law, orthotropic)[: solver.dim]  # the slope may be taken for the whole gradient
     if any(varied.with_flux(_Gradient(flux, known.coefficient, law, solver.p)) for law in laws):
         return named("The prescribed flux is imposed as a slope, without its diffusivity")
@@ -95,8 +95,8 @@ def dirichlet_cause(solver: Solver, known: Known) -> Cause | None:
     g, x = problem._boundary, mesh(problem.axes)
     assert g is not None
     moves = (problem.g(*x, t=problem.T) != problem.g(*x))[problem.dirichlet(*x)].any()
-    if moves and _has_no_effect(solver, problem, _boundary=Hastened(g, 0)):
-        return Cause(kind="boundary", message="The Dirichlet data are not read after time 0")
+    if moves and _has_no_effect(solver, problem, _boundary=Halted(g, problem.T / 2)):
+        return Cause(kind="boundary", message="The Dirichlet data are not updated as time goes on")
     # An evolution may take boundary values that never change from u0, and need not read g.
     if solver.is_steady and _has_no_effect(solver, problem, _boundary=Affine(g, _STRONGER)):
         return Cause(kind="boundary", message="The Dirichlet data are ignored")
