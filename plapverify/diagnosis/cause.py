@@ -86,15 +86,20 @@ def shown_factor(factor: float) -> str:
 
 
 def other_exponent(q: float, p: float, what: str = "It behaves as Δ_q") -> Cause:
-    return Cause(kind="exponent", message=f"{what} with q = {exponent_name({p: q})}", exponent=q)
+    name = exponent_name({p: q}) or f"{q:g}"
+    return Cause(kind="exponent", message=f"{what} with q = {name}", exponent=q)
 
 
-def exponent_name(fitted: Mapping[float, float]) -> str:
-    """The formula that gives the fitted q at every p, or else the first q itself."""
+def exponent_name(fitted: Mapping[float, float]) -> str | None:
+    """The formula that gives the fitted q at every p, if there is one."""
     for name, formula in _EXPONENTS.items():
-        if all(abs(formula(p) - q) < _NEAR for p, q in fitted.items()):
+        # A formula that gives p itself, as several do at p = 2, explains no error there.
+        if all(abs(formula(p) - q) < min(_NEAR, abs(p - q)) for p, q in fitted.items()):
             return name
-    return f"{next(iter(fitted.values())):g}"
+    excesses = [q - p for p, q in fitted.items()]
+    if len(fitted) > 1 and max(excesses) - min(excesses) < _NEAR:
+        return f"p {'+' if excesses[0] > 0 else '−'} {abs(excesses[0]):.2g}"
+    return None
 
 
 def power_of_h(power: float, p: float) -> Cause:

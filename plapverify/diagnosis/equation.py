@@ -195,7 +195,7 @@ def _exponents(runs: Runs) -> Iterator[Candidate]:
         log_q = runs.search(fit, math.log((p - 1) / 12), math.log(3 * p))
         fitted, q = fit(log_q), 1 + math.exp(log_q)
         named = cause.other_exponent(_rounded(q, fitted.misfit), p)
-        if fit is with_factor:
+        if fit is with_factor and abs(fitted.factors[0] - 1) > _QUADRATURE:
             named = replace(named, message=f"{named.message}, times {fitted.factors[0]:.3g}")
         if abs(_rounded(q, fitted.misfit) - p) > _ROUNDING[0] and all(
             map(_is_plausible, fitted.factors)

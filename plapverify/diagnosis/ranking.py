@@ -1,6 +1,7 @@
 """Merges the causes that single checks found into a short list, most likely first."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -85,19 +86,16 @@ def _merged(found: Sequence[Found], checks: Sequence[CheckResult]) -> Diagnosis:
 
 
 def _with_one_exponent(found: Sequence[Found]) -> Sequence[Found]:
-    """Several formulas give the same q at one p, so the one that fits every p replaces them."""
+    """Several formulas give the same q at one p, so only one that fits every p is kept."""
     fitted = {c.p: c.figures["exponent"] for c, _ in reversed(found) if "exponent" in c.figures}
 
     def renamed(check: CheckResult, cause: Diagnosis) -> Diagnosis:
-        own = exponent_name({check.p: check.figures["exponent"]})
-        return replace(cause, message=cause.message.replace(f"q = {own}", f"q = {common}"))
+        if (q := check.figures.get("exponent")) is None:
+            return cause
+        name = exponent_name(fitted) or f"{q:g}"
+        return replace(cause, message=re.sub(r"q = [^,]*", f"q = {name}", cause.message))
 
-    if len(fitted) < 2:
-        return found
-    common = exponent_name(fitted)
-    if "p" not in common and len(set(fitted.values())) > 1:
-        return found
-    return [(c, renamed(c, cause) if "exponent" in c.figures else cause) for c, cause in found]
+    return [(check, renamed(check, cause)) for check, cause in found]
 
 
 def _factor_by_p(factors: Mapping[float, float]) -> str:

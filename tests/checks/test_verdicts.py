@@ -37,6 +37,7 @@ def only(subject, check, **options):
             lambda u, h, p: three_point(u, h, 2 * p - 2),
             "It behaves as Δ_q with q = 2p − 2 (p = 2 hides it).",
         ),
+        (lambda u, h, p: three_point(u, h, p + 0.1), "It behaves as Δ_q with q = p + 0.1."),
         (lambda u, h, p: -three_point(u, h, p), "It behaves as −Δ_p."),
         (lambda u, h, p: three_point(u, h, p) * h, "It behaves as h^1 × Δ_p."),
         (
