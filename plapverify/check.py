@@ -120,4 +120,6 @@ class Check:
         for claim in self.claims:
             if claim not in declaration.claims:
                 return f'"{claim}" is not claimed.'
-        return "There is no CFL condition for p < 2." if "monotone" in self.claims and p < 2 else ""
+        if "monotone" in self.claims and p < 2:
+            return '"monotone" is not judged for p < 2, where the diffusivity is unbounded.'
+        return ""

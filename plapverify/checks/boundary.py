@@ -1,4 +1,4 @@
-"""A solver holds its Dirichlet data on all of the boundary, also where the solution presses on it.
+"""A solver holds its Dirichlet data on all of the boundary, also where the solution is steep.
 
 With zero data, no exact solution touches the walls of a box above one dimension unless p = 2, and
 none fits a region of the solver's own. So an arch that fills the box is evolved, or the solution
@@ -29,7 +29,7 @@ _SPREADING = 30  # in units of the mound's own T
 _NEXT_TO = 1.01  # in cells
 
 
-def _pressing(solver: Solver) -> Known | None:
+def _steep_at_the_walls(solver: Solver) -> Known | None:
     """A problem whose solution is not level at the boundary."""
     setup = solver.setup
     if setup.domain.own and not setup.steady:  # its mound has to spread to the boundary first
@@ -49,7 +49,7 @@ def _beside_walls(problem: Problem, points: Array) -> NDArray[np.bool_]:
 
 
 def judge(solver: Solver, case: Case) -> Outcome:
-    known, ladder, seen = _pressing(solver), Ladder.of(case, solver.setup), []
+    known, ladder, seen = _steep_at_the_walls(solver), Ladder.of(case, solver.setup), []
     if known is None:
         raise NotApplicable("With no source and no boundary data, the solution is zero.")
 
@@ -70,6 +70,8 @@ def judge(solver: Solver, case: Case) -> Outcome:
     worst = sizes.argmax()
     where = f"U = {solved.values[worst]:.3g} at {place(solved.points[worst])}"
     where += f" and h = {study.last.h:.3g}."
+    if solver.domain.own:
+        where += " The boundary of the region is inferred from the points that were returned."
     if study.fate == "unclear":
         message = f"The values next to the walls show no clear trend: {where}"
         return Outcome("inconclusive", message, advice=outcomes.UNSETTLED, series=series)
@@ -100,7 +102,7 @@ CHECK = Check(
             needs=Solver,
             judge=judge,
             cases=lambda solver, request: [budget(solver.dim, request.profile)],
-            data=lambda case: "smooth, with a solution that presses on the boundary",
+            data=lambda case: "smooth, with a solution that is not level at the boundary",
             variants=_variants,
             costly=True,
             revision=2,

@@ -41,10 +41,10 @@ def within(
     if not everywhere:
         values = {**values, "excess": np.maximum(excess[j], 0)}
     marked = np.zeros(len(flow.points), dtype=bool) if everywhere else excess[j] > slack
+    limit = f"{bound[j, node]:.6g} + " * bool(bound[j, node]) + f"{slack:.1g}"
     return Outcome(
         "fail",
-        f"{what} is {seen[j, node]:.6g}{where} {when}, but may be at most {bound[j, node]:.6g}, "
-        f"give or take {slack:.1g}.",
+        f"{what} is {seen[j, node]:.6g}{where} {when}, but may be at most {limit}.",
         used=max(used, 1.0) if measurable.any() else None,
         worst=float(excess[j, node]),
         picture=lambda: picture(flow.shown, values, marked),

@@ -38,7 +38,8 @@ _WHERE_TO_LOOK = {
     "tighten the tolerance of an adaptive integrator.",
     "unconverged": "Print the residual at which the iteration stops, and measure it against the "
     "first residual. Picard's iteration needs damping for p ≥ 3.",
-    "nonlinear": "Print the residual at which any iteration stops, and test the flux on its own.",
+    "nonlinear": "Test the diffusivity on its own, with each component of the gradient in it. Then "
+    "print the residual at which any iteration stops.",
     "assembly": "At p = 2, apply your discrete operator to x, x² and xy, and compare it with Δ.",
     "order": "Look for a term of first order: a one-sided difference, a boundary value or a source "
     "that lags by a step, or a time step that goes like h.",

@@ -15,6 +15,7 @@ from plapverify.evidence.mesh import Indices, Mesh, triangulate
 _GAP_RATIO, _GAP_RANGES = 2.0, 5.0
 _WIDE_GAP = 1.5  # times that limit: a gap that is surely no accident of the points
 _NEIGHBOURS = {2: 6, 3: 14}  # the distance to the last of these is the local spacing
+_ROWS_APART = 1.6  # in circumradii; so few that this spacing is the smaller on a regular grid
 _SLIVER = 0.2  # of the median of volume / diameter^d: a gradient on such a simplex is unreliable
 # Of the spacing. Moving the points this little separates those on one sphere, whose tetrahedra
 # would have no volume.
@@ -32,7 +33,9 @@ class CloudMesh(Mesh):
     @cached_property
     def _slivers(self) -> Array:
         shapes = self.volumes / self.diameters**self.dim
-        return np.asarray(shapes < _SLIVER * np.median(shapes))
+        # Where all cells are thin, as in a graded mesh, they were meant to be.
+        usual = np.minimum(self.smoothed(shapes[:, None])[:, 0], np.median(shapes))
+        return np.asarray(shapes < _SLIVER * usual)
 
 
 def mesh_through(points: Array) -> tuple[Mesh, Indices]:
@@ -46,6 +49,12 @@ def mesh_through(points: Array) -> tuple[Mesh, Indices]:
     ratios = whole.diameters / spacing[whole.simplices].mean(axis=1)
     low, median, high = np.quantile(ratios, [0.25, 0.5, 0.75])
     limit = max(_GAP_RATIO * median, median + _GAP_RANGES * (high - low))
+    # Where cells are long and thin, as at the centre of a polar grid, all the nearest points lie in
+    # one row. The smallest empty sphere at a point then shows how far apart the rows are.
+    smallest = np.full(len(points), np.inf)
+    np.minimum.at(smallest, whole.simplices, whole.circumradii[:, None])
+    spacing = np.maximum(spacing, _ROWS_APART * smallest)
+    ratios = whole.diameters / spacing[whole.simplices].mean(axis=1)
     at_wide_gap = whole.simplices[ratios > _WIDE_GAP * limit]
     surely = np.union1d(lone_facets(whole)[0], at_wide_gap)
     return CloudMesh(points, whole.simplices[ratios <= limit]), surely

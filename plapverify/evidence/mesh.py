@@ -54,6 +54,11 @@ class Mesh:
         edges = (self.points[a] - self.points[b] for a, b in combinations(self.simplices.T, 2))
         return np.asarray(np.sqrt(np.max([np.einsum("mi,mi->m", e, e) for e in edges], axis=0)))
 
+    @property
+    def circumradii(self) -> Array:
+        centres = np.einsum("mij,mj->mi", self._inverses, (self._edges**2).sum(axis=2) / 2)
+        return np.asarray(np.linalg.norm(centres, axis=1))
+
     def contains(self, points: Array, candidates: Indices) -> NDArray[np.bool_]:
         """Whether each point lies in one of the simplices in its row of `candidates`."""
         offsets = points[:, None] - self.points[self.simplices[candidates, 0]]

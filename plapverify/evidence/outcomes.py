@@ -101,7 +101,7 @@ def _unless_cut_short(outcome: Outcome, study: Study, ladder: Ladder) -> Outcome
 def _warnings(found: Convergence) -> tuple[str, ...]:
     where = found.errors[-1].where
     if found.known.affine and not found.is_exact:
-        return (f"Affine data are solved only in the limit. The error is largest {where}.",)
+        return ("Affine data are solved only in the limit, where most schemes are exact.",)
     if not found.claimed and "interior" not in where and (lag := found.lagging_orders):
         return (
             f"The max error falls with order {lag[0]:.1f}, but with order {lag[1]:.1f} in the "

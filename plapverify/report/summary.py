@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from statistics import median
 
 from plapverify.report import text
-from plapverify.report.model import COARSEST_RESOLUTION, Comparison, Coverage, Fit, Report
+from plapverify.report.model import (
+    COARSEST_RESOLUTION,
+    CheckResult,
+    Comparison,
+    Coverage,
+    Fit,
+    Report,
+)
 
 _QUESTIONS = {
     "equation": "Does it solve the right equation?",
@@ -20,10 +27,12 @@ def answers(report: Report) -> Iterator[tuple[str, str | None, str]]:
     for question, answer in report.answers.items():
         if question == "guarantees" and answer is None and report.inspected:
             continue  # result files claim nothing
-        expected = ", as expected" if answer == "fail" and report.excused(question) else ""
+        words = _ANSWERS[answer]
         if answer == "fail" and report.advice and not report.inspected:
-            expected = ", not as declared"
-        yield _QUESTIONS[question], answer, _ANSWERS[answer] + expected
+            words = "not as declared"
+        elif answer == "fail" and report.excused(question):
+            words += ", as expected"
+        yield _QUESTIONS[question], answer, words
 
 
 def settings(report: Report) -> str:
@@ -88,14 +97,25 @@ def evidence(report: Report) -> dict[str, str]:
                 f"A larger error in a constant factor on {what} would have failed."
             )
         facts["Observed order"] = _orders(report)
-        kept = (check.check for check in judged if check.question == "guarantees")
         if report.answers["guarantees"] == "pass":
-            facts["Guarantees"] = ", ".join(dict.fromkeys(kept))
+            facts["Guarantees"] = _guarantees(judged)
         if tolerance := report.declaration.tolerance:
             facts["Tolerance"] = f"A relative error of {tolerance:g} was declared and is accepted."
     if report.fit:
         facts["Best fit"] = _fit(report.fit)
     return {label: fact for label, fact in facts.items() if fact}
+
+
+def _guarantees(judged: list[CheckResult]) -> str:
+    """Their checks, and which of them were judged for p < 2 if that was not all."""
+    kept = [check for check in judged if check.question == "guarantees"]
+    names, singular = (
+        ", ".join(dict.fromkeys(check.check for check in kept if check.p < limit))
+        for limit in (math.inf, 2)
+    )
+    if singular == names or all(check.p >= 2 for check in judged):
+        return names
+    return f"{names}. For p < 2: {singular or 'none'}."
 
 
 def _orders(report: Report) -> str:

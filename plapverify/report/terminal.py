@@ -105,7 +105,7 @@ def _example(group: list[CheckResult], screen: Screen) -> list[Text]:
     style = STYLES.get(first.status, "bold")
     lines = _BLANK + screen.paragraph(f"({text.places(group)})", label=label, style=style, most=1)
     example = f"{first.id}: " if len(group) > 1 else ""
-    lines += screen.paragraph(first.message, label=example, style="dim", indent=2, most=4)
+    lines += screen.paragraph(first.message, label=example, style="dim", indent=2, most=5)
     for line in _tail(first.traceback):
         lines += screen.paragraph(line, style="dim", indent=4, most=1)
     if first.advice:

@@ -10,9 +10,10 @@ import pytest
 import plapverify as pv
 from plapverify.errors import SubjectFault
 from tests.subjects import FAULTY, SOUND, implicit, pitfalls
-from tests.subjects.elements import Elements
+from tests.subjects.elements import Elements, PolarDisc
 from tests.subjects.fault import misread
 from tests.subjects.stencils import three_point
+from tests.subjects.wider import one_end_free
 
 
 def verify(name, *select, ps=(3,), **changes):
@@ -133,6 +134,15 @@ def test_a_declared_p_under_those_of_the_profile_gets_a_note():
     assert not any(
         "--p" in note for note in pv.verify(subject, select=["certificate"], ps=[2]).notes
     )
+
+
+@pytest.mark.parametrize(("spoil", "status"), [(lambda base: base, "pass"), (one_end_free, "fail")])
+def test_the_boundary_of_a_polar_grid_is_its_last_ring(spoil, status):
+    subject = pv.Subject(
+        steady=spoil(PolarDisc).steady, domain="own", bounds=PolarDisc.BOUNDS, source="steady"
+    )
+    report = pv.verify(subject, ps=[2], select=["boundary"])
+    assert [check.status for check in report.checks if check.check == "boundary"] == [status]
 
 
 def with_time_error(error):

@@ -5,6 +5,7 @@ import pytest
 import skfem
 
 import plapverify as pv
+from plapverify.evidence.cloud import mesh_through
 from plapverify.files.frames import CORNERS, Cells, Frame, grid_cells, grid_points
 from plapverify.files.solution import solution_in
 from plapverify.inspection import run as runs
@@ -90,3 +91,28 @@ def test_a_large_run_is_thinned_and_keeps_its_verdict(domain, with_cells, monkey
     coarse, fine = report.checks[0].series[0].h
     assert coarse / fine == pytest.approx(2, rel=0.15)
     assert pv.inspect(*given, f=1.02, **stated).verdict == "fail"
+
+
+def polar(radii, count):
+    z = np.outer(radii, np.exp(2j * np.pi * np.arange(count) / count)).ravel()
+    return np.column_stack([z.real, z.imag])
+
+
+@pytest.mark.parametrize("count", [24, 192, 768])
+@pytest.mark.parametrize(
+    "radii",
+    [(np.arange(48) + 0.5) / 48, np.sqrt(np.arange(1, 25) / 24), np.linspace(0.4, 1, 25)],
+    ids=["centres", "equal areas", "annulus"],
+)
+def test_the_space_between_rings_of_points_is_no_hole(radii, count):
+    points = polar(radii, count)
+    mesh, boundary = mesh_through(points)
+    assert np.isclose(np.hypot(*points[boundary].T)[:, None], radii[[0, -1]]).any(axis=1).all()
+    if count > 24 and radii[0] == 0.4:
+        assert mesh.volumes.sum() == pytest.approx(np.pi * (1 - 0.4**2), rel=0.02)
+
+
+def test_the_thin_cells_of_a_graded_polar_grid_keep_their_own_gradients():
+    grids = [polar(1 - np.geomspace(0.002, 0.98, rings), 16 * rings) for rings in (16, 32)]
+    runs = [(points, (1 - np.hypot(*points.T) ** 1.5) / 1.5) for points in grids]
+    assert [pv.inspect(*runs, p=3, f=f).verdict for f in (2, 2.2)] == ["pass", "fail"]

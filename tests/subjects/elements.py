@@ -137,6 +137,17 @@ class Disc(OwnRegion):
         return Mesh.of(points, radii[order] < rings, Delaunay(points).simplices.astype(int))
 
 
+class PolarDisc(Disc):
+    """As many points on every ring, so that the cells near the centre are long and thin."""
+
+    def make_mesh(self):
+        rings = round(1 / self.problem.h)
+        turns = np.exp(2j * np.pi * np.arange(5 * rings) / (5 * rings))
+        z = np.append(0, np.outer(np.arange(1, rings + 1) / rings, turns))
+        points = np.column_stack([z.real, z.imag])
+        return Mesh.of(points, abs(z) < 1 - 1e-9, Delaunay(points).simplices.astype(int))
+
+
 class LShape(OwnRegion):
     """The square (−1, 1)² without its upper right quarter."""
 
