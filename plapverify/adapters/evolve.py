@@ -30,6 +30,7 @@ _TAPER, _MARGIN = {1: 4, 2: 3, 3: 1}, {1: 8, 2: 5, 3: 3}
 # Unknowns keep the values given to them, up to this share; an interpolant of others does not.
 _OWN_VALUES = 0.02
 _SHIFTED_ALIKE = 0.01  # of the height: the most that a shift by one node may change
+_WHOLE_CELLS = 1e-3  # coordinates in single precision are whole cells apart to this share
 _SHARED_POINTS = 0.8  # of the points, which such a shift maps onto others
 
 
@@ -102,6 +103,8 @@ class Evolver(Solver):
         solved, h, T = self.solve(problem), GRID_STEP, problem.T
         start, source = problem.u0(*solved.points.T), problem.f(*solved.points.T)
         change = solved.values - start
+        # A solver that takes n × n cells on any box has the data's spacing on a square one only.
+        cells = (solved.points - solved.points[0]) / h
         quadratures, leak = mass_balance(
             problem, solved, self.declaration.walls, change - T * source
         )
@@ -115,7 +118,7 @@ class Evolver(Solver):
             times=np.array([0.0, T]),
             states=np.array([start, solved.values]),
             period=None,
-            lattice=self.lattice,
+            lattice=self.lattice and sup(cells - np.rint(cells)) < _WHOLE_CELLS,
             noise=self.noise * size,
             quadratures=quadratures,
             step_error=ONE_STEP_ERROR * (sup(change) + T * sup(f)),

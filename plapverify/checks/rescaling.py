@@ -62,7 +62,9 @@ def _problem(solver: Solver, cells: int, slope: float, steps: float, mirrored: b
     bump = np.prod([np.sin(np.pi * s**2.6) ** 2 for s in shares], axis=0)
     bump = np.flip(bump) if mirrored else bump
     if solver.is_steady:
-        f = np.sign(slope) * abs(slope) ** (solver.p - 1) * (1 + bump) / grid.side
+        ball = solver.setup.ball  # a narrow region needs a stronger source for the same slope
+        width = 2 * ball[1] if ball else grid.side
+        f = np.sign(slope) * abs(slope) ** (solver.p - 1) * (1 + bump) / width
         return replace(solver.problem(grid), _source=Tabulated(f, grid.bounds))
     steepest = max(sup(np.diff(bump, axis=axis)) for axis in range(bump.ndim)) / grid.h
     T = steps * natural_step(grid.h, solver.p, solver.dim, abs(slope))
@@ -121,7 +123,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
 
 
 def _data(case: Case) -> str:
-    how = "mirrored" if case["mirrored"] else f"scaled to a slope of {case['slope']:.3g}"
+    how = "mirrored" if case["mirrored"] else f"scaled by {case['slope']:.3g}"
     return f"a lopsided bump, {how}"
 
 

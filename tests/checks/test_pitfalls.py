@@ -145,6 +145,20 @@ def test_the_boundary_of_a_polar_grid_is_its_last_ring(spoil, status):
     assert [check.status for check in report.checks if check.check == "boundary"] == [status]
 
 
+def test_a_mesh_with_other_cells_than_the_data_is_not_blamed_for_their_number():
+    def evolve(problem):
+        square = replace(problem, cells=(max(problem.cells),) * 2)
+        x, (dx, dy) = np.meshgrid(*square.axes, indexing="ij"), square.spacing
+        u, steps = problem.u0(*x), math.ceil(8 * problem.T / min(dx, dy) ** 2)
+        for _ in range(steps):
+            rate = np.diff(u, 2, 0)[:, 1:-1] / dx**2 + np.diff(u, 2, 1)[1:-1] / dy**2
+            u[1:-1, 1:-1] += problem.T / steps * rate
+        return np.reshape(x, (2, -1)).T, u.ravel()
+
+    report = pv.verify(pv.Subject(evolve=evolve, dims=(2,)), ps=[2], select=["contraction"])
+    assert not failed(report)
+
+
 def with_time_error(error):
     """A solver whose result is off by `error(steps)`, relative to its size."""
 

@@ -131,7 +131,7 @@ def range_of_slopes(solver: Solver, failure: Failure) -> Cause | None:
     if is_right(solver, slope):
         message = "The operator is right on these data, but the time steps are not"
         return Cause(kind="time-step", message=message) if failure.case["mirrored"] else None
-    scope = f"It is right at slope 1, but not on data of slope {abs(failure.case['slope']):.3g}"
+    scope = f"It is right at slope 1, but not on data scaled by {abs(failure.case['slope']):.3g}"
     if abs(slope) < 1:
         return Cause(kind="regularised", message=f"{scope}, as with a regularised flux")
     if is_right(solver, -1.0):
