@@ -151,7 +151,7 @@ FAULTY = {
         claims=(),
     ),
     "always-four-steps": spoil(
-        EULER, "time-step", evolve=implicit.on_grid(partial(implicit.evolve, steps=lambda q: 4))
+        EULER, "step-count", evolve=implicit.on_grid(partial(implicit.evolve, steps=lambda q: 4))
     ),
     "evolve-loose-integrator": spoil(LINES, None, evolve=partial(method_of_lines, rtol=0.03)),
     "backward-euler-claims-order-2": spoil(BDF2, None, evolve=EULER.evolve),
