@@ -42,6 +42,10 @@ class Flow:
         """When the state of this index is reached, in words."""
         return f"after step {index}" if self.step else f"at T = {self.times[-1]:.3g}"
 
+    def wrapped(self, points: Array, sides: Array) -> Array:
+        """Points of a periodic box, moved back by a side where they lie past this flow's own."""
+        return np.asarray(points - sides * (points > self.points.max(axis=0) + self.h / 4))
+
     def distances(self) -> Array:
         """The (n, n) distances between the points."""
         return _distances(self.points, self.period)

@@ -21,7 +21,7 @@ def measure(run: Experiment[Any]) -> Outcome:
         sides = flow.h * (np.array(u.shape) - 1)
         images = motion.of_points(flow.points, sides)
         if run.model.declaration.walls.periodic:  # the seam may be returned at its low side only
-            images -= sides * (images > moved.points.max(axis=0) + flow.h / 4)
+            images = moved.wrapped(images, sides)
         index = matching(images, moved.points, flow.h)
         if index is None:
             continue

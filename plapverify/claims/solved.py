@@ -83,8 +83,7 @@ class SolvedExperiment(Experiment[Evolver]):
             axes, sides = tuple(range(u.ndim)), flow.h * (np.array(u.shape) - 1)
             rolled = [model.fill(np.roll(self.case[k], _SHIFT, axes)) for k in ("u", "F")]
             (moved,) = self.evolve([(rolled[0], rolled[1] * model.takes_source)])
-            targets = flow.points + _SHIFT * flow.h
-            targets -= sides * (targets > moved.points.max(axis=0) + flow.h / 4)
+            targets = moved.wrapped(flow.points + _SHIFT * flow.h, sides)
         elif model.domain.fixed:
             raise NotApplicable("The declared box cannot be moved.")
         else:

@@ -260,9 +260,8 @@ def _scale(patches: _Patches, base: Answers) -> Cause | None:
         message = "It is right on coarse grids only, as if a constant were added to a power of h"
         return Cause(kind="regularised", message=message)
     # Too slight to stand out against the noise, but plainly growing as the slope falls.
-    if _FAR_LESS * misfit(shallow, p) > max(misfit(steep, p), OPERATOR_FLOOR) and patches.is_right(
-        steep
-    ):
+    grows = _FAR_LESS * misfit(shallow, p) > max(misfit(steep, p), OPERATOR_FLOOR)
+    if grows and patches.is_right(steep):
         return _regularised(shallow, p, slopes[0])
     return None
 
@@ -293,16 +292,12 @@ def _source_factor(patches: _Patches, f: float = 1.0) -> float:
 
 def _source(patches: _Patches, f: float) -> Cause:
     factor = _source_factor(patches, f)
-    how = (
-        "at the wrong nodes"
-        if abs(factor - 1) < 10**-_DECIMALS
-        else f"times {round(factor, _DECIMALS) + 0:.4g}"
-    )
-    how = (
-        "without the factor tau"
-        if 2 * factor * patches.stepper.probing_step(patches.h, _SLOPE) > 1
-        else how
-    )
+    if 2 * factor * patches.stepper.probing_step(patches.h, _SLOPE) > 1:
+        how = "without the factor tau"
+    elif abs(factor - 1) < 10**-_DECIMALS:
+        how = "at the wrong nodes"
+    else:
+        how = f"times {round(factor, _DECIMALS) + 0:.4g}"
     what = "f" if f > 0 else "a negative f"
     return Cause(kind="source", message=f"It is right without a source, but adds {what} {how}")
 

@@ -201,7 +201,7 @@ def _study(model: Adapter, known: Known | None, ladder: Ladder) -> Convergence:
 def _in_a_fixed_box(found: Convergence, build: Builder) -> Convergence:
     """Where no larger box can be had, the data change more slowly and T grows instead.
 
-    A solution that nothing drives has its own pace. Its one or two steps are made shorter with h.
+    Without a source or boundary data to slow down, T shrinks with h instead, and so do the steps.
     """
     model, setup = found.model, found.model.setup
     if _is_the_same_in_more_steps(found):

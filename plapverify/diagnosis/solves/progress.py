@@ -32,6 +32,7 @@ _UNSCALED = 0.1  # of the error: a departure from scaling that is large enough t
 _GROWN = 0.1  # of its height: more than the overshoot of a scheme that is stable but not monotone
 _LIKE_A_LAG = 0.5  # the misfit under which an error has the shape of the change that is missing
 _FEW_STEPS_ERROR = 0.05  # of the change: about what ten steps of first order leave
+_LEFT_BY_SHORTER = 0.5  # of a limit; a tenth of T leaves a tenth, and the rest allows for the doubt
 _GROWTH = 3.0  # of the error from its least value, on the finer grids
 
 
@@ -151,7 +152,7 @@ def fixed_step_count(solver: Evolver, failure: Failure) -> Cause | None:
     ladder = Ladder.whole(found.ladder.refinements[: len(found.errors)])
     # The spatial error is a larger share of a smaller change, so only the limits are compared.
     shorter = Convergence(solver, replace(found.known, T=SHORTER * found.known.T), ladder).study
-    if shorter is None or shorter.estimate.size + shorter.estimate.doubt > 2 * CURED * limit:
+    if shorter is None or shorter.estimate.size + shorter.estimate.doubt > _LEFT_BY_SHORTER * limit:
         return None
     message = "Its error in time does not shrink with h, as when the number of time steps is fixed"
     return Cause(kind="step-count", message=message)
