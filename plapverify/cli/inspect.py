@@ -24,7 +24,8 @@ def add_command(commands: Any) -> None:
     # A formula such as -2*x is a value, like a negative number, and no unknown flag.
     parser._negative_number_matcher = re.compile(r"-[^-]")
     flag = parser.add_argument
-    flag("files", metavar="FILE", type=Path, nargs="+", help="the same problem at each resolution")
+    runs = 'the same problem at each resolution: a file, or numbered files as in "fine/u_*.txt"'
+    flag("files", metavar="RUN", nargs="+", help=runs)
     flag("--p", metavar="P", type=float, required=True, help="the exponent that it should have")
     flag("--f", metavar="FORMULA", default="0", help="the source; default: 0")
     flag("--k", metavar="FORMULA", default="1", help="the coefficient; default: 1")
@@ -32,6 +33,10 @@ def add_command(commands: Any) -> None:
     condition("--g", metavar="FORMULA", help="the values on the whole boundary")
     condition("--no-flux", action="store_true", help="nothing passes through the boundary")
     flag("--field", metavar="NAME", help="the solution, if a file has several fields")
+    flag("--columns", metavar="NAME,...", help="the columns of a table, as in t,x,u")
+    box = "the box of a file without coordinates; once for all axes, or once for each"
+    flag("--bounds", metavar=("LOW", "HIGH"), type=float, nargs=2, action="append", help=box)
+    flag("--dt", metavar="STEP", type=float, help="the time step, if the files hold no times")
     flag("--out", metavar="DIR", type=Path, default=DEFAULT_OUT, help=f"default: {DEFAULT_OUT}")
     flag("--baseline", metavar="REPORT.json", type=Path, help="also fail on a regression")
 
@@ -41,6 +46,7 @@ def _inspect(arguments: Namespace) -> int:
     from plapverify.report.store import load
 
     baseline = load(arguments.baseline) if arguments.baseline else None
-    stated = {name: getattr(arguments, name) for name in ("p", "f", "k", "g", "no_flux", "field")}
-    report = inspect(*arguments.files, **stated)
+    stated = {name: getattr(arguments, name) for name in ("p", "f", "k", "g", "no_flux")}
+    layout = {name: getattr(arguments, name) for name in ("field", "columns", "bounds", "dt")}
+    report = inspect(*arguments.files, **stated, **layout)
     return publish(report, writable(arguments.out, arguments.baseline), baseline)

@@ -1,6 +1,9 @@
 """One field of a result file at all its times: what `inspect` and `judge` both read."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +27,7 @@ class Solution:
     """`values[j]` holds u at the `points` at `times[j]`. A file without times has the time NaN.
 
     The nodes of the `cells` are rows of `vertices`. For data on cells, the points are the centres.
+    `fields` has the file's other scalar fields at these points, each in the shape of `values`.
     """
 
     points: Array
@@ -32,6 +36,7 @@ class Solution:
     cells: Sequence[Cells]
     vertices: Array
     lines: Numbers | None
+    fields: Mapping[str, Numbers] = dataclasses.field(default_factory=dict)
 
     @property
     def on_cells(self) -> bool:
@@ -67,18 +72,36 @@ def frames_of(content: Content, dim: int | None = None, meshgrid: bool = False) 
     )
 
 
+def _fields(frames: Sequence[Frame]) -> list[tuple[str, Numbers]]:
+    """Each scalar field of each frame."""
+    held = [b.fields for frame in frames for b in _volume_cells(frame)[:1]]
+    return [item for fields in [frame.fields for frame in frames] + held for item in fields.items()]
+
+
 def field_names(frames: Sequence[Frame]) -> list[str]:
-    """The scalar fields, without labels and ranks unless there is nothing else."""
-    held = [frame.fields for frame in frames]
-    held += [block.fields for frame in frames for block in _volume_cells(frame)]
-    kinds = {name: values.dtype.kind for fields in held for name, values in fields.items()}
-    names = [name for name in kinds if not name.lower().startswith(_LABELS) and name != "Label"]
-    return [name for name in names if kinds[name] == "f"] or names
+    """The fields that may be the solution: no labels, ranks or constant data beside others."""
+    held = [item for item in _fields(frames) if not item[0].lower().startswith(_LABELS)]
+    held = [item for item in held if item[0] != "Label"]
+    counts = Counter(name for name, values in held if values.dtype.kind == "f")
+    counts = counts or Counter(name for name, _ in held)
+    evolves = len({frame.time for frame in frames}) > 1 and max(counts.values(), default=0) > 1
+    return [name for name in counts if counts[name] > evolves or name.lower() == "u"]
 
 
 def solution_in(frames: Sequence[Frame], field: str | None) -> Solution:
-    """The field with this name, or the only one."""
-    name = _chosen(field_names(frames), field)
+    """The field with this name, or else the one called u, or the only one."""
+    names = list(dict(_fields(frames)))
+    name = _chosen(names if field else field_names(frames), field)
+    solution, fields = _series(frames, name), {}
+    for other in (other for other in names if other != name):
+        with suppress(InputError, IndexError):  # it lies on other points
+            series = _series(frames, other)
+            if len(series.times) == 1 or np.array_equal(series.times, solution.times):
+                fields[other] = np.broadcast_to(_aligned(series, solution), solution.values.shape)
+    return replace(solution, fields=fields)
+
+
+def _series(frames: Sequence[Frame], name: str) -> Solution:
     found = [one for frame in frames if (one := _snapshot(frame, name))]
     found.sort(key=lambda one: one.times[0])
     first, times = found[0], np.concatenate([one.times for one in found])
@@ -94,9 +117,11 @@ def solution_in(frames: Sequence[Frame], field: str | None) -> Solution:
 def _chosen(names: list[str], field: str | None) -> str:
     if not names:
         raise InputError("holds no scalar field; save the solution together with the mesh")
-    wanted = [name for name in names if field is None or name.lower() == field.lower()]
-    if field in names or len(wanted) == 1:
-        return field if field in names else wanted[0]
+    sought = field or "u"
+    alike = [name for name in names if name.lower() == sought.lower()]
+    for wanted in ([sought] if sought in names else [], alike, [] if field else names):
+        if len(wanted) == 1:
+            return wanted[0]
     problem = "has several fields" if field is None else f"has no field {field!r}, only"
     raise InputError(f"{problem}: {', '.join(names)}; choose the solution with --field NAME")
 

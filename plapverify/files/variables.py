@@ -102,7 +102,7 @@ def from_variables(arrays: Mapping[str, Numbers], dim: int | None, meshgrid: boo
             return [
                 Frame(
                     points,
-                    {n: a[k].transpose(order).ravel() for n, a in found.items() if len(a) == count},
+                    {n: a[k].transpose(order).ravel() for n, a in found.items() if k < len(a)},
                     cells,
                     float(times[k]) if times is not None and count > 1 else None,
                 )

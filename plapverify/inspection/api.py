@@ -36,6 +36,7 @@ class _Verdict:
     fit: Fit | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    inputs: Sequence[Input] = ()  # as they were read for this verdict, if not in the plain way
 
     def has(self, *statuses: str) -> bool:
         return any(finding.status in statuses for finding in self.findings.values())
@@ -49,6 +50,9 @@ def inspect(
     no_flux: bool = False,
     k: Given = 1,
     field: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    bounds: Sequence[Any] | None = None,
+    dt: float | None = None,
 ) -> Report:
     """Tell whether `runs` solve u_t − div(k |∇u|^(p−2) ∇u) = f and, if not, what they solve.
 
@@ -56,10 +60,12 @@ def inspect(
     `(points, values, times)`, or a mapping of arrays named as in a .npz file. A run with one time
     is a steady solution. `f`, `g` and `k` are formulas, numbers, or functions of the coordinate
     arrays and an optional keyword `t`. `g` or `no_flux` states the boundary condition, and `field`
-    names the solution among several fields. Nothing is written.
+    names the solution among several fields. `columns` names the columns of a table, `bounds` has a
+    pair `(low, high)` for each axis of a run without coordinates, and `dt` is the time step of
+    snapshots without times. Nothing is written.
     """
     validate(p, g, no_flux, f=f, k=k)
-    inputs = read_inputs(runs, field)
+    inputs = read_inputs(runs, field, columns=columns, bounds=bounds, dt=dt)
     kinds = [_kind(one) for one in inputs]
     for one, kind in zip(inputs, kinds, strict=True):
         if kind != kinds[0]:
@@ -97,14 +103,10 @@ def _verdict(inputs: Sequence[Input], statement: Statement) -> _Verdict:
     if not verdict.has("fail", "inconclusive"):
         return verdict
     if any(one.transposed for one in inputs):
-        others = [Input(one.name, one.transposed or one.solution) for one in inputs]
+        others = [one.transposed or one for one in inputs]
         other = _verdict(others, statement)
         if not other.has("fail") and (verdict.has("fail") or not other.has("inconclusive")):
-            note = (
-                "The square arrays fit only with y as their first axis, as meshgrid makes them. "
-                "If x is meant to be first, the program has swapped the axes."
-            )
-            return replace(other, warnings=(note, *other.warnings))
+            return replace(other, inputs=others)
     trimmed = [(one.name, rest) for one in inputs if (rest := one.without_plateau())]
     if verdict.has("fail") and len(trimmed) == len(inputs):
         return _on_plateau(_judge(trimmed, statement), verdict)
@@ -202,6 +204,10 @@ def _require_one_problem(coarse: SavedRun, fine: SavedRun) -> None:
 
 def _report(inputs: Sequence[Input], statement: Statement, verdict: _Verdict) -> Report:
     entry, dim = "evolve" if statement.evolves else "steady", len(statement.f.axes.names)
+    inputs = verdict.inputs or inputs
+    warnings = (*dict.fromkeys(w for one in inputs for w in one.warnings), *verdict.warnings)
+    # The report's advice stands above the likely cause, so a misreading is suspected first.
+    guesses = tuple(dict.fromkeys(guess for one in inputs for guess in one.guesses))
     checks = tuple(
         CheckResult(
             id=f"{name}-{entry}-{dim}d-p{statement.p:g}",
@@ -210,7 +216,7 @@ def _report(inputs: Sequence[Input], statement: Statement, verdict: _Verdict) ->
             entry=entry,
             dim=dim,
             p=statement.p,
-            warnings=verdict.warnings if name == "equation" else (),
+            warnings=warnings if name == "equation" else (),
             revision=REVISION,
             status=finding.status,
             message=finding.message,
@@ -222,7 +228,11 @@ def _report(inputs: Sequence[Input], statement: Statement, verdict: _Verdict) ->
         )
         for name, finding in verdict.findings.items()
     )
-    notes = [f"The stated problem is {statement}.", *verdict.notes]
+    notes = [
+        *(one.reading for one in inputs),
+        f"The stated problem is {statement}.",
+        *verdict.notes,
+    ]
     if not statement.g and not statement.no_flux:
         notes.append("The boundary condition was not checked; state it with --g or --no-flux.")
     return Report(
@@ -234,6 +244,7 @@ def _report(inputs: Sequence[Input], statement: Statement, verdict: _Verdict) ->
         checks=checks,
         diagnoses=tuple(check.cause for check in checks if check.cause),
         notes=tuple(notes),
+        advice=guesses if verdict.has("fail", "inconclusive") else (),
         revision=REVISION,
         fit=verdict.fit,
         coverage=coverage_of(checks, [(entry, dim, statement.p)]),

@@ -18,16 +18,32 @@ from plapverify.inspection.lattice import Lattice
 from plapverify.inspection.run import coordinates, restricted
 
 _FORMS = "a path, (points, values), (points, values, times), or a mapping of named arrays"
+_SWAPPED = (
+    "The square arrays fit only with y as their first axis, as meshgrid makes them. "
+    "If x is meant to be first, the program has swapped the axes."
+)
 _SMALLEST_DOMAIN = 0.1  # of a grid: the least that its finite values fill if NaN marks the outside
 
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """One run as it was given. `transposed` is its other reading, if its arrays are square."""
+    """One run as it was given, and what a report has to say about how it was read."""
 
     name: str
     solution: Solution
-    transposed: Solution | None = None
+    transposed: "Input | None" = None  # the other reading, if its arrays are square
+    guesses: tuple[str, ...] = ()  # a report that is no pass shows these before any cause
+    warnings: tuple[str, ...] = ()  # every report shows these
+
+    @property
+    def reading(self) -> str:
+        """One line on how the run was read, which every report shows."""
+        solution = self.solution
+        cells = sum(len(block.nodes) for block in solution.cells)
+        return (
+            f"{self.name} was read as {len(solution.points):,} points, {cells:,} cells and "
+            f"{len(solution.times):,} times."
+        )
 
     @cached_property
     def inside(self) -> Solution | None:
@@ -65,7 +81,16 @@ class Input:
         return restricted(solution, rows)
 
 
-def read_inputs(given: Sequence[Any], field: str | None) -> list[Input]:
+def read_inputs(
+    given: Sequence[Any],
+    field: str | None,
+    *,
+    columns: str | Sequence[str] | None = None,
+    bounds: Sequence[Any] | None = None,
+    dt: float | None = None,
+) -> list[Input]:
+    if (columns, bounds, dt) != (None, None, None):
+        raise InputError("--columns, --bounds and --dt are not supported yet")
     if len(given) == 1 and isinstance(given[0], list | tuple) and all(map(_is_run, given[0])):
         given = given[0]
     if not given:
@@ -86,7 +111,7 @@ def _read(given: Any, name: str, field: str | None) -> Input:
         if isinstance(content, Mapping):
             other = solution_in(frames_of(content, meshgrid=True), field)
             if not np.array_equal(other.values, solution.values, equal_nan=True):
-                return Input(name, solution, other)
+                return Input(name, solution, Input(name, other, warnings=(_SWAPPED,)))
     return Input(name, solution)
 
 

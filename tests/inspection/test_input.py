@@ -7,6 +7,7 @@ import pytest
 
 import plapverify as pv
 from plapverify.inspection.formula import parse
+from plapverify.inspection.inputs import read_inputs
 
 X = np.linspace(0, 1, 41)
 RUN = X, X * (1 - X) / 2
@@ -90,3 +91,10 @@ def test_a_wrong_call_names_its_cause(name):
     given, stated, words = WRONG[name]
     with pytest.raises(pv.InputError, match=re.escape(words)):
         pv.inspect(*given, **{"p": 2} | stated)
+
+
+def test_the_field_called_u_is_taken_and_the_others_stay_at_hand():
+    (one,) = read_inputs([{"x": X, "t": [0, 1], "H": 1 + X, "u": [X, 2 * X], "v": [X, -X]}], None)
+    assert np.array_equal(one.solution.values, [X, 2 * X])
+    assert np.array_equal(one.solution.fields["v"], [X, -X])
+    assert np.array_equal(one.solution.fields["H"], [1 + X, 1 + X])
