@@ -1,7 +1,7 @@
 """Verifies every sound and faulty subject, and writes the matrix of faults against checks.
 
 It exits 1 if a fault is missed, a sound subject does not pass, a stated resolution does not
-hold, a check catches nothing, or too few first diagnoses are right.
+hold, a check catches nothing, or a result is not the one that is stored in verdicts.json.
 """
 
 import argparse
@@ -16,23 +16,28 @@ import plapverify as pv
 from plapverify.checks import CHECKS
 from plapverify.subject.declaration import Declaration
 from tests.subjects import FAULTY, SOUND, reported
+from tests.trust import stored
+from tests.trust.inspected import INSPECTED
 from tests.trust.resolution import survivors
 
-RIGHT_DIAGNOSES = 0.8
+# In CI, every so many of the blind batches' subjects and of the `inspect` cases are run.
+SAMPLED = 7
 
 
 class Row(NamedTuple):
     name: str
     seed: int
     verdict: str
-    failed: frozenset
-    passed: frozenset
-    kind: str | None
+    failed: list
+    diagnosis: str | None
+    passed: frozenset = frozenset()
     resolutions: int = 0
     dishonest: tuple = ()
 
 
 def run(name, seed, brief):
+    if name in INSPECTED:
+        return Row(name, seed, **stored.result_of(INSPECTED[name]()))
     subject = SOUND[name] if name in SOUND else FAULTY[name].subject
     # The seed reaches only the checks that generate data, so further seeds need only those.
     declaration = Declaration.of(subject)
@@ -45,12 +50,8 @@ def run(name, seed, brief):
     if seed and not seeded:
         return None
     report = pv.verify(subject, seed=seed, select=seeded if seed else None)
-    failed, passed = (
-        frozenset(check.check for check in report.checks if check.status == status)
-        for status in ("fail", "pass")
-    )
-    kind = report.diagnoses[0].kind if report.diagnoses else None
-    row = Row(name, seed, report.verdict, failed, passed, kind)
+    passed = frozenset(check.check for check in report.checks if check.status == "pass")
+    row = Row(name, seed, passed=passed, **stored.result_of(report))
     if seed or name not in SOUND:
         return row
     if brief:
@@ -69,21 +70,18 @@ def shortfalls(sound, faulty):
             yield f"{check.name} catches no fault"
         if not any(check.name in row.passed for row in sound):
             yield f"{check.name} passes no sound subject"
-    right, listed = diagnosed(faulty)
-    if right < RIGHT_DIAGNOSES * listed:
-        yield f"only {right} of {listed} first diagnoses are right"
 
 
 def diagnosed(faulty):
     listed = [row for row in faulty if FAULTY[row.name].kind]
-    return sum(row.kind == FAULTY[row.name].kind for row in listed), len(listed)
+    return sum(row.diagnosis == FAULTY[row.name].kind for row in listed), len(listed)
 
 
 def summary(sound, faulty, seeds):
     right, listed = diagnosed(faulty)
     names = {row.name for row in sound}
     failing = {row.name for row in sound if row.verdict != "pass"}
-    silent = sum(row.kind is None for row in faulty if FAULTY[row.name].kind)
+    silent = sum(row.diagnosis is None for row in faulty if FAULTY[row.name].kind)
     stated = sum(row.resolutions for row in sound)
     return [
         f"- Sound subjects that pass, {seeds} seed(s): {len(names - failing)} of {len(names)}",
@@ -105,7 +103,7 @@ def table(faulty):
     ]
     for row in faulty:
         marks = ("✗" if name in row.failed else "" for name in names)
-        rows.append([f"`{row.name}`", FAULTY[row.name].kind or "", row.kind or "", *marks])
+        rows.append([f"`{row.name}`", FAULTY[row.name].kind or "", row.diagnosis or "", *marks])
     return [f"| {' | '.join(cells)} |" for cells in rows]
 
 
@@ -113,17 +111,28 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=1, help="for the sound subjects")
     parser.add_argument("--out", type=Path, default=Path("reports/fault-matrix.md"))
-    brief = "leave out the reported mistakes, and test one resolution of each subject"
+    renew = "store the results, after a change whose effect on them is understood"
+    parser.add_argument("--renew", action="store_true", help=renew)
+    brief = "run a sample of the larger groups, and test one resolution of each subject"
     parser.add_argument("--brief", action="store_true", help=brief)
     options = parser.parse_args()
-    left_out = {*reported.SOUND, *reported.FAULTY} if options.brief else set()
-    work = [(name, 0) for name in FAULTY]
+    groups = (reported.SOUND, reported.FAULTY, INSPECTED) if options.brief else ()
+    left_out = {name for group in groups for k, name in enumerate(group) if k % SAMPLED}
+    work = [(name, 0) for name in (*FAULTY, *INSPECTED)]
     work += [(name, seed) for seed in range(options.seeds) for name in SOUND]
     work = [(name, seed, options.brief) for name, seed in work if name not in left_out]
     with ProcessPoolExecutor() as pool:
         rows = [row for row in pool.map(run, *zip(*work, strict=True)) if row]
     sound, faulty = ([row for row in rows if row.name in group] for group in (SOUND, FAULTY))
+    results = {
+        row.name: {"verdict": row.verdict, "failed": row.failed, "diagnosis": row.diagnosis}
+        for row in rows
+        if not row.seed
+    }
+    if options.renew:
+        stored.renew(results, {*SOUND, *FAULTY, *INSPECTED})
     problems = [f"- **Falls short:** {text}" for text in shortfalls(sound, faulty)]
+    problems += [f"- **Changed:** {text}" for text in stored.differences(results)]
     head = [*summary(sound, faulty, options.seeds), *problems]
     options.out.parent.mkdir(parents=True, exist_ok=True)
     page = ["# Faults against checks", "", *head, "", *table(faulty), ""]
