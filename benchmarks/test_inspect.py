@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from plapverify.files.frames import grid_cells, grid_points
-from plapverify.inspection.cells import simplices_of
+from plapverify.mesh.cells import simplices_of
 from tests.inspection.cases import Case
 
 SEEDS = range(2000, 2120)  # the thresholds were chosen on seeds under 2000

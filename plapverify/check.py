@@ -1,7 +1,7 @@
 """What a check is made of."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from inspect import cleandoc
 from typing import Any, Generic, TypeVar
 
@@ -9,13 +9,14 @@ from hypothesis.strategies import SearchStrategy
 
 from plapverify.adapters import ADAPTERS
 from plapverify.adapters.base import Adapter
-from plapverify.equation.known import Setup
+from plapverify.equation.model_problem import ProblemSpec
 from plapverify.equation.problem import Problem
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.profiles import Profile
-from plapverify.report.model import Case, Diagnosis, Picture, Question, Series, Status
+from plapverify.report.model import Question
 from plapverify.subject.declaration import Declaration
 
-Model = TypeVar("Model", bound=Adapter)
+AnyAdapter = TypeVar("AnyAdapter", bound=Adapter)
 Exponents = Callable[[Profile, Declaration], Sequence[float]]
 
 TOO_FEW = "Too few grids fit the number format and the budget."
@@ -38,26 +39,6 @@ def all_ps(profile: Profile, _: Declaration) -> Sequence[float]:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """The judgement of one case. Most fields are those of `CheckResult`."""
-
-    status: Status
-    message: str
-    _: KW_ONLY
-    used: float | None = None
-    resolution: float | None = None
-    worst: float | None = None  # of a violated bound, the excess; such a case is worth shrinking
-    advice: str = ""
-    cause: Diagnosis | None = None  # what the check itself saw; the diagnosis may look deeper
-    evidence: object = None  # the study that failed, for the diagnosis to go on from
-    warnings: tuple[str, ...] = ()
-    traceback: str = ""
-    figures: Mapping[str, float] = field(default_factory=dict)
-    series: tuple[Series, ...] = ()
-    picture: Callable[[], Picture] | None = None  # drawn only for the case that is reported
-
-
-@dataclass(frozen=True)
 class Request:
     profile: Profile
     variant: str
@@ -73,22 +54,22 @@ class Draws:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method(Generic[Model]):
+class Method(Generic[AnyAdapter]):
     """How a check treats the adapters that offer what it `needs`.
 
     `judge` must depend on the case alone, which is what makes a saved case replayable.
     """
 
     needs: type  # the adapter, or the class that it derives from
-    judge: Callable[[Model, Case], Outcome]
-    cases: Callable[[Model, Request], Iterable[Case]]
+    judge: Callable[[AnyAdapter, Case], Outcome]
+    cases: Callable[[AnyAdapter, Request], Iterable[Case]]
     data: Callable[[Case], str]  # completes the sentence "The data are …" of a failure
-    draws: Callable[[Model], Draws] | None = None
+    draws: Callable[[AnyAdapter], Draws] | None = None
     ps: Exponents = main_ps
     # The names of its tasks at one p. The flag says whether p is one of the few for all of them.
-    variants: Callable[[Setup, bool], Sequence[str]] = lambda *_: ("",)
+    variants: Callable[[ProblemSpec, bool], Sequence[str]] = lambda *_: ("",)
     # The problems of a variant on these grids, if they can be exported to be solved elsewhere.
-    posed: Callable[[Setup, str, Sequence[float]], list[Problem]] | None = None
+    posed: Callable[[ProblemSpec, str, Sequence[float]], list[Problem]] | None = None
     costly: bool = False  # when it fails, since it then refines as far as it can
     # Raised whenever a change of the method could change the result of an unchanged subject.
     revision: int = 1

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Self
 
 from plapverify.arrays import Array
-from plapverify.equation.known import SMALL_BOX, Known, Setup
+from plapverify.equation.model_problem import SMALL_BOX, ModelProblem, ProblemSpec
 from plapverify.evidence.refinement import Level, lattice_scatter
 from plapverify.subject.calls import Host, Solved
 from plapverify.subject.declaration import Declaration
@@ -22,13 +22,13 @@ class Adapter(ABC):
 
     @classmethod
     @abstractmethod
-    def declared_setup(cls, declaration: Declaration, dim: int, p: float) -> Setup:
+    def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
         """What problems have to suit, as far as the declaration tells."""
 
     @property
-    def setup(self) -> Setup:
-        setup = self.declared_setup(self.declaration, self.dim, self.p)
-        return setup.scaled(SMALL_BOX) if setup.marched or self.widens else setup
+    def spec(self) -> ProblemSpec:
+        spec = self.declared_spec(self.declaration, self.dim, self.p)
+        return spec.scaled(SMALL_BOX) if spec.marched or self.widens else spec
 
     @property
     def for_diagnosis(self) -> Self:
@@ -51,5 +51,5 @@ class Adapter(ABC):
         return Level(h, signed, floor, peak, width, lattice_scatter(self.p, self.dim, width))
 
     @abstractmethod
-    def solution(self, known: Known, refinement: float) -> Solved | None:
+    def solution(self, model: ModelProblem, refinement: float) -> Solved | None:
         """The subject's solution of a problem; None if the grid is beyond format or budget."""

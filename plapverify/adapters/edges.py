@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plapverify.adapters.jobs import Setting
+from plapverify.adapters.jobs import CallArguments
 from plapverify.arrays import Array, sup, trim
 from plapverify.equation.scales import fits
 from plapverify.errors import SubjectFault
@@ -38,7 +38,7 @@ class Edges:
         return max(*(self.reach or (3,)), self.spoiled or 0, *map(max, self.idle))
 
 
-def measure_edges(calls: Calls, at: Setting, dim: int, tolerance: float) -> Edges:
+def measure_edges(calls: Calls, at: CallArguments, dim: int, tolerance: float) -> Edges:
     """Try ever larger arrays, from one that has room for `at.halo`, until the edges fit."""
     side, previous = max(4 * at.halo + 9, 13), None
     longest = np.clip(8 / at.h, *_SIDES[dim])
@@ -61,7 +61,7 @@ def measure_edges(calls: Calls, at: Setting, dim: int, tolerance: float) -> Edge
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def _attempt(calls: Calls, at: Setting, shape: tuple[int, ...], tolerance: float) -> Edges:
+def _attempt(calls: Calls, at: CallArguments, shape: tuple[int, ...], tolerance: float) -> Edges:
     def change(u: Array) -> tuple[Array, float]:
         out, eps = calls.on_array(at.entry, u, at.h, at.p, at.tau)
         if not at.has_own_step:

@@ -51,7 +51,7 @@ class Evolver(Solver):
         grid = self.unit_grid(cells)
         bump = Manufactured(Symbolic(hill, self.p, grid.bounds), self.p)
         T = steps * self.natural_step(grid.h, slope)
-        initial = arch(self.setup).initial if self.domain.own else None
+        initial = arch(self.spec).initial if self.domain.own else None
         return replace(self.problem(grid, T), _initial=Affine(initial or bump, slope))
 
     def embed(self, values: Array, jump: float, a: float) -> Array:

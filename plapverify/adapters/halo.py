@@ -33,7 +33,7 @@ class Halo:
         stepping = stepping and stepper.has_own_step and stepper.p >= 2
         if (h, stepping) not in self._edges:
             tau = stepper.step_limit(h, 1.0, 1.0) if stepping else stepper.probing_step(h, 1.0)
-            at = stepper.setting_with(h, tau, self.declared(h) or 0)
+            at = stepper.arguments_with(h, tau, self.declared(h) or 0)
             self._edges[h, stepping] = stepper.host.run(
                 measure_edges, at, stepper.dim, self._declaration.tolerance
             )

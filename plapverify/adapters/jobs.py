@@ -14,7 +14,7 @@ from plapverify.subject.calls import Calls
 
 
 @dataclass(frozen=True)
-class Setting:
+class CallArguments:
     """The arguments that a series of calls shares. `halo` edge nodes are thrown away."""
 
     entry: str
@@ -27,7 +27,7 @@ class Setting:
 
 
 def rates(
-    calls: Calls, at: Setting, arrays: Sequence[Array], f: Array | None = None
+    calls: Calls, at: CallArguments, arrays: Sequence[Array], f: Array | None = None
 ) -> list[Array]:
     """The subject's u_t for each array, inside the halo."""
     results = []
@@ -39,7 +39,7 @@ def rates(
 
 
 def march_periodic(
-    calls: Calls, at: Setting, data: Sequence[tuple[Array, Array]], steps: int
+    calls: Calls, at: CallArguments, data: Sequence[tuple[Array, Array]], steps: int
 ) -> list[Array]:
     """The states 0 to `steps` of each pair (u0, f), extended periodically to all of space."""
     runs = []
@@ -53,7 +53,7 @@ def march_periodic(
 
 
 def march_pinned(
-    calls: Calls, at: Setting, axes: Sequence[Array], exact: Field, steps: int
+    calls: Calls, at: CallArguments, axes: Sequence[Array], exact: Field, steps: int
 ) -> Array:
     """The state after `steps` steps from `exact`, which also supplies the halo at every step."""
     x = mesh(axes)
@@ -68,7 +68,7 @@ def march_pinned(
     return trim(u, at.halo)
 
 
-def accepted_steps(calls: Calls, at: Setting, dim: int) -> float:
+def accepted_steps(calls: Calls, at: CallArguments, dim: int) -> float:
     """The share of a natural step that is not refused; infinite if none is, or all are."""
     # Slope 1 along every axis, unless a large p would make that far stiffer than slope 1.
     slope = min(1.0, 81 ** (1 / max(at.p - 2, 1)) / dim**0.5)
@@ -87,7 +87,7 @@ def accepted_steps(calls: Calls, at: Setting, dim: int) -> float:
     return math.inf
 
 
-def _advance(calls: Calls, at: Setting, u: Array, f: Array) -> Array:
+def _advance(calls: Calls, at: CallArguments, u: Array, f: Array) -> Array:
     out, _ = calls.on_array(at.entry, u, at.h, at.p, at.tau, f)
     inner = _finite(trim(out, at.halo), at, u)
     if not at.has_own_step:
@@ -95,7 +95,7 @@ def _advance(calls: Calls, at: Setting, u: Array, f: Array) -> Array:
     return inner if at.takes_source else inner + at.tau * trim(f, at.halo)
 
 
-def _finite(inner: Array, at: Setting, u: Array) -> Array:
+def _finite(inner: Array, at: CallArguments, u: Array) -> Array:
     if np.isfinite(inner).all():
         return inner
     node = tuple(int(k) for k in np.argwhere(~np.isfinite(inner))[0])

@@ -8,7 +8,7 @@ import numpy as np
 
 from plapverify.adapters import jobs
 from plapverify.arrays import Array, mesh, sup
-from plapverify.equation.known import Known
+from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import SubjectFault
@@ -31,30 +31,30 @@ class Marcher:
     def __init__(self, stepper: "Stepper") -> None:
         self._stepper, self._caution_helps = stepper, True
 
-    def solution(self, known: Known, refinement: float) -> Solved | None:
-        stepper, problem = self._stepper, known.problem(refinement)
+    def solution(self, model: ModelProblem, refinement: float) -> Solved | None:
+        stepper, problem = self._stepper, model.problem(refinement)
         if not stepper.fits(problem.h):
             return None
         terms = math.prod(problem.cells) * (2 * stepper.halo(problem.h)) ** problem.dim
         if stepper.widens and terms > _MOST_TERMS:
             return None
         try:
-            solved, error = self._march(known, problem, 1)
+            solved, error = self._march(model, problem, 1)
         except SubjectFault as fault:
             if stepper.declares_step or fault.kind not in ("non-finite", "exception"):
                 raise
-            return self._march(known, problem, _CAUTION)[0]
+            return self._march(model, problem, _CAUTION)[0]
         if stepper.declares_step or error < _UNSTABLE or not self._caution_helps:
             return solved
-        solved, cautious = self._march(known, problem, _CAUTION)
+        solved, cautious = self._march(model, problem, _CAUTION)
         self._caution_helps = cautious < _HELPED * error
         return solved
 
-    def _march(self, known: Known, problem: Problem, caution: float) -> tuple[Solved, float]:
+    def _march(self, model: ModelProblem, problem: Problem, caution: float) -> tuple[Solved, float]:
         """The solution at the CFL limit over `caution`, and its relative error."""
-        stepper, exact = self._stepper, known.exact
+        stepper, exact = self._stepper, model.exact
         assert exact is not None
-        h, x, slope = problem.h, mesh(problem.axes), known.slope
+        h, x, slope = problem.h, mesh(problem.axes), model.slope
         if stepper.declares_step or problem.p < 2:
             margin = 1.0 if "monotone" in stepper.declaration.claims else _OVERSHOOT
             limit = stepper.step_limit(h, 1.0, margin * slope)
@@ -65,7 +65,7 @@ class Marcher:
         steps = max(math.ceil(problem.T * caution / limit), min(problem.cells) // 4)
         if steps > _MOST_STEPS:
             raise SubjectFault("time-step", f"At its CFL limit, {problem} takes {steps:.3g} steps.")
-        at = stepper.setting(h, problem.T / steps, stepping=True)
+        at = stepper.arguments(h, problem.T / steps, stepping=True)
         if problem.p >= 2 and not stepper.widens:
             idle = max(map(max, stepper.edges(COARSEST).idle))
             at = replace(at, halo=min(at.halo, idle + _TAIL))

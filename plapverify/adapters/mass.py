@@ -5,7 +5,7 @@ import numpy as np
 from plapverify.arrays import Array
 from plapverify.equation.boundary import Boundary
 from plapverify.equation.problem import Problem
-from plapverify.evidence.places import wall_distances
+from plapverify.mesh.walls import wall_distances
 from plapverify.subject.calls import Solved
 
 # A node on a no-flux wall stands for half a cell, for a whole one, or is a copy of its neighbour.

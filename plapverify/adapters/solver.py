@@ -16,12 +16,12 @@ from plapverify.arrays import Array, Bounds
 from plapverify.equation.catalogue import PROBLEMS, without_solution
 from plapverify.equation.fields import Constant, Tabulated
 from plapverify.equation.grid import Grid
-from plapverify.equation.known import Known, Setup, usual_grid
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec, usual_grid
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import natural_step
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.a_priori import hold_to_bounds
-from plapverify.evidence.weak import Bumps
+from plapverify.mesh.bumps import Bumps
 from plapverify.subject.calls import Calls, Host, Solved
 from plapverify.subject.declaration import Declaration
 
@@ -52,8 +52,8 @@ class Solver(Adapter):
         self._holds_results = True
 
     @classmethod
-    def declared_setup(cls, declaration: Declaration, dim: int, p: float) -> Setup:
-        return Setup(
+    def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
+        return ProblemSpec(
             p=p,
             # A steady solution has no front to resolve, and solves in 3-D are costly.
             grid=usual_grid(
@@ -68,27 +68,25 @@ class Solver(Adapter):
         )
 
     @property
-    def setup(self) -> Setup:
+    def spec(self) -> ProblemSpec:
         if not self.domain.own:
-            return super().setup
+            return super().spec
         bumps = self._own_bumps
-        return replace(
-            super().setup, ball=(tuple(bumps.centres[0].tolist()), float(bumps.radii[0]))
-        )
+        return replace(super().spec, ball=(tuple(bumps.centres[0].tolist()), float(bumps.radii[0])))
 
     @cached_property
     def _own_bumps(self) -> Bumps:
         """Test functions inside the solver's own region, as its points and held values show it."""
-        from plapverify.evidence.region import bumps_inside  # scipy.spatial is slow to import
+        from plapverify.mesh.region import bumps_inside
 
-        setup = self.declared_setup(self.declaration, self.dim, self.p)
-        known = without_solution(setup)
-        if known and self.is_steady:
-            problem = known.problem(_REGION_REFINEMENT)
+        spec = self.declared_spec(self.declaration, self.dim, self.p)
+        model = without_solution(spec)
+        if model and self.is_steady:
+            problem = model.problem(_REGION_REFINEMENT)
         else:  # a low plateau, for an instant, from which only the boundary drops
-            grid = setup.grid.refined(_REGION_REFINEMENT)
+            grid = spec.grid.refined(_REGION_REFINEMENT)
             instant = _INSTANT * natural_step(grid.h, self.p, self.dim, 1.0)
-            problem = replace(setup.problem(grid, instant), _initial=Constant(grid.h))
+            problem = replace(spec.problem(grid, instant), _initial=Constant(grid.h))
         solved = self.for_diagnosis.solve(problem)
         gaps = abs(solved.values - problem.g(*solved.points.T))
         return bumps_inside(solved.points, gaps <= _HELD * gaps.max())
@@ -138,8 +136,8 @@ class Solver(Adapter):
             hold_to_bounds(self.entry, problem, solved, walls, self._noise(solved.eps))
         return solved
 
-    def solution(self, known: Known, refinement: float) -> Solved:
-        return self.solve(known.problem(refinement))
+    def solution(self, model: ModelProblem, refinement: float) -> Solved:
+        return self.solve(model.problem(refinement))
 
     @property
     def eps(self) -> float:
@@ -149,10 +147,10 @@ class Solver(Adapter):
 
     def first_problem(self, scale: float = 1.0, refinement: float = 1.0) -> Problem:
         """A small problem that suits the declaration."""
-        setup = self.declared_setup(self.declaration, self.dim, self.p).scaled(scale)
-        known = next(filter(None, (build(setup) for build in PROBLEMS.values())), None)
-        known = known or without_solution(setup)
-        return known.problem(refinement) if known else self.problem(setup.grid.refined(refinement))
+        spec = self.declared_spec(self.declaration, self.dim, self.p).scaled(scale)
+        model = next(filter(None, (build(spec) for build in PROBLEMS.values())), None)
+        model = model or without_solution(spec)
+        return model.problem(refinement) if model else self.problem(spec.grid.refined(refinement))
 
     @property
     def noise(self) -> float:
@@ -181,7 +179,7 @@ class Solver(Adapter):
 
     def problem(self, grid: Grid, T: float = 0.0) -> Problem:
         """The problem on `grid` whose data are all zero."""
-        return self.declared_setup(self.declaration, self.dim, self.p).problem(grid, T)
+        return self.declared_spec(self.declaration, self.dim, self.p).problem(grid, T)
 
     def nodes(self, wanted: tuple[int, ...]) -> tuple[int, ...]:
         """The least shape of tabulated data that fits the domain, and holds that many nodes."""

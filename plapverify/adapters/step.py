@@ -59,5 +59,5 @@ class Step(Stepper):
     def _accepted(self) -> float:
         if self.declares_step:
             return math.inf
-        at = self.setting_with(COARSEST, 0.0, self.declared_halo(COARSEST) or 0)
+        at = self.arguments_with(COARSEST, 0.0, self.declared_halo(COARSEST) or 0)
         return self.host.run(jobs.accepted_steps, at, self.dim)

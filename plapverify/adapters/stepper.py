@@ -16,7 +16,7 @@ from plapverify.adapters.halo import Halo
 from plapverify.adapters.marching import Marcher
 from plapverify.arrays import Array, distance_from, mesh, sup
 from plapverify.equation.boundary import BOUNDARIES
-from plapverify.equation.known import Known, Setup, usual_grid
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec, usual_grid
 from plapverify.equation.scales import COARSEST, fits, natural_step
 from plapverify.errors import SubjectFault
 from plapverify.evidence.thresholds import MARCHED_FLOOR
@@ -47,12 +47,14 @@ class Stepper(Adapter):
         self._rules: dict[tuple[object, ...], float] = {}
 
     @classmethod
-    def declared_setup(cls, declaration: Declaration, dim: int, p: float) -> Setup:
+    def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
         # The harness fills the halo from the exact solution.
-        return Setup(p=p, grid=usual_grid(dim), boundary=BOUNDARIES["transient"], marched=True)
+        return ProblemSpec(
+            p=p, grid=usual_grid(dim), boundary=BOUNDARIES["transient"], marched=True
+        )
 
-    def solution(self, known: Known, refinement: float) -> Solved | None:
-        return self._marcher.solution(known, refinement)
+    def solution(self, model: ModelProblem, refinement: float) -> Solved | None:
+        return self._marcher.solution(model, refinement)
 
     @property
     def takes_source(self) -> bool:
@@ -133,13 +135,15 @@ class Stepper(Adapter):
     ) -> list[Array]:
         """The subject's Δ_p u + f inside the halo, for data whose stiffest slope is `slope`."""
         tau = pace * self.probing_step(h, slope)
-        return self.host.run(jobs.rates, self.setting(h, tau), arrays, f)
+        return self.host.run(jobs.rates, self.arguments(h, tau), arrays, f)
 
-    def setting(self, h: float, tau: float, stepping: bool = False) -> jobs.Setting:
-        return self.setting_with(h, tau, self.halo(h, stepping))
+    def arguments(self, h: float, tau: float, stepping: bool = False) -> jobs.CallArguments:
+        return self.arguments_with(h, tau, self.halo(h, stepping))
 
-    def setting_with(self, h: float, tau: float, halo: int) -> jobs.Setting:
-        return jobs.Setting(self.entry, h, self.p, tau, halo, self.has_own_step, self.takes_source)
+    def arguments_with(self, h: float, tau: float, halo: int) -> jobs.CallArguments:
+        return jobs.CallArguments(
+            self.entry, h, self.p, tau, halo, self.has_own_step, self.takes_source
+        )
 
     def patch(self, h: float, judged: Sequence[int]) -> tuple[Array, ...]:
         """Coordinates of a grid about the origin that keeps `judged` nodes inside the halo."""
@@ -194,7 +198,7 @@ class Stepper(Adapter):
     ) -> list[Flow]:
         """Evolve pairs (u0, T·f) of one shape on a torus, where no edge can spoil them."""
         pairs = [(u0, forcing / (steps * tau)) for u0, forcing in data]
-        runs = self.host.run(jobs.march_periodic, self.setting(h, tau, True), pairs, steps)
+        runs = self.host.run(jobs.march_periodic, self.arguments(h, tau, True), pairs, steps)
         shape = pairs[0][0].shape
         points = node_points(shape, h)
         size = max(sup(u0) + sup(forcing) for u0, forcing in data)

@@ -12,35 +12,34 @@ from numpy.typing import NDArray
 
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, sup
-from plapverify.check import Check, Method, Outcome
+from plapverify.check import Check, Method
 from plapverify.equation.catalogue import arch, without_solution
-from plapverify.equation.known import Known, Setup
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Problem
 from plapverify.errors import NotApplicable
-from plapverify.evidence import outcomes
-from plapverify.evidence.ladder import Ladder, budget
-from plapverify.evidence.places import place
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome, picture
 from plapverify.evidence.refinement import Level, refine
-from plapverify.report.model import Case, Diagnosis
-from plapverify.report.pictures import picture
+from plapverify.studies import outcomes
+from plapverify.studies.ladder import Ladder, budget
+from plapverify.wording import place
 
 _FLOOR = 0.02  # of the height. A wall that lets go of its value ends up over ten times that.
 _SPREADING = 30  # in units of the mound's own T
 _NEXT_TO = 1.01  # in cells
 
 
-def _steep_at_the_walls(solver: Solver) -> Known | None:
+def _steep_at_the_walls(solver: Solver) -> ModelProblem | None:
     """A problem whose solution is not level at the boundary."""
-    setup = solver.setup
-    if setup.domain.own and not setup.steady:  # its mound has to spread to the boundary first
-        return replace(known := arch(setup), T=_SPREADING * known.T)
-    return without_solution(setup)
+    spec = solver.spec
+    if spec.domain.own and not spec.steady:  # its mound has to spread to the boundary first
+        return replace(model := arch(spec), T=_SPREADING * model.T)
+    return without_solution(spec)
 
 
 def _beside_walls(problem: Problem, points: Array) -> NDArray[np.bool_]:
     """For each wall, which points lie next to it. A mesh may stop short of a wall."""
     if problem._own_region:
-        from plapverify.evidence.region import meshed
+        from plapverify.mesh.region import meshed
 
         return np.isin(np.arange(len(points)), meshed(points)[1])[None]
     low, high = np.transpose(problem.bounds)
@@ -49,12 +48,12 @@ def _beside_walls(problem: Problem, points: Array) -> NDArray[np.bool_]:
 
 
 def judge(solver: Solver, case: Case) -> Outcome:
-    known, ladder, seen = _steep_at_the_walls(solver), Ladder.of(case, solver.setup), []
-    if known is None:
+    model, ladder, seen = _steep_at_the_walls(solver), Ladder.of(case, solver.spec), []
+    if model is None:
         raise NotApplicable("With no source and no boundary data, the solution is zero.")
 
     def measure(refinement: float) -> Level:
-        problem = known.problem(refinement)
+        problem = model.problem(refinement)
         solved = solver.solve(problem)
         x, beside = tuple(solved.points.T), _beside_walls(problem, solved.points)
         height = max(np.ptp(problem.u0(*x)), np.ptp(solved.values)) or 1.0
@@ -86,10 +85,10 @@ def judge(solver: Solver, case: Case) -> Outcome:
     )
 
 
-def _variants(setup: Setup, _: bool) -> list[str]:
-    walls = setup.boundary
-    unseen = setup.dim > 1 and not (setup.steady or walls.closed or walls.mixed)
-    return [""] if unseen or setup.domain.own else []
+def _variants(spec: ProblemSpec, _: bool) -> list[str]:
+    walls = spec.boundary
+    unseen = spec.dim > 1 and not (spec.steady or walls.closed or walls.mixed)
+    return [""] if unseen or spec.domain.own else []
 
 
 CHECK = Check(

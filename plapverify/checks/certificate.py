@@ -14,16 +14,16 @@ import numpy as np
 
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array
-from plapverify.check import TOO_FEW, Check, Method, Outcome, Request, all_ps
+from plapverify.check import TOO_FEW, Check, Method, Request, all_ps
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable
-from plapverify.evidence.outcomes import UNSETTLED
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 from plapverify.evidence.refinement import Study
 from plapverify.evidence.thresholds import LEVELS_AVERAGED, OPERATOR_FLOOR, ROUGH_FLOOR
-from plapverify.evidence.weights import misfit, recover
 from plapverify.reference.audit import audit
 from plapverify.reference.stencil import ball
-from plapverify.report.model import Case, Diagnosis
+from plapverify.studies.outcomes import UNSETTLED
+from plapverify.studies.weights import misfit, recover
 
 _BALL_FLOOR = 0.02  # a ball's weight may be scaled to its lattice points by this much
 _EQUAL = 1e-4  # weights that differ by less than this share count as equal

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from plapverify.adapters.stepper import LONGEST_STEP, Stepper
-from plapverify.check import TOO_FEW, Check, Method, Outcome, Request
+from plapverify.check import TOO_FEW, Check, Method, Request
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import SubjectFault
 from plapverify.evidence.orders import fitted_order
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 from plapverify.reference.cfl import exponent
-from plapverify.report.model import Case, Diagnosis
 
 _BRACKET = 1.004  # the search ends when it knows the limit to this factor
 _ALLOWED = 1.02  # five brackets; the finite nudge adds to it

@@ -6,11 +6,11 @@ the same steps.
 
 from typing import Any
 
-from plapverify.check import Check, Outcome
+from plapverify.check import Check
 from plapverify.claims import steady
-from plapverify.claims.bounds import within
-from plapverify.claims.experiment import Experiment
+from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
+from plapverify.evidence.outcome import Outcome
 
 
 def measure(run: Experiment[Any]) -> Outcome:

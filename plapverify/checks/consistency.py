@@ -19,10 +19,10 @@ import numpy as np
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.stepper import NARROW, Stepper
 from plapverify.arrays import sup
-from plapverify.check import TOO_FEW, Check, Method, Outcome, Request, all_ps
+from plapverify.check import TOO_FEW, Check, Method, Request, all_ps
 from plapverify.equation.catalogue import arch
 from plapverify.equation.functions import CRITICAL, Probe
-from plapverify.equation.known import Setup
+from plapverify.equation.model_problem import ProblemSpec
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import (
     COARSEST,
@@ -31,14 +31,14 @@ from plapverify.equation.scales import (
     shallowest_slope,
     tolerance_at,
 )
-from plapverify.evidence import orders, outcomes, residuals
-from plapverify.evidence.ladder import budget
-from plapverify.evidence.places import place
+from plapverify.evidence import orders
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome, Series, picture
 from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import ROUGH_FLOOR, SHALLOW_ERROR
-from plapverify.evidence.truncation import Truncation, curvature, on_patches, on_tori
-from plapverify.report.model import Case, Diagnosis, Series
-from plapverify.report.pictures import picture
+from plapverify.studies import outcomes, residuals
+from plapverify.studies.ladder import budget
+from plapverify.studies.truncation import Truncation, curvature, on_patches, on_tori
+from plapverify.wording import place
 
 _FIRST = ("convex", 1.3, 0.4)  # the function, slope and angle from which the resolution is read
 _BLIND = 1e-3  # a checkerboard that decays by less than this in a natural step is not seen
@@ -205,8 +205,8 @@ def _failure(message: str, taken: Sequence[Truncation], series: Series) -> Outco
     )
 
 
-def _posed(setup: Setup, _: str, refinements: Sequence[float]) -> list[Problem]:
-    return [problem for r in refinements for problem in residuals.briefly(arch(setup))(r)]
+def _posed(spec: ProblemSpec, _: str, refinements: Sequence[float]) -> list[Problem]:
+    return [problem for r in refinements for problem in residuals.briefly(arch(spec))(r)]
 
 
 CHECK = Check(

@@ -18,13 +18,13 @@ from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
-from plapverify.check import Check, Method, Outcome, Request
+from plapverify.check import Check, Method, Request
 from plapverify.equation.catalogue import arch
 from plapverify.equation.fields import Constant
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable, SubjectFault
-from plapverify.report.model import Case, Diagnosis
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 
 _LEAST_NOISE = 1e-7  # of a rate, which a threaded sum or an iteration may leave
 _WHOLE_RISE = 3  # the largest step between neighbours in an array of integers
@@ -34,11 +34,11 @@ _ITERATION_NOISE = 0.02  # results that scatter by more come from no iteration t
 _SCATTER_MARGIN = 3  # a few calls show less than the whole scatter
 
 
-def _cases(model: Adapter, _: Request) -> Iterator[Case]:
+def _cases(adapter: Adapter, _: Request) -> Iterator[Case]:
     """Arrays whose neighbours differ by at most 1; each entry point scales them by its h."""
-    index = np.indices((8, 6, 4)[: model.dim])
+    index = np.indices((8, 6, 4)[: adapter.dim])
     phase = sum(2 * np.pi * k / n for k, n in zip(index, index.shape[1:], strict=True))
-    wave = 0.6 * np.sin(phase + 0.3) / model.dim**0.5
+    wave = 0.6 * np.sin(phase + 0.3) / adapter.dim**0.5
     yield {"data": "ordinary", "u": wave + 0.1}
     yield {"data": "flat", "u": 0 * wave}
     yield {"data": "partly flat", "u": np.clip(wave, -0.2, 0.3) - 0.3}
@@ -104,10 +104,8 @@ def _edge_fault(stepper: Stepper) -> Outcome | None:
 
 def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
     if solver.domain.own or (solver.domain.fixed and solver.domain.parts is None):
-        known = arch(solver.setup)
-        problem = (
-            known.problem(1) if case["u"].any() else solver.problem(solver.setup.grid, known.T)
-        )
+        model = arch(solver.spec)
+        problem = model.problem(1) if case["u"].any() else solver.problem(solver.spec.grid, model.T)
         return _judge_solve(solver, problem, case)
     u0 = solver.embed(GRID_STEP * case["u"], GRID_STEP, 1.0)
     problem = solver.tabled(u0, 0 * u0, _STEPS * solver.natural_step())
@@ -115,7 +113,7 @@ def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
 
 
 def _judge_steady(solver: SteadySolver, case: Case) -> Outcome:
-    problem = solver.first_problem() if case["u"].any() else solver.problem(solver.setup.grid)
+    problem = solver.first_problem() if case["u"].any() else solver.problem(solver.spec.grid)
     takes_constant = solver.takes_source and not solver.declaration.walls.closed
     if case["data"] == "partly flat" and takes_constant and not solver.domain.fixed:
         # An odd number of cells under an even source, so that the middle one has no slope.

@@ -11,55 +11,55 @@ from collections.abc import Iterator, Sequence
 
 from plapverify.adapters.base import Adapter
 from plapverify.adapters.solver import Solver
-from plapverify.check import Check, Method, Outcome, Request
+from plapverify.check import Check, Method, Request
 from plapverify.equation.catalogue import PROBLEMS, at_the_walls, problem_names, without_solution
-from plapverify.equation.known import Known, Setup
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Problem
 from plapverify.errors import NotApplicable
-from plapverify.evidence import outcomes, residuals
-from plapverify.evidence.convergence import converge
-from plapverify.evidence.ladder import Ladder, budget
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.evidence.thresholds import GOALS
-from plapverify.report.model import Case
+from plapverify.studies import outcomes, residuals
+from plapverify.studies.convergence import converge
+from plapverify.studies.ladder import Ladder, budget
 
 WEAK = ""  # the variant that is judged by the weak residual
 
 
-def variants(setup: Setup, thorough: bool) -> Sequence[str]:
-    names = problem_names(setup)
-    chosen = names if thorough else [n for n in names if n in (names[0], *at_the_walls(setup))]
+def variants(spec: ProblemSpec, thorough: bool) -> Sequence[str]:
+    names = problem_names(spec)
+    chosen = names if thorough else [n for n in names if n in (names[0], *at_the_walls(spec))]
     # A steady solver gets its resolution from `forced`, or else from the weak residual.
-    if setup.steady and "forced" not in names:
-        return [WEAK, *chosen] if setup.domain.own else [*chosen, WEAK]
+    if spec.steady and "forced" not in names:
+        return [WEAK, *chosen] if spec.domain.own else [*chosen, WEAK]
     return chosen if set(names) - {"constant-k", "variable-k"} else [WEAK, *chosen]
 
 
-def cases(model: Adapter, request: Request) -> Iterator[Case]:
-    yield {"problem": request.variant, **budget(model.dim, request.profile)}
+def cases(adapter: Adapter, request: Request) -> Iterator[Case]:
+    yield {"problem": request.variant, **budget(adapter.dim, request.profile)}
 
 
-def judge(model: Adapter, case: Case) -> Outcome:
-    name, ladder = case["problem"], Ladder.of(case, model.setup, model.widens)
-    known = _known(model.setup, name)
-    if known is None:
+def judge(adapter: Adapter, case: Case) -> Outcome:
+    name, ladder = case["problem"], Ladder.of(case, adapter.spec, adapter.widens)
+    model = _known(adapter.spec, name)
+    if model is None:
         raise NotApplicable("No problem with a known solution suits this source, boundary and p.")
-    if known.exact is None:
-        assert isinstance(model, Solver)
-        posed, goal = residuals.throughout(known), GOALS[model.dim]
-        return outcomes.of_residuals(residuals.Residuals(model, posed, ladder, goal))
-    return outcomes.of_convergence(converge(model, PROBLEMS[name], ladder))
+    if model.exact is None:
+        assert isinstance(adapter, Solver)
+        posed, goal = residuals.throughout(model), GOALS[adapter.dim]
+        return outcomes.of_residuals(residuals.Residuals(adapter, posed, ladder, goal))
+    return outcomes.of_convergence(converge(adapter, PROBLEMS[name], ladder))
 
 
-def _known(setup: Setup, name: str) -> Known | None:
-    return without_solution(setup) if name == WEAK else PROBLEMS[name](setup)
+def _known(spec: ProblemSpec, name: str) -> ModelProblem | None:
+    return without_solution(spec) if name == WEAK else PROBLEMS[name](spec)
 
 
-def _posed(setup: Setup, name: str, refinements: Sequence[float]) -> list[Problem]:
-    if (known := _known(setup, name)) is None:
+def _posed(spec: ProblemSpec, name: str, refinements: Sequence[float]) -> list[Problem]:
+    if (model := _known(spec, name)) is None:
         return []
-    if known.exact is None:
-        return [problem for r in refinements for problem in residuals.throughout(known)(r)]
-    return [known.problem(r) for r in refinements]
+    if model.exact is None:
+        return [problem for r in refinements for problem in residuals.throughout(model)(r)]
+    return [model.problem(r) for r in refinements]
 
 
 def _data(case: Case) -> str:

@@ -11,18 +11,18 @@ import numpy as np
 
 from plapverify.adapters.flow import Flow
 from plapverify.arrays import Array, sup
-from plapverify.check import Check, Outcome
-from plapverify.claims.bounds import within
-from plapverify.claims.experiment import Experiment
+from plapverify.check import Check
+from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
+from plapverify.evidence.outcome import Outcome
 from plapverify.reference.cfl import exponent, log_k_tilde
 
 
 def time_modulus(run: Experiment[Any], flow: Flow, s: Array) -> Array:
     """The bound on what can change in a time `s`."""
-    model, a, L = run.model, run.case["a"], run.case["L"]
-    log_k = log_k_tilde(model.dim, model.p, a, L, model.total_weight(flow.h))
-    return np.asarray(math.exp(log_k) * s ** (a / exponent(model.p, a)) + s * sup(flow.f))
+    adapter, a, L = run.adapter, run.case["a"], run.case["L"]
+    log_k = log_k_tilde(adapter.dim, adapter.p, a, L, adapter.total_weight(flow.h))
+    return np.asarray(math.exp(log_k) * s ** (a / exponent(adapter.p, a)) + s * sup(flow.f))
 
 
 def measure(run: Experiment[Any]) -> Outcome:

@@ -15,16 +15,16 @@ from hypothesis import strategies as st
 
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import mesh, sup
-from plapverify.check import Check, Draws, Method, Outcome, Request, few_ps
+from plapverify.check import Check, Draws, Method, Request, few_ps
 from plapverify.equation.catalogue import lasting
-from plapverify.equation.known import Known, rescaled
+from plapverify.equation.model_problem import ModelProblem, rescaled
 from plapverify.equation.scales import fitting_slope
 from plapverify.errors import NotApplicable
-from plapverify.evidence import outcomes
-from plapverify.evidence.convergence import Convergence
-from plapverify.evidence.ladder import Ladder
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.evidence.thresholds import ONE_STEP_ERROR, STEPS_TO_CONVERGE
-from plapverify.report.model import Case
+from plapverify.studies import outcomes
+from plapverify.studies.convergence import Convergence
+from plapverify.studies.ladder import Ladder
 
 _OFFSETS = (297.0, 0.0, -40.0)
 _SLOPES = (1.0, -1.0, 30.0, -1e3)
@@ -64,21 +64,21 @@ def judge(solver: Solver, case: Case) -> Outcome:
         raise NotApplicable("A stencil that widens is accurate on a small box only.")
     # A long run has many steps even on a coarse grid.
     refinement = 1.0 if case["time"] > 1 else case["refinement"]
-    known = _posed(solver, case["slope"], case["time"], refinement)
-    problem, exact = known.problem(refinement), known.exact
+    model = _posed(solver, case["slope"], case["time"], refinement)
+    problem, exact = model.problem(refinement), model.exact
     assert exact is not None
     x = mesh(problem.axes)
     start = np.asarray(exact(x, 0.0))
-    change = sup(exact(x, known.T) - start) if known.T else float(np.ptp(start)) / 10
+    change = sup(exact(x, model.T) - start) if model.T else float(np.ptp(start)) / 10
     noise = max(solver.noise, _SINGLE_ROUNDINGS * solver.eps) / change
-    offset = case["offset"] * max(known.setup.scale, 1) * solver.declaration.walls.takes_offset
+    offset = case["offset"] * max(model.spec.scale, 1) * solver.declaration.walls.takes_offset
     offset = float(np.clip(offset, -_SWAMPED / noise, _SWAMPED / noise))
     floor = (
-        _FLOORS[solver.dim] + noise * abs(offset) + ONE_STEP_ERROR * _is_early(known, refinement)
+        _FLOORS[solver.dim] + noise * abs(offset) + ONE_STEP_ERROR * _is_early(model, refinement)
     )
     grids = [refinement * 2**k for k in range(4) if refinement * 2**k <= _FINEST[solver.dim]]
     ladder = Ladder(grids, usual=1, fewest=1)
-    found = Convergence(solver, rescaled(known, offset=offset), ladder, floor=floor)
+    found = Convergence(solver, rescaled(model, offset=offset), ladder, floor=floor)
     outcome = outcomes.of_convergence(found)
     if outcome.status == "pass":
         return Outcome("pass", "Offsets, steep data and long runs are solved too.")
@@ -86,29 +86,29 @@ def judge(solver: Solver, case: Case) -> Outcome:
     return replace(outcome, message=message, figures={"offset": offset} if offset else {})
 
 
-def _posed(solver: Solver, slope: float, time: float, refinement: float) -> Known:
+def _posed(solver: Solver, slope: float, time: float, refinement: float) -> ModelProblem:
     """The nearest problem whose T suits a time step of h, and is practical for a fixed one."""
-    setup, p = solver.setup, solver.p
+    spec, p = solver.spec, solver.p
     steepest = 10 ** (_DECADES / max(p - 1 if solver.is_steady else abs(p - 2), 1))
     size = fitting_slope(p, 1e-3, min(abs(slope), steepest), solver.eps)
 
-    def posed(scale: float, time: float) -> Known:
-        if (known := lasting(setup.scaled(scale), time)) is None:
+    def posed(scale: float, time: float) -> ModelProblem:
+        if (model := lasting(spec.scaled(scale), time)) is None:
             raise NotApplicable("No problem with a known solution suits this source and boundary.")
-        return rescaled(known, float(np.sign(slope) * size))
+        return rescaled(model, float(np.sign(slope) * size))
 
     if solver.is_steady:
         return posed(1.0, time)
     usual = posed(1.0, time)
     # T goes like the square of the box, and h like the box.
     scale = 1.5 * STEPS_TO_CONVERGE * usual.problem(refinement).h / usual.T
-    if time > _SHORT and scale <= (1 if setup.domain.fixed else _LARGEST_BOX):
+    if time > _SHORT and scale <= (1 if spec.domain.fixed else _LARGEST_BOX):
         return posed(max(scale, _UNIT_BOX), time)
     return posed(_UNIT_BOX, min(time, _SHORT))
 
 
-def _is_early(known: Known, refinement: float) -> bool:
-    return 0 < known.T < STEPS_TO_CONVERGE * known.problem(refinement).h
+def _is_early(model: ModelProblem, refinement: float) -> bool:
+    return 0 < model.T < STEPS_TO_CONVERGE * model.problem(refinement).h
 
 
 def _data(case: Case) -> str:

@@ -14,8 +14,8 @@ import numpy as np
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import require_one_mesh
 from plapverify.arrays import sup
-from plapverify.check import Check, Method, Outcome, Request, one_p
-from plapverify.report.model import Case, Diagnosis
+from plapverify.check import Check, Method, Request, one_p
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 
 _CELLS = {1: 48, 2: 16, 3: 12}
 _PACES = (0.6, 1.6)  # the early pace over the later one, which long implicit steps may change

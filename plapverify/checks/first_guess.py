@@ -12,13 +12,13 @@ import numpy as np
 from plapverify.adapters.solver import require_one_mesh
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import sup
-from plapverify.check import Check, Method, Outcome
+from plapverify.check import Check, Method
 from plapverify.equation.catalogue import arch, lasting, without_solution
 from plapverify.equation.fields import Affine, Constant, Sum
 from plapverify.errors import NotApplicable, SubjectFault
-from plapverify.evidence.places import place
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 from plapverify.evidence.thresholds import STEADY_FLOOR
-from plapverify.report.model import Case, Diagnosis
+from plapverify.wording import place
 
 _REFINEMENT = {1: 2.0, 2: 1.0, 3: 1.0}
 _ALLOWED = 2 * STEADY_FLOOR  # of the solution's range: each of the two runs may use up the floor
@@ -26,10 +26,10 @@ _MILDER = (1.0, -0.3, 0.1)  # factors on the hump, which are tried in turn if th
 
 
 def judge(solver: SteadySolver, case: Case) -> Outcome:
-    setup = solver.setup
-    if (known := lasting(setup, 1.0) or without_solution(setup)) is None:
+    spec = solver.spec
+    if (model := lasting(spec, 1.0) or without_solution(spec)) is None:
         raise NotApplicable("This needs a source or boundary data.")
-    problem, hump = known.problem(_REFINEMENT[solver.dim]), arch(setup).initial
+    problem, hump = model.problem(_REFINEMENT[solver.dim]), arch(spec).initial
     assert hump is not None
     usual = solver.solve(problem)
     other, warnings = None, tuple[str, ...]()
@@ -47,7 +47,7 @@ def judge(solver: SteadySolver, case: Case) -> Outcome:
         return Outcome("skipped", nothing, warnings=warnings)
     require_one_mesh([usual, other], "the guess")
     gaps = other.values - usual.values
-    gaps = (gaps - gaps.mean() * setup.boundary.closed) / (np.ptp(usual.values) or 1.0)
+    gaps = (gaps - gaps.mean() * spec.boundary.closed) / (np.ptp(usual.values) or 1.0)
     if sup(gaps) <= (allowed := _ALLOWED + solver.noise):
         return Outcome("pass", "Another first guess gives the same solution.", warnings=warnings)
     cause = "The result depends on the first guess, so the iteration stops before it has converged"

@@ -12,11 +12,11 @@ import numpy as np
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import require_one_mesh
 from plapverify.arrays import mesh, sup
-from plapverify.check import Check, Method, Outcome
+from plapverify.check import Check, Method
 from plapverify.equation.fields import Affine, Tabulated
 from plapverify.errors import NotApplicable
-from plapverify.evidence.places import NEAR_WALL, region, wall_distances
-from plapverify.report.model import Case, Diagnosis
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.mesh.walls import NEAR_WALL, region, wall_distances
 
 _REFINEMENT = {1: 2.0, 2: 1.0, 3: 1.5}
 _BRIEF = 0.03  # of the usual T: a difference has not yet spread from where it enters
@@ -28,11 +28,11 @@ _DEEP = 3.5  # cells from the boundary
 def judge(solver: Evolver, case: Case) -> Outcome:
     if not solver.declaration.walls.closed or solver.widens:
         raise NotApplicable("This needs a closed box and a fixed stencil.")
-    setup, offset = solver.setup, case["offset"] * solver.setup.side
-    problem = setup.problem(setup.grid.refined(_REFINEMENT[solver.dim]), _BRIEF * setup.duration)
+    spec, offset = solver.spec, case["offset"] * solver.spec.side
+    problem = spec.problem(spec.grid.refined(_REFINEMENT[solver.dim]), _BRIEF * spec.duration)
     # Periodic, and not level at any wall or corner, so that the diffusivity there matters.
     shares = mesh([np.linspace(0, 1, n + 1) for n in problem.cells])
-    wave = sum(np.sin(2 * np.pi * s + 0.4) for s in shares) * setup.side / (2 * np.pi * solver.dim)
+    wave = sum(np.sin(2 * np.pi * s + 0.4) for s in shares) * spec.side / (2 * np.pi * solver.dim)
     problem = replace(problem, _initial=(u0 := Tabulated(np.asarray(wave), problem.bounds)))
     plain = solver.solve(problem)
     lifted = solver.solve(replace(problem, _initial=Affine(u0, shift=offset)))

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import sup
-from plapverify.check import Check, Outcome
+from plapverify.check import Check
 from plapverify.checks.equicontinuity import time_modulus
-from plapverify.claims.bounds import within
-from plapverify.claims.experiment import Experiment
+from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import on_arrays
+from plapverify.evidence.outcome import Outcome
 
 _THETA = 0.37  # the share of a step at which the solution is read
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from plapverify.adapters.operator import Operator
 from plapverify.arrays import Array, sup
-from plapverify.check import TOO_FEW, Check, Method, Outcome, Request
+from plapverify.check import TOO_FEW, Check, Method, Request
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable
 from plapverify.evidence.fits import multiple
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 from plapverify.evidence.refinement import Level, refine
 from plapverify.evidence.thresholds import OPERATOR_FLOOR
-from plapverify.report.model import Case, Diagnosis
 
 _JUDGED = (5, 4, 3)  # nodes per axis: not square, so that the order of the axes matters
 _LARGEST_NUDGE, _NUDGES = 0.02, 10  # of a cell's rise; it is halved this many times

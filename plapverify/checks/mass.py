@@ -6,10 +6,10 @@ them; one with Dirichlet walls is judged before anything reaches those.
 
 from typing import Any
 
-from plapverify.check import Check, Outcome
-from plapverify.claims.bounds import within
-from plapverify.claims.experiment import Experiment
+from plapverify.check import Check
+from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
+from plapverify.evidence.outcome import Outcome
 
 
 def measure(run: Experiment[Any]) -> Outcome:

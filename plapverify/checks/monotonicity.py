@@ -12,10 +12,10 @@ measured by a short run, so a solver that exceeds that limit by 6 % fails.
 from dataclasses import replace
 from typing import Any
 
-from plapverify.check import Check, Outcome
-from plapverify.claims.bounds import within
-from plapverify.claims.experiment import Experiment
+from plapverify.check import Check
+from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
+from plapverify.evidence.outcome import Outcome
 
 _OPEN = 100  # a gap must be this many times the tolerance for the closed share to be measured
 

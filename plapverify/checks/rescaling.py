@@ -13,18 +13,17 @@ import numpy as np
 
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, mesh, sup
-from plapverify.check import Check, Method, Outcome, Request, few_ps
+from plapverify.check import Check, Method, Request, few_ps
 from plapverify.equation.fields import Tabulated
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import fitting_slope, natural_step, shallowest_slope
 from plapverify.errors import NotApplicable
-from plapverify.evidence.averages import local_means
-from plapverify.evidence.outcomes import NEARLY_LARGEST
-from plapverify.evidence.places import place
-from plapverify.evidence.strength import improves_with_h
+from plapverify.evidence.norms import local_means
+from plapverify.evidence.outcome import Case, Outcome, picture
 from plapverify.evidence.thresholds import ONE_STEP_ERROR, SHALLOW_ERROR
-from plapverify.report.model import Case
-from plapverify.report.pictures import picture
+from plapverify.studies.outcomes import NEARLY_LARGEST
+from plapverify.studies.strength import improves_with_h
+from plapverify.wording import place
 
 _CELLS = {1: 48, 2: 12, 3: 8}
 _FINEST = {1: 96, 2: 48, 3: 24}
@@ -62,7 +61,7 @@ def _problem(solver: Solver, cells: int, slope: float, steps: float, mirrored: b
     bump = np.prod([np.sin(np.pi * s**2.6) ** 2 for s in shares], axis=0)
     bump = np.flip(bump) if mirrored else bump
     if solver.is_steady:
-        ball = solver.setup.ball  # a narrow region needs a stronger source for the same slope
+        ball = solver.spec.ball  # a narrow region needs a stronger source for the same slope
         width = 2 * ball[1] if ball else grid.side
         f = np.sign(slope) * abs(slope) ** (solver.p - 1) * (1 + bump) / width
         return replace(solver.problem(grid), _source=Tabulated(f, grid.bounds))

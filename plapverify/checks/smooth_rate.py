@@ -11,18 +11,17 @@ import numpy as np
 
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import sup
-from plapverify.check import Check, Outcome, Request
-from plapverify.claims.bounds import within
-from plapverify.claims.experiment import Experiment
+from plapverify.check import Check, Request
+from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import on_arrays
 from plapverify.equation.scales import COARSEST
-from plapverify.report.model import Case
+from plapverify.evidence.outcome import Case, Outcome
 
 
-def waves(model: Stepper, _: Request) -> Iterator[Case]:
+def waves(adapter: Stepper, _: Request) -> Iterator[Case]:
     for nodes, forced in ((5, 0.0), (16, 0.0), (16, 0.3)):
         wavenumber, L = 2 * np.pi / (nodes * COARSEST), 1.6
-        x = COARSEST * np.indices((nodes, 3, 3)[: model.dim])[0]
+        x = COARSEST * np.indices((nodes, 3, 3)[: adapter.dim])[0]
         wave = L * np.sin(wavenumber * x + 0.4) / wavenumber
         slope = (1 - forced) * L
         yield {"h": COARSEST, "a": 1.0, "L": L, "steps": 8, "u": (1 - forced) * wave} | {
@@ -34,7 +33,7 @@ def waves(model: Stepper, _: Request) -> Iterator[Case]:
 
 def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
-    p, M = run.model.p, run.model.total_weight(flow.h)
+    p, M = run.adapter.p, run.adapter.total_weight(flow.h)
     allowed = (p - 1) / 2 * M * run.case["slope"] ** (p - 2) * run.case["curvature"] + sup(flow.f)
     # One step at a time: the triangle inequality gives every longer lag.
     change = abs(np.diff(flow.states, axis=0, prepend=flow.states[:1]))

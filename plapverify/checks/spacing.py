@@ -15,11 +15,11 @@ from plapverify.adapters.flow import matching
 from plapverify.adapters.solver import GRID_STEP, require_one_mesh
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import Array, mesh
-from plapverify.check import Check, Method, Outcome, Request, few_ps
+from plapverify.check import Check, Method, Request, few_ps
 from plapverify.equation.catalogue import forced
 from plapverify.errors import NotApplicable
 from plapverify.evidence.fits import multiple
-from plapverify.report.model import Case, Diagnosis
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 
 _CELLS = {1: 20, 2: 8, 3: 8}
 _SHORT = 0.05  # in natural steps: so short that the choice of time steps does not matter
@@ -73,14 +73,14 @@ def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
 
 
 def _judge_steady(solver: SteadySolver, case: Case) -> Outcome:
-    known = forced(solver.setup)
-    if known is None or known.exact is None or known.setup.boundary.closed:
+    model = forced(solver.spec)
+    if model is None or model.exact is None or model.spec.boundary.closed:
         raise NotApplicable("This needs a source and Dirichlet data.")
     for r in case["refinements"]:
-        problem = known.problem(r)
+        problem = model.problem(r)
         solved = solver.solve(problem)
         factor, residual = multiple(
-            solved.values, np.asarray(known.exact(tuple(solved.points.T), 0.0))
+            solved.values, np.asarray(model.exact(tuple(solved.points.T), 0.0))
         )
         # By how many cells the box would have to grow to explain the factor.
         slip = math.log(max(factor, 1e-300)) * (solver.p - 1) / solver.p * np.mean(problem.cells)

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from plapverify.check import Check, Outcome
+from plapverify.check import Check
 from plapverify.claims import steady
-from plapverify.claims.bounds import within
-from plapverify.claims.experiment import Experiment
+from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
-from plapverify.evidence.places import place
+from plapverify.evidence.outcome import Outcome
+from plapverify.wording import place
 
 
 def measure(run: Experiment[Any]) -> Outcome:

@@ -8,11 +8,11 @@ the bounds of the maximum principle.
 from dataclasses import replace
 
 from plapverify.adapters.evolve import Evolver
-from plapverify.check import Check, Method, Outcome
+from plapverify.check import Check, Method
 from plapverify.equation.catalogue import forced, plane
 from plapverify.equation.fields import Affine, Rising
 from plapverify.errors import NotApplicable, SubjectFault
-from plapverify.report.model import Case, Diagnosis
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 from plapverify.subject.declaration import Declaration
 
 _REFINEMENT = 2.0  # so that an unstable step is taken a dozen times or more
@@ -25,16 +25,16 @@ def _can_steepen(declared: Declaration) -> bool:
 
 
 def judge(solver: Evolver, case: Case) -> Outcome:
-    setup = solver.setup
+    spec = solver.spec
     if solver.p <= 2 or solver.widens or not _can_steepen(solver.declaration):
         raise NotApplicable("This needs p > 2, a fixed stencil, and a source or a moving g.")
     start = max(case["share"] ** (1 / (solver.p - 2)), _LEAST_SLOPE)
-    known = forced(replace(setup, source="steady")) if setup.takes_source else plane(setup)
-    if known is None or known.exact is None:
+    model = forced(replace(spec, source="steady")) if spec.takes_source else plane(spec)
+    if model is None or model.exact is None:
         raise NotApplicable("No problem that steepens suits this domain and boundary.")
-    steep = replace(known, T=_DURATION * known.T)
-    rising = known.boundary and Rising(known.boundary, start, steep.T / 2)
-    shallow = replace(steep, initial=Affine(known.exact, start), boundary=rising)
+    steep = replace(model, T=_DURATION * model.T)
+    rising = model.boundary and Rising(model.boundary, start, steep.T / 2)
+    shallow = replace(steep, initial=Affine(model.exact, start), boundary=rising)
     try:
         solver.solve(shallow.problem(_REFINEMENT))
     except SubjectFault as fault:

@@ -5,27 +5,29 @@ from typing import Any
 import numpy as np
 
 from plapverify.adapters.flow import matching
-from plapverify.check import Check, Outcome
+from plapverify.check import Check
 from plapverify.claims import steady
-from plapverify.claims.bounds import agree, round_off
-from plapverify.claims.experiment import Experiment
+from plapverify.claims.experiment import Experiment, agree, round_off
 from plapverify.claims.methods import methods
 from plapverify.equation.motions import motions
 from plapverify.errors import NotApplicable
+from plapverify.evidence.outcome import Outcome
 
 
 def measure(run: Experiment[Any]) -> Outcome:
     ((u, F),), (flow,), outcome = run.data, run.evolve(), None
-    for motion in motions(run.model.declared_setup(run.model.declaration, u.ndim, run.model.p)):
+    for motion in motions(
+        run.adapter.declared_spec(run.adapter.declaration, u.ndim, run.adapter.p)
+    ):
         (moved,) = run.evolve([(motion.of_array(u), motion.of_array(F))])
         sides = flow.h * (np.array(u.shape) - 1)
         images = motion.of_points(flow.points, sides)
-        if run.model.declaration.walls.periodic:  # the seam may be returned at its low side only
+        if run.adapter.declaration.walls.periodic:  # the seam may be returned at its low side only
             images = moved.wrapped(images, sides)
         index = matching(images, moved.points, flow.h)
         if index is None:
             continue
-        what, slack = f"The difference made by {motion.name}", round_off(flow, run.model.p)
+        what, slack = f"The difference made by {motion.name}", round_off(flow, run.adapter.p)
         outcome = agree(what, moved.states[-1][index], flow.states[-1], slack, flow)
         if outcome.status == "fail":
             break

@@ -13,15 +13,15 @@ import numpy as np
 
 from plapverify.adapters.evolve import Evolver
 from plapverify.arrays import Array, mesh, sup
-from plapverify.check import Check, Method, Outcome, Request
+from plapverify.check import Check, Method, Request
 from plapverify.equation.catalogue import arch, decay, forced, manufactured, wave
-from plapverify.equation.known import Known, Setup
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import natural_step
 from plapverify.errors import NotApplicable
 from plapverify.evidence import orders
-from plapverify.evidence.places import place
-from plapverify.report.model import Case, Diagnosis, Series
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome, Series
+from plapverify.wording import place
 
 _FEWEST_STEPS = 8
 _MULTIPLES = (1, 2, 4, 8, 16, 32)  # of that number
@@ -42,36 +42,36 @@ _CAUSES = {
 }
 
 
-def _problems(setup: Setup) -> dict[str, Known | None]:
-    swelling = setup.source == "transient" and (forced(setup) or manufactured(setup))
-    moving = setup.boundary.varies and (wave(setup) or manufactured(setup))
+def _problems(spec: ProblemSpec) -> dict[str, ModelProblem | None]:
+    swelling = spec.source == "transient" and (forced(spec) or manufactured(spec))
+    moving = spec.boundary.varies and (wave(spec) or manufactured(spec))
     return {
-        _AT_REST: decay(setup) or arch(setup),
+        _AT_REST: decay(spec) or arch(spec),
         "the source": swelling or None,
         "the boundary data": moving or None,
     }
 
 
 def cases(solver: Evolver, _: Request) -> Iterator[Case]:
-    known = _problems(solver.setup)
-    return ({"problem": name, "grids": list(_MULTIPLES)} for name in known if known[name])
+    model = _problems(solver.spec)
+    return ({"problem": name, "grids": list(_MULTIPLES)} for name in model if model[name])
 
 
-def posed(setup: Setup, name: str | None, multiples: Sequence[float]) -> list[Problem]:
+def posed(spec: ProblemSpec, name: str | None, multiples: Sequence[float]) -> list[Problem]:
     """One problem, to be solved in these multiples of the fewest steps."""
-    if (known := _problems(setup)[name or _AT_REST]) is None:
+    if (model := _problems(spec)[name or _AT_REST]) is None:
         return []
-    problem = known.problem(_REFINEMENT[setup.dim])
+    problem = model.problem(_REFINEMENT[spec.dim])
     h, u0 = min(problem.spacing), problem.u0(*mesh(problem.axes))
-    steepest = sum(sup(np.diff(u0, axis=axis) / h) ** 2 for axis in range(setup.dim)) ** 0.5
-    step = _SAFETY * natural_step(h, setup.p, setup.dim, steepest if setup.p >= 2 else _SHALLOWEST)
-    T = min(_FEWEST_STEPS * step, known.T)
+    steepest = sum(sup(np.diff(u0, axis=axis) / h) ** 2 for axis in range(spec.dim)) ** 0.5
+    step = _SAFETY * natural_step(h, spec.p, spec.dim, steepest if spec.p >= 2 else _SHALLOWEST)
+    T = min(_FEWEST_STEPS * step, model.T)
     return [replace(problem, T=T, steps=round(_FEWEST_STEPS * m)) for m in multiples]
 
 
 def judge(solver: Evolver, case: Case) -> Outcome:
     claimed, changing = solver.declaration.time_order, case["problem"] or _AT_REST
-    problems = posed(solver.setup, changing, case["grids"])
+    problems = posed(solver.spec, changing, case["grids"])
     if claimed is None or len(problems) < _FEWEST_RUNS:
         raise NotApplicable("No `time_order` is declared, or no such data are accepted.")
     T, counts = problems[0].T, [problem.steps or 0 for problem in problems]

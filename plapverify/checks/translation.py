@@ -6,15 +6,15 @@ it is periodic, its data moved across the seam.
 
 from typing import Any
 
-from plapverify.check import Check, Outcome
-from plapverify.claims.bounds import agree, round_off
-from plapverify.claims.experiment import Experiment
+from plapverify.check import Check
+from plapverify.claims.experiment import Experiment, agree, round_off
 from plapverify.claims.methods import methods
+from plapverify.evidence.outcome import Outcome
 
 
 def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
-    slack = round_off(flow, run.model.p)
+    slack = round_off(flow, run.adapter.p)
     return agree(
         "The difference made by a shift", run.evolve_shifted(), flow.states[-1], slack, flow
     )

@@ -5,12 +5,12 @@ poses these data, so the others do not wait for this one.
 """
 
 from plapverify.adapters.steady import SteadySolver
-from plapverify.check import Check, Method, Outcome
-from plapverify.report.model import Case
+from plapverify.check import Check, Method
+from plapverify.evidence.outcome import Case, Outcome
 
 
 def judge(solver: SteadySolver, _: Case) -> Outcome:
-    solver.solve(solver.problem(solver.setup.grid))
+    solver.solve(solver.problem(solver.spec.grid))
     return Outcome("pass", "With f = g = 0 the result is finite and near zero.")
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from plapverify.report.model import Case
+from plapverify.evidence.outcome import Case
 from plapverify.strategies import holder_arrays, ordered_pairs
 
 _EXPONENTS = (1.0, 0.5, 0.8, 0.25, 0.05)

@@ -6,12 +6,12 @@ from typing import Any
 
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.stepper import Stepper
-from plapverify.check import Draws, Method, Outcome, Request, few_ps
+from plapverify.check import Draws, Method, Request, few_ps
 from plapverify.claims import holder_cases, solved, stepped
 from plapverify.claims.experiment import Experiment
 from plapverify.claims.holder_cases import Choices
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.profiles import Profile
-from plapverify.report.model import Case
 from plapverify.subject.declaration import Declaration
 
 Measure = Callable[[Experiment[Any]], Outcome]
@@ -25,18 +25,18 @@ def on_arrays(
 ) -> Method[Stepper]:
     """Holds an operator or a step to `measure`. `kind` is the diagnosis of a failure."""
 
-    def cases(model: Stepper, _: Request) -> Iterator[Case]:
-        extremal = stepped.extremal(model, paired)
+    def cases(adapter: Stepper, _: Request) -> Iterator[Case]:
+        extremal = stepped.extremal(adapter, paired)
         # Only the sharp bounds need every extremal datum.
-        every = kind == "non-monotone" or stepped.choices(model).cheap
+        every = kind == "non-monotone" or stepped.choices(adapter).cheap
         return extremal if every else islice(extremal, 1, 3)
 
     return Method(
         needs=Stepper,
-        judge=lambda model, case: stepped.Stepped(model, case).judge(measure, kind),
+        judge=lambda adapter, case: stepped.Stepped(adapter, case).judge(measure, kind),
         data=lambda case: f"{_data(case)}, at h = {case['h']:.3g}",
         cases=cases,
-        draws=lambda model: _draws(stepped.choices(model), paired, examples),
+        draws=lambda adapter: _draws(stepped.choices(adapter), paired, examples),
     )
 
 
@@ -45,10 +45,13 @@ def on_evolutions(
 ) -> Method[Evolver]:
     """The same for an `evolve`. With `walls`, a closed box is also filled with data, at every p."""
 
-    def cases(model: Evolver, _: Request) -> Iterator[Case]:
-        extremal, filled = solved.extremal(model, paired), walls and model.declaration.walls.closed
+    def cases(adapter: Evolver, _: Request) -> Iterator[Case]:
+        extremal, filled = (
+            solved.extremal(adapter, paired),
+            walls and adapter.declaration.walls.closed,
+        )
         if filled:
-            yield solved.at_the_walls(model)
+            yield solved.at_the_walls(adapter)
         yield from extremal if kind == "non-monotone" else islice(extremal, 1 + filled, 3)
 
     def ps(profile: Profile, declaration: Declaration) -> Sequence[float]:
@@ -58,10 +61,10 @@ def on_evolutions(
 
     return Method(
         needs=Evolver,
-        judge=lambda model, case: solved.SolvedExperiment(model, case).judge(measure, kind),
+        judge=lambda adapter, case: solved.SolvedExperiment(adapter, case).judge(measure, kind),
         data=_data,
         cases=cases,
-        draws=lambda model: _draws(solved.choices(model), paired, examples),
+        draws=lambda adapter: _draws(solved.choices(adapter), paired, examples),
         ps=ps,
         revision=2,
     )

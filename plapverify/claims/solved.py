@@ -19,12 +19,11 @@ from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.flow import Flow, matching
 from plapverify.adapters.solver import GRID_STEP
 from plapverify.arrays import Array, distance_from, sup
-from plapverify.check import Outcome
 from plapverify.claims import holder_cases
 from plapverify.claims.experiment import Data, Experiment, Pair, blamed
 from plapverify.claims.holder_cases import Choices
 from plapverify.errors import NotApplicable
-from plapverify.report.model import Case
+from plapverify.evidence.outcome import Case, Outcome
 
 _NEARBY = 0.1  # the share of their distance that two data keep
 _CONTROL_MARGIN = 3.0  # on a mesh that is not uniform, the control may feel other steps less
@@ -45,27 +44,29 @@ _TRACE = 0.1  # of the usual tolerance: enough to tell the sign of a response ov
 class SolvedExperiment(Experiment[Evolver]):
     @property
     def data(self) -> list[Data]:
-        model, case = self.model, self.case
-        jump, forced = case["L"] * case["h"] ** case["a"], model.takes_source
+        adapter, case = self.adapter, self.case
+        jump, forced = case["L"] * case["h"] ** case["a"], adapter.takes_source
 
         def placed(values: Array) -> Array:
             if "walls" in case:
-                return model.fill(values)
-            return model.pad(values) if "limits" in case else model.embed(values, jump, case["a"])
+                return adapter.fill(values)
+            return (
+                adapter.pad(values) if "limits" in case else adapter.embed(values, jump, case["a"])
+            )
 
         return [(placed(u), placed(F * forced)) for u, F in super().data]
 
     def evolve(self, data: Sequence[Data] = (), *, pace: float = 1.0, steps: int = 0) -> list[Flow]:
-        return self.model.flows(data or self.data, pace * self._duration(steps))
+        return self.adapter.flows(data or self.data, pace * self._duration(steps))
 
     def evolve_pair(self, data: Sequence[Data] = (), *, steps: int = 0) -> Pair:
         (u, F), (v, G) = data or self.data
         # A probe measures the limit at these very data, so it has to stay as near as noise allows.
-        share = min(self.model.noise**0.5, _NEARBY) if "limits" in self.case else _NEARBY
+        share = min(self.adapter.noise**0.5, _NEARBY) if "limits" in self.case else _NEARBY
         u, F = v + share * (u - v), G + share * (F - G)
         steeper = max(_steepest(u) / (_steepest(v) or 1.0), 1.0)
         control = (steeper * v[1:], steeper * G[1:])
-        fitted = self.model.fitted
+        fitted = self.adapter.fitted
         joined = [
             (
                 fitted(np.concatenate([u0, control[0]])),
@@ -73,21 +74,21 @@ class SolvedExperiment(Experiment[Evolver]):
             )
             for u0, forcing in ((u, F), (v, G))
         ]
-        one, other = self.model.flows(joined, self._duration(steps), aligned=True)
+        one, other = self.adapter.flows(joined, self._duration(steps), aligned=True)
         beyond = one.points[:, 0] > one.h * len(u)
         return Pair(one, other, _CONTROL_MARGIN * abs(one.states[-1] - other.states[-1])[beyond])
 
     def evolve_shifted(self) -> Array:
-        ((u, F),), (flow,), model = self.data, self.evolve(), self.model
-        if "walls" in self.case and model.declaration.walls.periodic:
+        ((u, F),), (flow,), adapter = self.data, self.evolve(), self.adapter
+        if "walls" in self.case and adapter.declaration.walls.periodic:
             axes, sides = tuple(range(u.ndim)), flow.h * (np.array(u.shape) - 1)
-            rolled = [model.fill(np.roll(self.case[k], _SHIFT, axes)) for k in ("u", "F")]
-            (moved,) = self.evolve([(rolled[0], rolled[1] * model.takes_source)])
+            rolled = [adapter.fill(np.roll(self.case[k], _SHIFT, axes)) for k in ("u", "F")]
+            (moved,) = self.evolve([(rolled[0], rolled[1] * adapter.takes_source)])
             targets = moved.wrapped(flow.points + _SHIFT * flow.h, sides)
-        elif model.domain.fixed:
+        elif adapter.domain.fixed:
             raise NotApplicable("The declared box cannot be moved.")
         else:
-            (moved,) = model.flows([(u, F)], flow.times[-1], corner=_MOVED_CORNER)
+            (moved,) = adapter.flows([(u, F)], flow.times[-1], corner=_MOVED_CORNER)
             targets = flow.points
         if (index := matching(targets, moved.points, flow.h)) is None:
             raise NotApplicable("The mesh does not move with the data.")
@@ -95,21 +96,25 @@ class SolvedExperiment(Experiment[Evolver]):
 
     @property
     def scaling(self) -> float:
-        return float(4.0 ** (1 / max(self.model.p - 2, 1)))
+        return float(4.0 ** (1 / max(self.adapter.p - 2, 1)))
 
     def free_shift(self, constant: float) -> float:
         return 0.0  # the data must stay zero at the boundary
 
     def judge(self, measure: Callable[[Experiment[Evolver]], Outcome], kind: str) -> Outcome:
         outcome = measure(self)
-        if outcome.status == "fail" and kind == "non-monotone" and _only_long_runs_fail(self.model):
+        if (
+            outcome.status == "fail"
+            and kind == "non-monotone"
+            and _only_long_runs_fail(self.adapter)
+        ):
             message = "The scheme is monotone over a short time, but its time steps are too long"
             return blamed(outcome, "time-step", message)
         if outcome.status == "fail" and "walls" in self.case:
             inside = {key: value for key, value in self.case.items() if key != "walls"}
-            if measure(SolvedExperiment(self.model, inside)).status == "pass":
+            if measure(SolvedExperiment(self.adapter, inside)).status == "pass":
                 # A wall may be treated to first order on purpose, but a seam is like any node.
-                periodic = self.model.declaration.walls.periodic
+                periodic = self.adapter.declaration.walls.periodic
                 edge, blame = ("periodic seam", "boundary") if periodic else ("wall", kind)
                 claim = kind.removeprefix("non-")
                 return blamed(
@@ -121,19 +126,21 @@ class SolvedExperiment(Experiment[Evolver]):
 
     def _duration(self, steps: int) -> float:
         if limits := self.case.get("limits"):
-            return float(limits * _monotone_limit(self.model))
+            return float(limits * _monotone_limit(self.adapter))
         steps = 1 if "limits" in self.case else steps or int(self.case["steps"])
-        return (_SHORT if steps == 1 else _STEPS_PER_STEP * steps) * self.model.natural_step()
+        return (_SHORT if steps == 1 else _STEPS_PER_STEP * steps) * self.adapter.natural_step()
 
 
-def choices(model: Evolver) -> Choices:
+def choices(adapter: Evolver) -> Choices:
     # J_p is not Lipschitz for p < 2, so a longer run would blow up round-off.
-    return Choices(model.dim, (GRID_STEP,), (1.0,), (1, 1, 1) if model.p < 2 else (1, 2, 5), False)
+    return Choices(
+        adapter.dim, (GRID_STEP,), (1.0,), (1, 1, 1) if adapter.p < 2 else (1, 2, 5), False
+    )
 
 
-def extremal(model: Evolver, paired: bool) -> Iterator[Case]:
+def extremal(adapter: Evolver, paired: bool) -> Iterator[Case]:
     """Data that attain the Hölder bound, which random draws might miss."""
-    chosen, dim = choices(model), model.dim
+    chosen, dim = choices(adapter), adapter.dim
     if paired:
         yield from (probe for limits in (0.0, *_PROBES[dim]) for probe in _probes(dim, limits))
     for base, jump in chosen.classes():
@@ -145,16 +152,16 @@ def extremal(model: Evolver, paired: bool) -> Iterator[Case]:
             yield from (base | case for case in holder_cases.teeth(chosen, jump, base["a"]))
         if not paired and base["a"] == 1:
             yield base | {"steps": chosen.steps[1], "u": 0.7 * cone, "F": 0.3 * cone}
-    if not paired and model.p >= 2:
+    if not paired and adapter.p >= 2:
         probe = next(_probes(dim, _PROBES[dim][-1]))
         yield {key: probe[key] for key in ("h", "a", "L", "steps", "limits", "u", "F")}
 
 
-def at_the_walls(model: Evolver) -> Case:
+def at_the_walls(adapter: Evolver) -> Case:
     """Data that touch every wall and corner of a closed box, and cross its seams."""
-    dim, h = model.dim, GRID_STEP
+    dim, h = adapter.dim, GRID_STEP
     cone = -h * distance_from((1,) * dim, (_WALL_NODES[dim],) * dim, periodic=True)
-    case = {"h": h, "a": 1.0, "L": 1.0, "steps": choices(model).steps[-1], "walls": True}
+    case = {"h": h, "a": 1.0, "L": 1.0, "steps": choices(adapter).steps[-1], "walls": True}
     return case | {"u": 0.7 * (cone - cone.mean()), "F": 0.3 * np.flip(cone)}
 
 
@@ -172,27 +179,27 @@ def _probes(dim: int, limits: float) -> Iterator[Case]:
         yield case | {"u": u, "F": 0 * u, "v": cone, "G": 0 * u}
 
 
-def _response(model: Evolver, probe: Case) -> tuple[Array, Pair]:
+def _response(adapter: Evolver, probe: Case) -> tuple[Array, Pair]:
     """How much lower the solution ends for the lowered node, per unit of that lowering."""
-    pair = SolvedExperiment(model, probe).evolve_pair()
+    pair = SolvedExperiment(adapter, probe).evolve_pair()
     start, end = pair.other.states - pair.one.states
     return end / (sup(start) or 1.0), pair
 
 
 @lru_cache(maxsize=2)
-def _monotone_limit(model: Evolver) -> float:
+def _monotone_limit(adapter: Evolver) -> float:
     """The step at which forward Euler forgets the tip's value, from the rate at which it does."""
-    response, pair = _response(model, next(_probes(model.dim, 0.0)))
+    response, pair = _response(adapter, next(_probes(adapter.dim, 0.0)))
     forgotten = 1 - response[(pair.other.states[0] - pair.one.states[0]).argmax()]
     return float(pair.one.times[-1] / np.clip(forgotten, _SHORT / 8, 1.0))
 
 
-def _only_long_runs_fail(model: Evolver) -> bool:
+def _only_long_runs_fail(adapter: Evolver) -> bool:
     def keeps_order(limits: float, strictness: float) -> bool:
-        pairs = (_response(model, probe)[1] for probe in _probes(model.dim, limits))
+        pairs = (_response(adapter, probe)[1] for probe in _probes(adapter.dim, limits))
         return all((p.one.states - p.other.states).max() <= strictness * p.slack for p in pairs)
 
-    return keeps_order(0.0, _TRACE) and not all(keeps_order(n, 1.0) for n in _PROBES[model.dim])
+    return keeps_order(0.0, _TRACE) and not all(keeps_order(n, 1.0) for n in _PROBES[adapter.dim])
 
 
 def _steepest(u: Array) -> float:

@@ -9,15 +9,14 @@ from plapverify.adapters.flow import matching
 from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import Array, sup
-from plapverify.check import Method, Outcome, Request, few_ps
+from plapverify.check import Method, Request, few_ps
 from plapverify.claims.experiment import blamed
 from plapverify.equation.fields import Tabulated
 from plapverify.equation.motions import motions
 from plapverify.errors import NotApplicable
-from plapverify.evidence.places import place
-from plapverify.report.model import Case
-from plapverify.report.pictures import picture
+from plapverify.evidence.outcome import Case, Outcome, picture
 from plapverify.subject.calls import Solved
+from plapverify.wording import place
 
 _LEAST_SLACK = 1e-5  # an iteration stops on its residual, and its error is larger than that
 
@@ -63,7 +62,7 @@ def _comparison(solver: Solver, f: Array, g: Array) -> Iterator[Excess]:
 
 def _symmetry(solver: Solver, f: Array, g: Array) -> Iterator[Excess]:
     u = _solve(solver, f, g)
-    for motion in motions(solver.setup):
+    for motion in motions(solver.spec):
         moved = _solve(solver, motion.of_array(f), motion.of_array(g))
         back = _at(moved, motion.of_points(u.points, GRID_STEP * (np.array(f.shape) - 1)))
         yield f"The difference made by {motion.name}", abs(back - u.values), u

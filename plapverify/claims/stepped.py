@@ -9,13 +9,12 @@ import numpy as np
 from plapverify.adapters.flow import Flow
 from plapverify.adapters.stepper import NARROW, Stepper
 from plapverify.arrays import Array
-from plapverify.check import Outcome
 from plapverify.claims import holder_cases
 from plapverify.claims.experiment import Data, Experiment, Pair, blamed
 from plapverify.claims.holder_cases import Choices
 from plapverify.equation.scales import COARSEST, fitting_slope, shallowest_slope
 from plapverify.errors import SubjectFault
-from plapverify.report.model import Case
+from plapverify.evidence.outcome import Case, Outcome
 
 _CAUTION = 8  # a step this many times shorter shows whether the step is to blame
 _WIDEST = {1: 32, 2: 7, 3: 3}
@@ -31,13 +30,13 @@ class Stepped(Experiment[Stepper]):
     share: float = 1.0  # of the CFL limit
 
     def evolve(self, data: Sequence[Data] = (), *, pace: float = 1.0, steps: int = 0) -> list[Flow]:
-        case, data, model = self.case, data or self.data, self.model
+        case, data, adapter = self.case, data or self.data, self.adapter
         h, steps = case["h"], steps or int(case["steps"])
-        tau = self.share * pace * model.step_limit(h, case["a"], case["L"])
+        tau = self.share * pace * adapter.step_limit(h, case["a"], case["L"])
         arrays = tuple((array.shape, array.tobytes()) for pair in data for array in pair)
         # Most checks begin by evolving the same cases.
-        if (key := (h, tau, steps, arrays)) not in (known := _evolved(model)):
-            known[key] = model.flows(data, h, tau, steps)
+        if (key := (h, tau, steps, arrays)) not in (known := _evolved(adapter)):
+            known[key] = adapter.flows(data, h, tau, steps)
         return known[key]
 
     def evolve_pair(self, data: Sequence[Data] = (), *, steps: int = 0) -> Pair:
@@ -55,7 +54,7 @@ class Stepped(Experiment[Stepper]):
     def scaling(self) -> float:
         h = self.case["h"]
         slope = self.case["L"] * h ** (self.case["a"] - 1)
-        steep = slope > _SCALING or not self.model.fits(h, _SCALING * slope)
+        steep = slope > _SCALING or not self.adapter.fits(h, _SCALING * slope)
         return 1 / _SCALING if steep else _SCALING
 
     def judge(self, measure: Callable[[Experiment[Stepper]], Outcome], kind: str) -> Outcome:
@@ -67,10 +66,10 @@ class Stepped(Experiment[Stepper]):
             outcome = Outcome("fail", fault.message, traceback=fault.traceback)
         if outcome.status != "fail":
             return outcome
-        cautious, model = measure(replace(self, share=1 / _CAUTION)), self.model
-        if model.declares_step:
+        cautious, adapter = measure(replace(self, share=1 / _CAUTION)), self.adapter
+        if adapter.declares_step:
             data = self.case["h"], self.case["a"], self.case["L"]
-            ratio = model.declared_step(*data) * model.stiffness(*data)
+            ratio = adapter.declared_step(*data) * adapter.stiffness(*data)
             if cautious.status != "fail" or ratio > _CAUTION:
                 times = f"{ratio:.3g} × the monotone limit of forward Euler"
                 return blamed(outcome, "time-step", f"`max_step` is too large: it is {times}")
@@ -79,30 +78,30 @@ class Stepped(Experiment[Stepper]):
 
 
 @lru_cache(maxsize=2)
-def _evolved(model: Stepper) -> dict[object, list[Flow]]:
+def _evolved(adapter: Stepper) -> dict[object, list[Flow]]:
     return {}
 
 
 @lru_cache(maxsize=2)
-def choices(model: Stepper) -> Choices:
-    cheap = not model.widens and model.halo(COARSEST) <= NARROW
-    grids = tuple(model.ladder(COARSEST, _WIDEST[model.dim]))[:7:3] or (COARSEST,)
-    least = shallowest_slope(model.p, model.declaration.tolerance, _UNNOTICED)
+def choices(adapter: Stepper) -> Choices:
+    cheap = not adapter.widens and adapter.halo(COARSEST) <= NARROW
+    grids = tuple(adapter.ladder(COARSEST, _WIDEST[adapter.dim]))[:7:3] or (COARSEST,)
+    least = shallowest_slope(adapter.p, adapter.declaration.tolerance, _UNNOTICED)
     usual = least < 1 and cheap
     # J_p is not Lipschitz for p < 2, so a second step would blow up round-off.
-    steps = (1, 1, 1) if model.p < 2 else (1, 3, 8, 24) if cheap else (1, 2, 5)
+    steps = (1, 1, 1) if adapter.p < 2 else (1, 3, 8, 24) if cheap else (1, 2, 5)
 
     def fitting(slope: float, h: float) -> float:
-        return fitting_slope(model.p, h, model.moderate(max(slope, least)), model.eps)
+        return fitting_slope(adapter.p, h, adapter.moderate(max(slope, least)), adapter.eps)
 
-    return Choices(model.dim, grids, _SLOPES if usual else _COSTLY_SLOPES, steps, cheap, fitting)
+    return Choices(adapter.dim, grids, _SLOPES if usual else _COSTLY_SLOPES, steps, cheap, fitting)
 
 
-def extremal(model: Stepper, paired: bool) -> Iterator[Case]:
+def extremal(adapter: Stepper, paired: bool) -> Iterator[Case]:
     """Data that attain the Hölder bound, which random draws might miss."""
-    chosen = choices(model)
+    chosen = choices(adapter)
     for base, jump in chosen.classes():
-        cone, steps = model.cone(base["h"], base["a"], base["L"]), chosen.steps
+        cone, steps = adapter.cone(base["h"], base["a"], base["L"]), chosen.steps
         if not paired:
             yield from (base | case for case in holder_cases.teeth(chosen, jump, base["a"]))
             yield base | {"steps": steps[1], "u": 0.7 * cone, "F": 0.3 * cone}

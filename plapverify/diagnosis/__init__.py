@@ -21,15 +21,15 @@ _EXPERIMENTS: dict[type, Sequence[Explainer]] = {
 }
 
 
-def explain(model: Adapter, failure: Failure) -> Cause | None:
+def explain(adapter: Adapter, failure: Failure) -> Cause | None:
     """The first cause that an experiment supports. One that the subject breaks shows nothing."""
     if not failure.needs_explaining:
         return None
     for experiment in next(
-        found for kind, found in _EXPERIMENTS.items() if isinstance(model, kind)
+        found for kind, found in _EXPERIMENTS.items() if isinstance(adapter, kind)
     ):
         try:
-            if cause := experiment(model.for_diagnosis, failure):
+            if cause := experiment(adapter.for_diagnosis, failure):
                 return cause
         except NotApplicable:
             continue

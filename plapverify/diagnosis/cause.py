@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from plapverify.report.model import Case, Diagnosis
+from plapverify.evidence.outcome import Case, Diagnosis
 
 # A fitted exponent or power is given the name of a formula in p that lies this near.
 _NEAR = 0.02

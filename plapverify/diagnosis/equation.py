@@ -16,7 +16,7 @@ from plapverify.diagnosis.cause import Cause
 from plapverify.equation import flux
 from plapverify.equation.flux import Flux, power_law
 from plapverify.evidence.fits import Fitted, Runs
-from plapverify.evidence.weak import Balance
+from plapverify.evidence.weak import WeakTerms
 
 _SIGNIFICANT = 0.5  # of its last change under refinement: a smaller misfit may be the grid's
 _NEGLIGIBLE = 0.002  # of the terms
@@ -31,7 +31,7 @@ _FACTORS = (1e-4, 1e4)  # a fitted factor beyond these comes from terms that are
 Candidate = tuple[Fitted, Cause]
 
 
-def identify(balances: Sequence[Balance], p: float) -> Cause | None:
+def identify(balances: Sequence[WeakTerms], p: float) -> Cause | None:
     """The cause, if one fits runs of one problem that go from coarse to fine."""
     runs = Runs(balances, p)
     stated = runs.fit(lambda run: run.residual(p))
@@ -52,17 +52,17 @@ def identify(balances: Sequence[Balance], p: float) -> Cause | None:
     return next(good, None)
 
 
-def is_solved(balances: Sequence[Balance], p: float) -> bool:
+def is_solved(balances: Sequence[WeakTerms], p: float) -> bool:
     """Whether the grid accounts for the whole residual of the stated equation."""
     stated = Runs(balances, p).fit(lambda run: run.residual(p))
     return stated.misfit < stated.discretisation + _QUADRATURE
 
 
-def _driving(run: Balance) -> Array:
+def _driving(run: WeakTerms) -> Array:
     return run.supply - run.storage
 
 
-def _diffusion(law: Flux) -> Callable[[Balance], Array]:
+def _diffusion(law: Flux) -> Callable[[WeakTerms], Array]:
     return lambda run: run.diffusion(law)
 
 
@@ -126,13 +126,13 @@ def _coefficients(runs: Runs) -> Iterator[Candidate]:
     """Equations in which a variable k stands elsewhere."""
     law = power_law(runs.p)
 
-    def outside(run: Balance) -> Array:
+    def outside(run: WeakTerms) -> Array:
         k = run.mesh.at_points(np.asarray(run.coefficient))
         plain = run.against_gradients(run.mean(law) / np.reshape(run.coefficient, (-1, 1)))
         return plain + run.integral((run.rate - run.weights @ run.sources) / k)
 
     def raised(power: float) -> Fitted:
-        def residual(run: Balance) -> Array:
+        def residual(run: WeakTerms) -> Array:
             extra = np.reshape(run.coefficient, (-1, 1)) ** (power - 1)
             return run.against_gradients(extra * run.mean(law)) - _driving(run)
 
@@ -148,11 +148,11 @@ def _frozen(runs: Runs) -> Iterator[Candidate]:
     """Equations in which something keeps its initial value."""
     p = runs.p
 
-    def frozen_diffusivity(run: Balance) -> Array:
+    def frozen_diffusivity(run: WeakTerms) -> Array:
         initial = flux.diffusivity(flux.length(run.gradients[0]), p)
         return run.diffusion(lambda gradient: initial * gradient) - _driving(run)
 
-    def frozen_source(run: Balance) -> Array:
+    def frozen_source(run: WeakTerms) -> Array:
         return run.residual(p) + run.supply - run.integral(run.sources[0])
 
     message = "It behaves as if the diffusivity |∇u|^(p−2) stayed frozen at its initial value"
@@ -167,7 +167,7 @@ def _normalised(runs: Runs) -> Iterator[Candidate]:
     if finest.is_homogeneous:
         return
 
-    def weighted(run: Balance) -> Array:
+    def weighted(run: WeakTerms) -> Array:
         weight = run.mean(lambda g: flux.diffusivity(flux.length(g), p))[:, 0]
         return run.integral(run.mesh.at_points(weight) * (run.weights @ run.sources - run.rate))
 

@@ -12,14 +12,14 @@ from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
 from plapverify.diagnosis import cause
 from plapverify.diagnosis.cause import Cause, Failure
-from plapverify.diagnosis.formula import Answers, Evidence, misfit, name_formula
+from plapverify.diagnosis.operator_formula import Answers, Evidence, misfit, name_formula
 from plapverify.equation.functions import Probe
 from plapverify.equation.scales import COARSEST, DOUBLE, fitting_slope
 from plapverify.equation.symbolic import Jet
-from plapverify.evidence.convergence import Convergence
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.thresholds import OPERATOR_FLOOR
-from plapverify.evidence.truncation import JUDGED, curvature, on_tori, stiffening
+from plapverify.studies.convergence import Convergence
+from plapverify.studies.truncation import JUDGED, curvature, on_tori, stiffening
 
 _SLOPE = 0.8
 _SLIGHT = 0.02  # a factor nearer to 1 than this is not worth naming as a time step's

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from plapverify.diagnosis.cause import exponent_name, shown_factor
-from plapverify.report.model import CheckResult, Diagnosis, full_name
-from plapverify.report.text import grouped
+from plapverify.evidence.outcome import Diagnosis
+from plapverify.report.model import CheckResult, full_name
 from plapverify.subject.declaration import CLAIMS
+from plapverify.wording import grouped
 
 # These say what was seen rather than why, so any other cause goes before them.
 _SYMPTOMS = ("order", "nonlinear", *(f"non-{claim}" for claim in CLAIMS))

@@ -1,15 +1,22 @@
 """From the results of the tasks to the report: coverage, advice and the ranked diagnoses."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from plapverify.adapters import ADAPTERS
 from plapverify.adapters.solver import Solver
 from plapverify.diagnosis import advised, diagnose
-from plapverify.engine.coverage import coverage
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task
 from plapverify.engine.selection import excused, stale_excuses
-from plapverify.report.model import REVISION, CheckResult, Report, versions_in_use
+from plapverify.report.model import (
+    REVISION,
+    CheckResult,
+    Coverage,
+    Report,
+    coverage_of,
+    versions_in_use,
+)
 from plapverify.subject.declaration import Declaration
 
 
@@ -57,3 +64,44 @@ def _unjudged_order(declaration: Declaration, checks: Sequence[CheckResult]) -> 
         return []
     how = "was judged at p = 2 only" if judged else "was not judged"
     return [f"The declared order {how}, since no other smooth solution suits the declaration."]
+
+
+def account(result: CheckResult) -> str:
+    result = advised(result)
+    causes = [f"Likely cause: {diagnosis.message}" for diagnosis in diagnose([result])[:1]]
+    parts = f"{result.status.upper()} {result.id}: {result.message}", *causes, result.advice
+    return "\n".join(filter(None, (*parts, *result.warnings, result.traceback)))
+
+
+def coverage(
+    tasks: Sequence[Task], results: Sequence[CheckResult], declaration: Declaration, selected: bool
+) -> tuple[Coverage, ...]:
+    places = [task.place for task in tasks if task.definition.compares]
+    return tuple(
+        each
+        if each.sufficient
+        else replace(each, advice=_remedy(each, results, declaration, selected))
+        for each in coverage_of(results, places)
+    )
+
+
+def _remedy(
+    gap: Coverage, results: Sequence[CheckResult], declaration: Declaration, selected: bool
+) -> str:
+    here = [result for result in results if result.place == gap.place]
+    if any(result.status in ("fail", "xfail", "inconclusive") for result in here):
+        return "Settle the checks that did not pass there first."
+    spec = ADAPTERS[gap.entry].declared_spec(declaration, gap.dim, gap.p)
+    if spec.steady and not spec.takes_source and gap.resolution is None:
+        if gap.dim == 1 or spec.boundary.closed:
+            return 'With no source, every p has the same solutions here. Declare `source="steady"`.'
+        if not spec.boundary.takes_values:
+            return (
+                'With f = g = 0 the solution is zero. Declare `source="steady"` or '
+                '`boundary="steady"`, whichever the solver accepts.'
+            )
+    if selected and gap.resolution is None:
+        return "Select `consistency` or all of `convergence` too, which state a resolution."
+    if gap.resolution is not None and declaration.tolerance > gap.resolution / 4:
+        return "Declare a smaller `tolerance`, and make the solver meet it."
+    return "Run with `--profile full`, or leave this p out of `p_range` or `--p`."

@@ -3,7 +3,7 @@
 import re
 
 from plapverify.adapters.edges import measure_edges
-from plapverify.adapters.jobs import Setting
+from plapverify.adapters.jobs import CallArguments
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import SubjectFault
 from plapverify.subject.calls import Host
@@ -14,7 +14,9 @@ def handled_dims(host: Host) -> tuple[tuple[int, ...], list[str]]:
     runs, couples, raised = [], [], {}
     for dim in (1, 2, 3):
         try:
-            edges = host.run(measure_edges, Setting("operator", COARSEST, 2.0, 0.0, 0), dim, 0.0)
+            edges = host.run(
+                measure_edges, CallArguments("operator", COARSEST, 2.0, 0.0, 0), dim, 0.0
+            )
         except SubjectFault as fault:
             if fault.kind in ("non-finite", "mutation"):
                 runs.append(dim)

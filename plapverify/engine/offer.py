@@ -6,7 +6,8 @@ from plapverify.checks import CHECKS
 from plapverify.engine.amendment import Overrides
 from plapverify.engine.options import Options
 from plapverify.report.model import Report
-from plapverify.report.text import command_line, listed
+from plapverify.report.text import command_line
+from plapverify.wording import listed
 
 
 def offer(report: Report, changes: Overrides, options: Options, is_bare: bool) -> tuple[str, ...]:

@@ -113,8 +113,8 @@ def _tasks(
             continue
         own = values(wanted)
         for p in sorted(own | everywhere if check.compares else own):
-            setup = ADAPTERS[entry].declared_setup(declaration, dim, p)
-            for index, variant in enumerate(method.variants(setup, p in few)):
+            spec = ADAPTERS[entry].declared_spec(declaration, dim, p)
+            for index, variant in enumerate(method.variants(spec, p in few)):
                 yield Task(check.name, entry, dim, float(p), variant, check.compares and not index)
 
 

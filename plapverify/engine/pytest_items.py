@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from plapverify.engine.account import account
+from plapverify.engine.assembly import account
 from plapverify.engine.config import RUN_KEYS, options_in, read_config
 from plapverify.engine.hosts import hosted
 from plapverify.engine.plan import Task

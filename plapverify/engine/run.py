@@ -12,16 +12,17 @@ from plapverify.engine.amendment import Overrides, amendment
 from plapverify.engine.assembly import assemble
 from plapverify.engine.bare import handled_dims
 from plapverify.engine.hosts import RunHost
-from plapverify.engine.ledger import Ledger
 from plapverify.engine.offer import offer
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
+from plapverify.engine.result_log import ResultLog
 from plapverify.engine.selection import selected
 from plapverify.engine.spreading import Assignment, spread
-from plapverify.engine.trials import Bench, not_run
+from plapverify.engine.trials import AdapterCache, not_run
 from plapverify.errors import InputError
+from plapverify.evidence.outcome import Case
 from plapverify.report.cases import load_cases
-from plapverify.report.model import Case, CheckResult, Report
+from plapverify.report.model import CheckResult, Report
 from plapverify.report.text import places
 
 
@@ -39,7 +40,7 @@ class Run:
     def __init__(self, subject: object, host: RunHost, options: Options) -> None:
         self._subject, self._options, self._notes = subject, options, list[str]()
         self._host, self._bare = host, host.loaded.bare
-        self._bench, self._ledger = Bench(host), Ledger(options.expected_failures)
+        self._adapters, self._log = AdapterCache(host), ResultLog(options.expected_failures)
         self._assignment = Assignment(
             subject, options, _saved_cases(options.cases), str(Path.cwd())
         )
@@ -58,14 +59,14 @@ class Run:
         """The result of one task, computed here, after that of its contract."""
         if task.after:
             self.result(Task.from_id(task.after))
-        return self._ledger.settle(task, partial(self._assignment.compute, self._host, self._bench))
+        return self._log.settle(task, partial(self._assignment.compute, self._host, self._adapters))
 
     def execute(self, executor: Executor | None = None, watcher: Watcher | None = None) -> None:
         """Run every task, here or on `executor`, and then look for a truer declaration."""
         if executor is None:
             self._settle(self.result, watcher)
         else:
-            with spread(executor, self._assignment, self.tasks, self._ledger) as result:
+            with spread(executor, self._assignment, self.tasks, self._log) as result:
                 self._settle(result, watcher)
         report = self.report()
         if report.own_verdict != "pass" and report.complete and not self._options.fail_fast:
@@ -85,7 +86,7 @@ class Run:
             if watcher:
                 watcher.begins(task)
             settled = result(task)
-            if task in self._ledger.failures:
+            if task in self._log.failures:
                 if watcher:
                     watcher.failed(settled)
                 if self._options.fail_fast:
@@ -106,9 +107,9 @@ class Run:
         return "" if judged else "No check of the equation or of a guarantee was judged."
 
     def report(self) -> Report:
-        known, options = self._ledger.results, self._options
+        known, options = self._log.results, self._options
         results = [known.get(task.id) or not_run(task, self._stopped) for task in self.tasks]
-        notes = self._notes + self._ledger.notes()
+        notes = self._notes + self._log.notes()
         if options.select:
             notes.append(f"Only these checks were selected: {', '.join(options.select)}.")
         if unused := sorted(self._assignment.saved.keys() - {task.id for task in self.tasks}):

@@ -13,8 +13,8 @@ from hypothesis import HealthCheck, Phase, Verbosity, configuration, find, setti
 from hypothesis.errors import Flaky, NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
-from plapverify.check import Draws, Outcome
-from plapverify.report.model import Case
+from plapverify.check import Draws
+from plapverify.evidence.outcome import Case, Outcome
 
 _SHRINKING_TRIALS = 30
 

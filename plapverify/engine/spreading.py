@@ -12,13 +12,14 @@ from itertools import groupby
 from typing import Any
 
 from plapverify.engine.hosts import RunHost, hosted
-from plapverify.engine.ledger import Ledger
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task
+from plapverify.engine.result_log import ResultLog
 from plapverify.engine.selection import excuse
-from plapverify.engine.trials import Bench, run_task
+from plapverify.engine.trials import AdapterCache, run_task
 from plapverify.errors import InputError
-from plapverify.report.model import Case, CheckResult
+from plapverify.evidence.outcome import Case
+from plapverify.report.model import CheckResult
 
 Batch = Sequence[Task]
 
@@ -32,9 +33,9 @@ class Assignment:
     saved: Mapping[str, Sequence[Case]]
     folder: str  # where a target is looked for
 
-    def compute(self, host: RunHost, bench: Bench, task: Task) -> CheckResult:
+    def compute(self, host: RunHost, adapters: AdapterCache, task: Task) -> CheckResult:
         options, saved = self.options, self.saved.get(task.id, ())
-        check = partial(run_task, bench, task, options.profile, options.seed, saved)
+        check = partial(run_task, adapters, task, options.profile, options.seed, saved)
         return check() if excuse(task, options.expected_failures) else host.judge(check)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,7 +57,7 @@ def batches(tasks: Iterable[Task]) -> list[Batch]:
 
 @contextmanager
 def spread(
-    executor: Executor, assignment: Assignment, tasks: Iterable[Task], ledger: Ledger
+    executor: Executor, assignment: Assignment, tasks: Iterable[Task], log: ResultLog
 ) -> Iterator[Callable[[Task], CheckResult]]:
     """Submits all batches, and yields the function that settles the next task."""
     # Threads that silence the subject's warnings at the same time can restore the wrong filters.
@@ -65,10 +66,10 @@ def spread(
         futures = {task.id: future for batch, future in jobs for task in batch}
 
         def result(task: Task) -> CheckResult:
-            settled = ledger.settle(task, lambda task: futures[task.id].result()[task.id])
+            settled = log.settle(task, lambda task: futures[task.id].result()[task.id])
             if settled.status == "fail":
                 for batch, future in jobs:
-                    if all(map(ledger.obstacle, batch)):
+                    if all(map(log.obstacle, batch)):
                         future.cancel()
             return settled
 
@@ -83,13 +84,13 @@ def run_batch(assignment: Assignment, batch: Batch) -> dict[str, CheckResult]:
     """Runs on the executor, which need not know how to close a host."""
     folder = assignment.folder if os.path.isdir(assignment.folder) else None
     with hosted(assignment.subject, assignment.options, folder) as host:
-        compute = partial(assignment.compute, host, Bench(host))
-        ledger = Ledger(assignment.options.expected_failures)
+        compute = partial(assignment.compute, host, AdapterCache(host))
+        log = ResultLog(assignment.options.expected_failures)
         for task in batch:
-            ledger.settle(task, compute)
-            if ledger.failures and assignment.options.fail_fast:
+            log.settle(task, compute)
+            if log.failures and assignment.options.fail_fast:
                 break
-        return ledger.results
+        return log.results
 
 
 def _unpack(data: bytes) -> Assignment:

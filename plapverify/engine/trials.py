@@ -11,27 +11,28 @@ import numpy as np
 
 from plapverify.adapters import ADAPTERS
 from plapverify.adapters.base import Adapter
-from plapverify.check import Method, Outcome, Request
+from plapverify.check import Method, Request
 from plapverify.diagnosis import Failure, explain
 from plapverify.engine.plan import Task
 from plapverify.engine.search import Trial, search
 from plapverify.errors import InputError, NotApplicable, SubjectFault
+from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 from plapverify.profiles import profile_named
-from plapverify.report.model import Case, CheckResult, Diagnosis
+from plapverify.report.model import CheckResult
 from plapverify.subject.calls import Host
 
 _GROSSER = 1.5  # a trial that is this much worse than the one shown is mentioned too
 _MERE_SYMPTOMS = ("unbounded", "unchanged")  # kinds of fault that are no diagnosis
 
 
-class Bench:
+class AdapterCache:
     """Keeps the adapter in use, so that the checks at one place share its measurements."""
 
     def __init__(self, host: Host) -> None:
         self.host = host
         self._adapter: Adapter | None = None
 
-    def model(self, task: Task) -> Adapter:
+    def adapter(self, task: Task) -> Adapter:
         kept = self._adapter
         if kept is None or (kept.entry, kept.dim, kept.p) != task.place:
             kept = self._adapter = ADAPTERS[task.entry](self.host, task.dim, task.p)
@@ -40,24 +41,24 @@ class Bench:
 
 @np.errstate(all="ignore")  # a faulty subject's values overflow in our arithmetic too
 def run_task(
-    bench: Bench, task: Task, profile: str, seed: int, saved: Sequence[Case] = ()
+    adapters: AdapterCache, task: Task, profile: str, seed: int, saved: Sequence[Case] = ()
 ) -> CheckResult:
-    if reason := task.definition.excuse(bench.host.declaration, task.p):
+    if reason := task.definition.excuse(adapters.host.declaration, task.p):
         return not_run(task, reason)
-    start, model = time.perf_counter(), bench.model(task)
-    trials = [_saved_trial(model, task, case) for case in saved]
+    start, adapter = time.perf_counter(), adapters.adapter(task)
+    trials = [_saved_trial(adapter, task, case) for case in saved]
     if not any(trial.failed for trial in trials):
         # Saved cases that pass leave no trace, so that figures do not depend on them.
         request = Request(profile_named(profile), task.variant)
         task_seed = seed * 2**32 + zlib.crc32((task.after or "").encode())
-        trials = list(_fresh_trials(model, task.method, request, task_seed))
-    return replace(_result(task, trials, model), seconds=time.perf_counter() - start)
+        trials = list(_fresh_trials(adapter, task.method, request, task_seed))
+    return replace(_result(task, trials, adapter), seconds=time.perf_counter() - start)
 
 
 @np.errstate(all="ignore")
-def replay(bench: Bench, task: Task, inputs: Case) -> CheckResult:
+def replay(adapters: AdapterCache, task: Task, inputs: Case) -> CheckResult:
     """Judge one given case."""
-    declaration = bench.host.declaration
+    declaration = adapters.host.declaration
     low, high = declaration.p_range
     if task.entry not in declaration.entries or task.dim not in declaration.dims:
         raise InputError(f"the case needs a subject with `{task.entry}` in {task.dim}-D")
@@ -65,8 +66,8 @@ def replay(bench: Bench, task: Task, inputs: Case) -> CheckResult:
         raise InputError(f"the case has p={task.p:g}, outside the p_range ({low:g}, {high:g})")
     if reason := task.definition.excuse(declaration, task.p):
         return not_run(task, reason)
-    model = bench.model(task)
-    return _result(task, [_saved_trial(model, task, inputs)], model)
+    adapter = adapters.adapter(task)
+    return _result(task, [_saved_trial(adapter, task, inputs)], adapter)
 
 
 def not_run(task: Task, reason: str) -> CheckResult:
@@ -74,39 +75,39 @@ def not_run(task: Task, reason: str) -> CheckResult:
 
 
 def _fresh_trials(
-    model: Adapter, method: Method[Any], request: Request, seed: int
+    adapter: Adapter, method: Method[Any], request: Request, seed: int
 ) -> Iterator[Trial]:
     try:
         failed = False
-        for case in method.cases(model, request):
-            trial = _trial(model, method, case)
+        for case in method.cases(adapter, request):
+            trial = _trial(adapter, method, case)
             yield trial
             failed |= trial.failed
             # Cheap cases all run, so that the worst violation is known as well as the first.
             if trial.failed and (method.draws is None or trial.outcome.worst is None):
                 return
         if method.draws is not None and not failed:
-            run = partial(_trial, model, method)
-            yield from search(method.draws(model), run, request.profile.effort, seed)
+            run = partial(_trial, adapter, method)
+            yield from search(method.draws(adapter), run, request.profile.effort, seed)
     except SubjectFault as fault:
         # It went wrong while it was being measured, before there was a case.
         yield Trial({}, _faulted(fault))
 
 
-def _saved_trial(model: Adapter, task: Task, case: Case) -> Trial:
+def _saved_trial(adapter: Adapter, task: Task, case: Case) -> Trial:
     if not case:
         request = Request(profile_named("quick"), task.variant)
-        trials = list(_fresh_trials(model, task.method, request, seed=0))
+        trials = list(_fresh_trials(adapter, task.method, request, seed=0))
         return next((trial for trial in trials if trial.failed), trials[-1])
     try:
-        return _trial(model, task.method, case)
+        return _trial(adapter, task.method, case)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"the saved case for {task.id} is damaged: {error!r}") from error
 
 
-def _trial(model: Adapter, method: Method[Any], case: Case) -> Trial:
+def _trial(adapter: Adapter, method: Method[Any], case: Case) -> Trial:
     try:
-        outcome = method.judge(model, case)
+        outcome = method.judge(adapter, case)
     except NotApplicable as reason:
         outcome = Outcome("skipped", str(reason))
     except SubjectFault as fault:
@@ -122,11 +123,11 @@ def _faulted(fault: SubjectFault) -> Outcome:
     return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
 
 
-def _result(task: Task, trials: Sequence[Trial], model: Adapter | None) -> CheckResult:
+def _result(task: Task, trials: Sequence[Trial], adapter: Adapter | None) -> CheckResult:
     outcomes = [trial.outcome for trial in trials] or [Outcome("skipped", "No case applies.")]
     failure = min((t for t in trials if t.failed), key=lambda trial: trial.size, default=None)
-    if failure and model:
-        shown = _explained(task, failure, model, _with_worst(failure.outcome, outcomes))
+    if failure and adapter:
+        shown = _explained(task, failure, adapter, _with_worst(failure.outcome, outcomes))
     else:
         rank = {"inconclusive": 2, "pass": 1}
         shown = max(outcomes, key=lambda o: (rank.get(o.status, 0), round(o.used or 0, 6)))
@@ -155,10 +156,10 @@ def _result(task: Task, trials: Sequence[Trial], model: Adapter | None) -> Check
     )
 
 
-def _explained(task: Task, trial: Trial, model: Adapter, shown: Outcome) -> Outcome:
+def _explained(task: Task, trial: Trial, adapter: Adapter, shown: Outcome) -> Outcome:
     kind = shown.cause.kind if shown.cause else ""
     failure = Failure(task.check, trial.case, kind, shown.evidence, shown.figures)
-    if (cause := explain(model, failure)) is None:
+    if (cause := explain(adapter, failure)) is None:
         return replace(shown, cause=None) if kind in _MERE_SYMPTOMS else shown
     return replace(shown, cause=cause.diagnosis(), figures={**shown.figures, **cause.figures})
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plapverify.arrays import Array
-from plapverify.equation.known import Setup
+from plapverify.equation.model_problem import ProblemSpec
 from plapverify.errors import NotApplicable
 
 
@@ -36,14 +36,12 @@ class Motion:
         return moved
 
 
-def motions(setup: Setup) -> list[Motion]:
+def motions(spec: ProblemSpec) -> list[Motion]:
     """Enough of those that keep the domain and its boundary condition to generate all the rest."""
-    if setup.boundary.mixed or setup.domain.own:
+    if spec.boundary.mixed or spec.domain.own:
         raise NotApplicable(
             "Mixed conditions, or a region of the solver's own, have no known symmetry."
         )
-    cells, fixed = setup.grid.cells, setup.domain.fixed
-    swaps = (
-        Motion(k, k + 1) for k in range(setup.dim - 1) if cells[k] == cells[k + 1] or not fixed
-    )
+    cells, fixed = spec.grid.cells, spec.domain.fixed
+    swaps = (Motion(k, k + 1) for k in range(spec.dim - 1) if cells[k] == cells[k + 1] or not fixed)
     return [Motion(0), *swaps]

@@ -12,8 +12,8 @@ from plapverify.equation.flux import power_law
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import natural_step
 from plapverify.errors import SubjectFault
-from plapverify.evidence.places import place
 from plapverify.subject.calls import Solved
+from plapverify.wording import place
 
 # A solution may leave the range that the maximum principle gives by this share of that range.
 # Crank–Nicolson comes near it, when one long step turns a spike upside down.

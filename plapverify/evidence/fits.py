@@ -9,9 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from plapverify.arrays import Array, sup
-from plapverify.evidence.weak import Balance
+from plapverify.evidence.weak import WeakTerms
 
-Term = Callable[[Balance], Array]
+Term = Callable[[WeakTerms], Array]
 
 _SECOND_ORDER = 0.25  # the ratio of errors on halving h, where only two runs are at hand
 _FIRST_ORDER = 0.5
@@ -51,7 +51,7 @@ class Fitted:
 class Runs:
     """Runs of one problem from coarse to fine, whose terms are extrapolated to h = 0."""
 
-    balances: Sequence[Balance]
+    balances: Sequence[WeakTerms]
     p: float
 
     def fit(self, target: Term, *terms: Term) -> Fitted:

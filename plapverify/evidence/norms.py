@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plapverify.arrays import Array, shortest_side, sup
-from plapverify.equation.known import Known
+from plapverify.arrays import Array, Bounds, shortest_side, sup
+from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
-from plapverify.evidence.averages import local_means
-from plapverify.evidence.places import region, wall_distances
 from plapverify.evidence.thresholds import TOLERANCE_GAIN
+from plapverify.mesh.walls import region, wall_distances
 from plapverify.subject.calls import Solved
 
 _ROUNDINGS = 50  # of one value in a solve on a problem's own grid; they grow with the refinement
@@ -52,18 +51,18 @@ class Errors:
         return local_means(self.solved.points, values, self.problem.bounds) / self.effect
 
 
-def compare(known: Known, problem: Problem, solved: Solved) -> Errors:
-    assert known.exact is not None
+def compare(model: ModelProblem, problem: Problem, solved: Solved) -> Errors:
+    assert model.exact is not None
     points, x = solved.points, tuple(solved.points.T)
-    truth = known.exact(x, problem.T) + np.zeros(len(points))
+    truth = model.exact(x, problem.T) + np.zeros(len(points))
     error = solved.values - truth
-    if known.setup.steady and known.setup.boundary.closed:
+    if model.spec.steady and model.spec.boundary.closed:
         error -= error.mean()
 
     def size(values: Array) -> float:
         return sup(local_means(points, values, problem.bounds))
 
-    change = truth - known.exact(x, 0.0)
+    change = truth - model.exact(x, 0.0)
     height = max(float(np.ptp(truth)), sup(change))
     if problem.T:
         effect = max(size(change), min(problem.T * size(problem.f(*x)), height))
@@ -81,3 +80,24 @@ def noise_floor(eps: float, refinement: float, tolerance: float, gain: float) ->
     """
     widened = min(tolerance * gain, tolerance + TOLERANCE_GAIN)
     return _ROUNDINGS * eps * max(refinement, 1) * gain + widened
+
+
+_WINDOWS = {1: 9, 2: 7, 3: 5}
+
+
+def local_means(points: Array, values: Array, bounds: Bounds) -> Array:
+    """Means under Gaussian windows on a regular grid over the box, flattened."""
+    count = _WINDOWS[len(bounds)]
+    centres = (np.arange(count) + 0.5) / count
+    windows = [
+        np.exp(-0.5 * (((x - low) / (high - low) - centres[:, None]) / 0.075) ** 2)
+        for x, (low, high) in zip(points.T, bounds, strict=True)
+    ]
+
+    def summed(weights: Array) -> Array:
+        rows = weights[None]
+        for window in windows[:-1]:
+            rows = (rows[:, None] * window).reshape(-1, len(weights))
+        return np.asarray(rows @ windows[-1].T).ravel()
+
+    return summed(values) / summed(np.ones_like(values))

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from plapverify.evidence.outcome import Series
 from plapverify.evidence.thresholds import CLEAR_OF_FLOOR, ORDER_MARGIN
-from plapverify.report.model import Series
 
 
 def fitted_order(

@@ -18,7 +18,7 @@ import numpy as np
 from plapverify.arrays import Array, sup
 from plapverify.evidence import thresholds as at
 from plapverify.evidence.orders import fitted_order
-from plapverify.report.model import COARSEST_RESOLUTION, Series
+from plapverify.evidence.outcome import COARSEST_RESOLUTION, Series
 
 Fate = Literal["vanishes", "persists", "unclear"]
 

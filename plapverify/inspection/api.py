@@ -10,7 +10,6 @@ import numpy as np
 from plapverify.arrays import sup
 from plapverify.diagnosis.cause import Cause
 from plapverify.errors import InputError
-from plapverify.evidence.places import place
 from plapverify.files.limits import naming
 from plapverify.files.solution import Solution
 from plapverify.inspection.bounds import check_bounds
@@ -24,6 +23,7 @@ from plapverify.inspection.run import SavedRun, axes_of, run_of
 from plapverify.inspection.statement import Given, Statement, datum, validate
 from plapverify.report.model import REVISION, CheckResult, Fit, Report, coverage_of, versions_in_use
 from plapverify.subject.declaration import Declaration, Subject
+from plapverify.wording import place
 
 _WELL_APART = 1.6  # the ratio of spacings that is preferred, where there are runs to choose from
 _SAME_SOLUTION = 0.01  # of the range of u: what two solves on one mesh may differ by

@@ -10,10 +10,9 @@ from scipy.spatial import ConvexHull, KDTree
 
 from plapverify.arrays import Array, sup
 from plapverify.equation.flux import length
-from plapverify.evidence.places import place
 from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
-from plapverify.report.text import percent
+from plapverify.wording import percent, place
 
 _OVERSHOOT = 1e-3  # of the range of u: less is put down to the tolerance of an iteration
 _QUADRATURE = 0.02  # the relative error of a slope or an integral that is read from the nodes

@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from plapverify.arrays import Array
 from plapverify.equation.flux import length
-from plapverify.evidence.cloud import spread
-from plapverify.evidence.weak import Bumps
 from plapverify.inspection.run import SavedRun
+from plapverify.mesh.bumps import Bumps
+from plapverify.mesh.cloud import spread
 
 # The bumps in each class of sizes. Wide ones measure a factor best; narrow ones see local faults.
 _COUNTS = {1: (8, 12, 20, 40), 2: (20, 48, 96, 192), 3: (24, 64, 128)}

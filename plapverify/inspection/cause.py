@@ -9,12 +9,12 @@ from plapverify.arrays import Array
 from plapverify.diagnosis.cause import Cause, other_exponent, scaled
 from plapverify.diagnosis.equation import identify
 from plapverify.equation.flux import length
+from plapverify.evidence.outcome import Picture, picture
 from plapverify.inspection.bumps import for_map
 from plapverify.inspection.comparison import SLOWEST_ORDER, RunPair, WeakForms
 from plapverify.inspection.finding import rounded_place
 from plapverify.inspection.fit import best_epsilon, plain_exponent
-from plapverify.report.model import Fit, Picture
-from plapverify.report.pictures import picture
+from plapverify.report.model import Fit
 
 _NOISIEST = 0.02  # of the terms: bumps with a larger error of the quadrature blur a diagnosis
 _EXPLAINED = 0.1  # the most of the residual that a wrong constant in the source may leave

@@ -20,11 +20,11 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from plapverify.arrays import Array
-from plapverify.evidence.mesh import Indices
-from plapverify.evidence.weak import Bumps
 from plapverify.inspection.run import SavedRun, Window
 from plapverify.inspection.statement import Statement
 from plapverify.inspection.terms import Terms, WeakForm
+from plapverify.mesh.bumps import Bumps
+from plapverify.mesh.simplices import Indices
 
 TOLERANCE = 0.003  # of the equation's terms: what a stopping criterion or a small ε may leave
 SLOWEST_ORDER = 0.5

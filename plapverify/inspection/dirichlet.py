@@ -10,12 +10,11 @@ from plapverify.arrays import Array
 from plapverify.diagnosis.cause import Cause
 from plapverify.equation.flux import length
 from plapverify.errors import InputError
-from plapverify.evidence.places import place
 from plapverify.inspection.comparison import FINER, SLOWEST_ORDER, TOLERANCE
 from plapverify.inspection.finding import FINER_RUN, Finding, rounded_place
 from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import StatedField
-from plapverify.report.text import percent
+from plapverify.wording import percent, place
 
 _CELLS_AWAY = 2.0  # how far a first-order scheme's outermost points may be from the boundary
 _ROUGH = 0.2  # of that reach: their mean distance, in cells, varies from mesh to mesh

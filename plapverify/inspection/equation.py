@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from plapverify.diagnosis.cause import Cause
+from plapverify.evidence.outcome import COARSEST_RESOLUTION
 from plapverify.inspection import bumps
 from plapverify.inspection.cause import (
     ResidualMap,
@@ -19,8 +20,8 @@ from plapverify.inspection.finding import FINER_RUN, Finding, described, limit, 
 from plapverify.inspection.fit import best_fit
 from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
-from plapverify.report.model import COARSEST_RESOLUTION, Fit
-from plapverify.report.text import percent
+from plapverify.report.model import Fit
+from plapverify.wording import percent
 
 _CLEAR = 3.0  # times the floor: a residual that another operator may be blamed for
 _OPERATORS = ("orthotropic", "normalised")  # the error of no scheme imitates these

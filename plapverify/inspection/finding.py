@@ -8,11 +8,10 @@ import numpy as np
 from plapverify.arrays import Array, sup
 from plapverify.diagnosis.cause import Cause
 from plapverify.evidence.orders import fitted_order
-from plapverify.evidence.places import place
+from plapverify.evidence.outcome import Picture, Series, Status
 from plapverify.inspection.comparison import TOLERANCE, WHOLE, RunPair
 from plapverify.inspection.run import SavedRun
-from plapverify.report.model import Picture, Series, Status
-from plapverify.report.text import percent
+from plapverify.wording import percent, place
 
 FINER_RUN = (
     "Run the same problem with half the mesh size and any time step halved, and give both files."

@@ -14,8 +14,8 @@ from plapverify.files.formats import Content, load
 from plapverify.files.limits import naming
 from plapverify.files.solution import Solution, frames_of, solution_in
 from plapverify.files.text import Table
-from plapverify.inspection.lattice import Lattice
 from plapverify.inspection.run import coordinates, restricted
+from plapverify.mesh.lattice import Lattice
 
 _FORMS = "a path, (points, values), (points, values, times), or a mapping of named arrays"
 _SWAPPED = (

@@ -8,13 +8,13 @@ from scipy.spatial import KDTree, QhullError
 
 from plapverify.arrays import Array, sup
 from plapverify.errors import InputError
-from plapverify.evidence import cloud
-from plapverify.evidence.facets import boundary_facets, distinct
-from plapverify.evidence.mesh import Indices, Mesh
 from plapverify.files.solution import SAME_POINT, Solution, copies, digits, row_name
-from plapverify.inspection.cells import is_connected, simplices_of
-from plapverify.inspection.lattice import Lattice
 from plapverify.inspection.statement import Axes
+from plapverify.mesh import cloud
+from plapverify.mesh.cells import is_connected, simplices_of
+from plapverify.mesh.facets import boundary_facets, distinct
+from plapverify.mesh.lattice import Lattice
+from plapverify.mesh.simplices import Indices, Mesh
 
 Window = tuple[float, float]  # of the time, as shares of the whole
 

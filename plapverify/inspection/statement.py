@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import Array
+from plapverify.equation.formula import Expression, Variables, parse
 from plapverify.errors import InputError
 from plapverify.files.limits import naming
-from plapverify.inspection.formula import Expression, Variables, parse
 
 Given = str | float | Callable[..., Any]
 

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from plapverify.arrays import Array
 from plapverify.equation.flux import Flux, diffusivity, length, power_law
 from plapverify.errors import InputError
-from plapverify.evidence.mesh import Indices
-from plapverify.evidence.places import place
-from plapverify.evidence.weak import Balance, Bumps
+from plapverify.evidence.weak import WeakTerms
 from plapverify.inspection.bumps import FEWEST_CELLS
 from plapverify.inspection.run import SavedRun, Window
 from plapverify.inspection.statement import Statement
+from plapverify.mesh.bumps import Bumps
+from plapverify.mesh.simplices import Indices
+from plapverify.wording import place
 
 _NEGLIGIBLE = 1e-6  # of the range of u: an error this small always counts as rounding
 # Averaging over neighbouring cells acts like a mesh twice as coarse, and so changes a term by about
@@ -75,7 +76,7 @@ class WeakForm:
     bumps: Bumps
 
     @cached_property
-    def balance(self) -> Balance:
+    def balance(self) -> WeakTerms:
         """Its test functions have the integral 1, so that the terms are local means."""
         run, mesh = self.run, self.run.mesh
         tests = self.bumps.at(mesh.points)
@@ -86,7 +87,7 @@ class WeakForm:
             raise InputError(
                 f"k is negative or not finite at {place(mesh.centres[valid.argmin()])}"
             )
-        return Balance(mesh, tests, run.times, run.states, self._sources(run.times)[0], k)
+        return WeakTerms(mesh, tests, run.times, run.states, self._sources(run.times)[0], k)
 
     @cached_property
     def spacing(self) -> Array:
@@ -104,7 +105,7 @@ class WeakForm:
         cells = self.bumps.radii / (sizes * self.run.width / mesh.dim**0.5)
         return np.asarray((sizes > 0) & (cells >= FEWEST_CELLS))
 
-    def during(self, window: Window) -> Balance:
+    def during(self, window: Window) -> WeakTerms:
         whole, rows = self.balance, self.run.rows(window)
         return replace(
             whole, times=whole.times[rows], states=whole.states[rows], sources=whole.sources[rows]
@@ -258,7 +259,7 @@ class WeakForm:
             found.append([np.where(np.isfinite(at_points), at_points, means), means])
         return np.broadcast_to(np.swapaxes(found, 0, 1), (2, len(times), len(mesh.points)))
 
-    def _missed_supply(self, part: Balance) -> Array | float:
+    def _missed_supply(self, part: WeakTerms) -> Array | float:
         """How much of the source the snapshots miss, by Gauss's rule between them."""
         if "t" not in self.statement.f.uses:
             return 0.0
@@ -273,7 +274,7 @@ class WeakForm:
         return mesh.at_points(values[mesh.simplices].mean(axis=1))
 
 
-def _quadrature_error(part: Balance, values: Array) -> Array:
+def _quadrature_error(part: WeakTerms, values: Array) -> Array:
     """By leaving out every other time. The mean of two times may be either of them."""
     count = len(part.times)
     if count == 2:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from plapverify.engine.assembly import assemble
-from plapverify.engine.ledger import Ledger
 from plapverify.engine.plan import Task
-from plapverify.engine.trials import Bench, not_run, replay
+from plapverify.engine.result_log import ResultLog
+from plapverify.engine.trials import AdapterCache, not_run, replay
 from plapverify.errors import InputError
 from plapverify.files.formats import pick_result
 from plapverify.files.results import read_result
@@ -34,7 +34,7 @@ def judge(folder: Path) -> Report:
     answers = {key: read_result(path, problems[key]) for key, path in files.items()}
     subject = manifest.subject(lambda problem: answers[fingerprint(problem)])
     # A declared halo spares the subject the solves that would measure it.
-    bench, work = Bench(LocalHost(replace(subject, halo=1))), manifest.work()
+    adapters, work = AdapterCache(LocalHost(replace(subject, halo=1))), manifest.work()
 
     def result(task: Task) -> CheckResult:
         keys = {r: [fingerprint(problem) for problem in posed] for r, posed in work[task].items()}
@@ -42,15 +42,15 @@ def judge(folder: Path) -> Report:
         solved = [r for r, each in keys.items() if all(key in answers for key in each)]
         found = not_run(task, "No problem suits this source, boundary and p.")
         if solved:
-            found = replay(bench, task, {"problem": task.variant, "grids": solved})
+            found = replay(adapters, task, {"problem": task.variant, "grids": solved})
         # With grids left out, only a fault of a single result is certain.
         if missing and (found.status != "fail" or found.series):
             found = not_run(task, f"{len(missing)} of its results are missing: {_some(missing)}.")
             return replace(found, status="inconclusive", advice="Solve every exported problem.")
         return replace(found, counterexample=None)  # there is no target to replay it on
 
-    ledger = Ledger()
-    results = [ledger.settle(task, result) for task in work]
+    log = ResultLog()
+    results = [log.settle(task, result) for task in work]
     notes = ["Judged from files, so no guarantee was checked.", *_rounding_note(answers)]
     if strangers:
         notes.append(f"Ignored, since they are not named for this export: {_some(strangers)}.")

@@ -78,8 +78,8 @@ class Manifest:
         work = {}
         for task in plan(declaration, options.profile, options.dims, options.ps):
             if (posed := task.method.posed) and (grids := self._grids(task)):
-                setup = ADAPTERS[task.entry].declared_setup(declaration, task.dim, task.p)
-                problems = {r: posed(setup, task.variant, [r]) for r in grids}
+                spec = ADAPTERS[task.entry].declared_spec(declaration, task.dim, task.p)
+                problems = {r: posed(spec, task.variant, [r]) for r in grids}
                 work[task] = problems if all(problems.values()) else {}
         return work
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from plapverify.errors import InputError
+from plapverify.evidence.outcome import Case
 from plapverify.report import disk
 from plapverify.report.disk import Damaged, StrPath
-from plapverify.report.model import Case, CheckResult
+from plapverify.report.model import CheckResult
 from plapverify.subject.declaration import ENTRIES
 
 SCHEMA = 1

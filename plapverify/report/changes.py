@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any, Literal
 
-from plapverify.report import text
-from plapverify.report.model import CheckResult, Coverage, Series
+from plapverify.evidence.outcome import Series
+from plapverify.report.model import CheckResult, Coverage
 from plapverify.subject.declaration import SOURCES, Declaration
+from plapverify.wording import percent
 
 ERROR_GROWTH = 1.5  # well under 2, so that round-off cannot hide a doubling
 ORDER_FALL = 0.25  # a fitted order moves by less when only the constant in the error changes
@@ -64,8 +65,7 @@ def is_weaker(name: str, was: Any, now: Any) -> bool | None:
 
 def in_coverage(old: Coverage, new: Coverage) -> Changes:
     was, now = (
-        "none" if place.resolution is None else text.percent(place.resolution)
-        for place in (old, new)
+        "none" if place.resolution is None else percent(place.resolution) for place in (old, new)
     )
     before, after = ((place.sufficient, place.resolution is not None) for place in (old, new))
     if before != after:

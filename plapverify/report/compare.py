@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from plapverify.report import changes, text
 from plapverify.report.changes import Changes, Trend
 from plapverify.report.model import Change, CheckResult, Comparison, Report
+from plapverify.wording import grouped
 
 
 def compare(old: Report, new: Report) -> Comparison:
@@ -34,7 +35,7 @@ def _unmeasured(old: Report, new: Report) -> Iterator[str]:
     """A revised check that newly fails can stop the studies that would show who is at fault."""
     failed_before = {check.entry for check in old.checks if check.status in ("fail", "xfail")}
     studied = {check.id for check in old.checks if check.status == "pass" and check.series}
-    for entry, checks in text.grouped(new.checks, lambda check: check.entry).items():
+    for entry, checks in grouped(new.checks, lambda check: check.entry).items():
         failed = [check.id for check in checks if check.status == "fail"]
         skipped = any(check.status == "skipped" and check.id in studied for check in checks)
         if failed and skipped and entry not in failed_before:

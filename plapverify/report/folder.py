@@ -10,9 +10,10 @@ from pathlib import Path
 from urllib.parse import quote
 
 from plapverify.errors import InputError
+from plapverify.evidence.outcome import Case
 from plapverify.report import cases, disk, junit, markdown, page, store, text
 from plapverify.report.disk import StrPath
-from plapverify.report.model import Case, CheckResult, Report
+from plapverify.report.model import CheckResult, Report
 
 _VIEWS = {"report.html": page.render, "junit.xml": junit.render, "summary.md": markdown.render}
 _Writers = dict[Path, Callable[[Path], None]]

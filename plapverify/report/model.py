@@ -6,52 +6,25 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Literal
 
+from plapverify.evidence.outcome import (
+    COARSEST_RESOLUTION,
+    Case,
+    Diagnosis,
+    Picture,
+    Series,
+    Status,
+)
 from plapverify.subject.declaration import Declaration
 
-Status = Literal["pass", "fail", "inconclusive", "skipped", "xfail"]
 Verdict = Literal["pass", "fail", "inconclusive"]
 Question = Literal["contract", "equation", "guarantees"]
 
-# The concrete input of one trial: numbers, strings, lists of them and float arrays, by name.
-Case = Mapping[str, Any]
 Place = tuple[str, int, float]  # an entry point, a dimension and p
 
 # Raise this when a check or a problem changes, so that a baseline does not blame the subject.
 REVISION = 2
-# The common mistakes in a constant are factors such as 2, 1/2 and 2/3. A comparison with the
-# equation that would accept an error of more than a quarter could miss them.
-COARSEST_RESOLUTION = 0.25
-
-
-@dataclass(frozen=True, kw_only=True)
-class Series:
-    """Relative errors under refinement. An error at or under its `floor` is noise."""
-
-    label: str
-    h: tuple[float, ...]
-    error: tuple[float, ...]
-    floor: tuple[float, ...]
-    order: float | None = None
-    expected_order: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Picture:
-    """A counterexample to draw: named values at `points`, and the indices that violate."""
-
-    points: tuple[tuple[float, ...], ...]  # one or two coordinates each; 3-D data are sliced
-    values: Mapping[str, tuple[float, ...]]
-    marked: tuple[int, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Diagnosis:
-    """A likely cause, in one sentence."""
-
-    kind: str
-    message: str
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,10 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
+from plapverify.evidence.outcome import Diagnosis, Picture
 from plapverify.report import plots, summary, text
-from plapverify.report.model import CheckResult, Diagnosis, Picture, Report, full_name
+from plapverify.report.model import CheckResult, Report, full_name
+from plapverify.wording import grouped, percent
 
 _MARKS = {"pass": "✓", "fail": "✕", "inconclusive": "?", "xfail": "×", "skipped": "–"}
 _SECTIONS = {"contract": "Contract", "equation": "Equation", "guarantees": "Guarantees"}
@@ -52,10 +54,10 @@ def render(report: Report) -> str:
         findings=findings,
         diagnoses=list({diagnosis.message: diagnosis for diagnosis in report.diagnoses}.values()),
         causes=_new_causes(report, findings),
-        refined=text.grouped((check for check in checks if check.series), _title),
-        bounded=text.grouped(bounded, _title),
-        skipped=text.grouped(skipped, lambda check: check.message),
-        passed=text.grouped((check for check in checks if check.status == "pass"), _title),
+        refined=grouped((check for check in checks if check.series), _title),
+        bounded=grouped(bounded, _title),
+        skipped=grouped(skipped, lambda check: check.message),
+        passed=grouped((check for check in checks if check.status == "pass"), _title),
         declared=_declared(report),
     )
 
@@ -70,15 +72,15 @@ def _title(check: CheckResult) -> tuple[str, str]:
 
 
 def _grids(checks: list[CheckResult]) -> Iterator[_Grid]:
-    for (entry, dim), found in text.grouped(checks, lambda c: (c.entry, c.dim)).items():
+    for (entry, dim), found in grouped(checks, lambda c: (c.entry, c.dim)).items():
         every_p = sorted({check.p for check in found})
         for start in range(0, len(every_p), _MOST_COLUMNS):
             ps = every_p[start : start + _MOST_COLUMNS]
-            by_question = text.grouped((c for c in found if c.p in ps), lambda c: c.question)
+            by_question = grouped((c for c in found if c.p in ps), lambda c: c.question)
             rows = {
                 _SECTIONS[question]: {
-                    name: text.grouped(row, lambda check: check.p)
-                    for name, row in text.grouped(asked, _name).items()
+                    name: grouped(row, lambda check: check.p)
+                    for name, row in grouped(asked, _name).items()
                 }
                 for question, asked in by_question.items()
             }
@@ -112,7 +114,7 @@ def _declared(report: Report) -> dict[str, str]:
 def _share(share: float) -> str:
     if round(share, 3) > 1:
         return f"{share:.4g} ×"
-    return f"{100 * share:.0f} %" if share >= 0.01 else text.percent(share)
+    return f"{100 * share:.0f} %" if share >= 0.01 else percent(share)
 
 
 def _prose(words: str) -> Markup:

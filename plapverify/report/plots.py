@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from markupsafe import Markup
 
-from plapverify.report.model import Picture, Series
+from plapverify.evidence.outcome import Picture, Series
 
 COLOURS = 8  # the classes c0 … c7 of the style sheet
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 308, 10, 170

@@ -4,15 +4,10 @@ import math
 from collections.abc import Iterator
 from statistics import median
 
+from plapverify.evidence.outcome import COARSEST_RESOLUTION
 from plapverify.report import text
-from plapverify.report.model import (
-    COARSEST_RESOLUTION,
-    CheckResult,
-    Comparison,
-    Coverage,
-    Fit,
-    Report,
-)
+from plapverify.report.model import CheckResult, Comparison, Coverage, Fit, Report
+from plapverify.wording import counted, grouped, percent
 
 _QUESTIONS = {
     "equation": "Does it solve the right equation?",
@@ -47,7 +42,7 @@ def caveats(report: Report) -> list[str]:
     if not report.complete:
         return ["The run stopped early, so this report is partial."]
     if report.gaps and report.answers["equation"] == "inconclusive":
-        alike = text.grouped(report.gaps, lambda gap: (gap.resolution is None, gap.advice))
+        alike = grouped(report.gaps, lambda gap: (gap.resolution is None, gap.advice))
         return [_gap(gaps) for gaps in alike.values()]
     if report.own_verdict != "inconclusive" or report.counts["inconclusive"]:
         return []
@@ -63,8 +58,8 @@ def _gap(gaps: list[Coverage]) -> str:
     if measured := [gap.resolution for gap in gaps if gap.resolution is not None]:
         reason = (
             f"The comparison with the equation is too coarse ({where}). An error of up to "
-            f"{text.percent(max(measured))} in a constant factor on Δ_p could have passed, "
-            f"and the limit is {text.percent(COARSEST_RESOLUTION)}."
+            f"{percent(max(measured))} in a constant factor on Δ_p could have passed, "
+            f"and the limit is {percent(COARSEST_RESOLUTION)}."
         )
     else:
         reason = f"No result was shown to agree with the equation ({where})."
@@ -75,8 +70,8 @@ def against_baseline(comparison: Comparison) -> str:
     """The outcome of a comparison, in one sentence."""
     if reasons := comparison.incomparable:
         return f"The report cannot be compared with the baseline: {'; '.join(reasons)}."
-    worse = text.counted(len(comparison.regressions), "regression")
-    better = text.counted(len(comparison.improvements), "improvement")
+    worse = counted(len(comparison.regressions), "regression")
+    better = counted(len(comparison.improvements), "improvement")
     return f"{worse}, {better} against the baseline."
 
 
@@ -93,7 +88,7 @@ def evidence(report: Report) -> dict[str, str]:
             unforced = worst.entry == "steady" and report.declaration.source == "none"
             what = "one term of Δ_p" if unforced else "Δ_p"
             facts["Resolution"] = (
-                f"{text.percent(worst.resolution or 0)} at worst ({text.places([worst])}). "
+                f"{percent(worst.resolution or 0)} at worst ({text.places([worst])}). "
                 f"A larger error in a constant factor on {what} would have failed."
             )
         facts["Observed order"] = _orders(report)

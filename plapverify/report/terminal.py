@@ -6,6 +6,7 @@ from rich.text import Text
 from plapverify.report import summary, text
 from plapverify.report.model import Change, CheckResult, Comparison, Report
 from plapverify.report.screen import Screen
+from plapverify.wording import grouped
 
 HEIGHT = 30  # lines; only the advice and the comparison with a baseline can exceed it
 STYLES: dict[str | None, str] = {
@@ -49,7 +50,7 @@ def _changes(
     title: str, style: str, found: tuple[Change, ...], screen: Screen, *, most: int
 ) -> list[Text]:
     lines = [Text(), Text(title, style)] if found else []
-    groups = list(text.grouped(found, lambda change: change.message).items())
+    groups = list(grouped(found, lambda change: change.message).items())
     for message, alike in groups[:most]:
         label = alike[0].where if len(alike) == 1 else f"{len(alike)} checks"
         lines += screen.paragraph(message, label=f"{label}: ", style="bold", indent=2)
@@ -128,7 +129,7 @@ def _tail(traceback: str) -> list[str]:
 
 def _names(groups: list[list[CheckResult]], screen: Screen) -> list[Text]:
     lines = []
-    for status, alike in text.grouped(groups, lambda group: group[0].status).items():
+    for status, alike in grouped(groups, lambda group: group[0].status).items():
         names = ", ".join(f"{group[0].check} ({len(group)})" for group in alike)
         label, most = f"Also {text.OUTCOMES[status]}: ", 2 if status == "fail" else 1
         lines += screen.paragraph(names, label=label, style=STYLES.get(status, "bold"), most=most)

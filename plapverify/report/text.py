@@ -5,14 +5,12 @@ import re
 import shlex
 import textwrap
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import TypeVar
 
-from plapverify.report.model import CheckResult, Coverage, Report, Status
-
-Item = TypeVar("Item")
-Key = TypeVar("Key", bound=Hashable)
+from plapverify.evidence.outcome import Status
+from plapverify.report.model import CheckResult, Coverage, Report
+from plapverify.wording import counted, grouped, listed
 
 OUTCOMES: dict[Status, str] = {
     "pass": "passed",
@@ -76,19 +74,6 @@ def code_spans(text: str) -> list[tuple[bool, str]]:
     return [(index % 2 == 1, part) for index, part in enumerate(parts)]
 
 
-def percent(share: float) -> str:
-    """To two significant digits, or three from 10 % on."""
-    return f"{100 * share:z.{2 if share < 0.1 else 3}g} %" if share < 10 else f"{100 * share:.0f} %"
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    """The items under each key, in order of first appearance."""
-    groups: dict[Key, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return groups
-
-
 def findings(report: Report, *statuses: Status) -> list[list[CheckResult]]:
     """The results with these statuses, a list for each check, in reading order."""
     found = [check for check in report.checks if check.status in statuses]
@@ -118,10 +103,6 @@ def places(found: Iterable[CheckResult | Coverage]) -> str:
     )
 
 
-def listed(words: list[str], conjunction: str = "and") -> str:
-    return f" {conjunction} ".join(filter(None, (", ".join(words[:-1]), words[-1])))
-
-
 def abridged(names: Iterable[str]) -> list[str]:
     """The `names`, with ids that differ only in p joined: "mass-step-1d at p = 3, 4"."""
     parts = grouped((name.partition("d-p") for name in names), lambda part: part[:2])
@@ -138,7 +119,3 @@ def tally(report: Report) -> str:
     parts = ", ".join(f"{counts[s]} {word}" for s, word in OUTCOMES.items() if counts[s])
     judged = f"{counted(counts.total(), 'check')} judged"
     return f"{judged} ({parts}), {skipped} skipped" if parts else f"{judged}, {skipped} skipped"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -14,7 +14,6 @@ import numpy as np
 from plapverify.arrays import Array, mesh
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError, SubjectFault
-from plapverify.evidence.places import place
 from plapverify.subject.declaration import Declaration, Subject
 from plapverify.subject.wrong_call import (
     WrongCall,
@@ -22,6 +21,7 @@ from plapverify.subject.wrong_call import (
     misfit_of_array,
     misfit_of_solution,
 )
+from plapverify.wording import place
 
 if TYPE_CHECKING:  # a worker may run on Python 3.9, which lacks these
     from typing import Concatenate, ParamSpec

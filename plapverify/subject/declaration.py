@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from plapverify.equation.boundary import BOUNDARIES, Boundary
-from plapverify.equation.domain import DOMAINS, MOST_PARTS, Domain
+from plapverify.equation.grid import DOMAINS, MOST_PARTS, Domain
 from plapverify.errors import InputError
 
 ENTRIES = ("operator", "step", "evolve", "steady")

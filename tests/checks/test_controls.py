@@ -8,7 +8,7 @@ import pytest
 import plapverify as pv
 from plapverify.checks import CHECKS
 from plapverify.engine.plan import Task
-from plapverify.engine.trials import Bench, replay, run_task
+from plapverify.engine.trials import AdapterCache, replay, run_task
 from plapverify.report.cases import load_case, save_case
 from plapverify.subject.calls import LocalHost
 from tests.subjects import FAULTY, SOUND
@@ -62,8 +62,8 @@ CONTROLS = {
 }
 
 
-def bench(subject):
-    return Bench(LocalHost(FAULTY[subject].subject if isinstance(subject, str) else subject))
+def adapters(subject):
+    return AdapterCache(LocalHost(FAULTY[subject].subject if isinstance(subject, str) else subject))
 
 
 def test_every_check_has_a_control():
@@ -73,22 +73,22 @@ def test_every_check_has_a_control():
 @pytest.mark.parametrize("id", CONTROLS)
 def test_control(id, tmp_path):
     task, (faulty, sound) = Task.from_id(id), CONTROLS[id]
-    assert run_task(bench(sound), task, "quick", 0).status == "pass"
-    failure = run_task(bench(faulty), task, "quick", 0)
+    assert run_task(adapters(sound), task, "quick", 0).status == "pass"
+    failure = run_task(adapters(faulty), task, "quick", 0)
     assert failure.status == "fail"
     assert failure.traceback == ""
     save_case(failure, tmp_path / "case.json")
     inputs = load_case(tmp_path / "case.json").inputs
-    assert replay(bench(faulty), task, inputs).status == "fail"
-    assert replay(bench(sound), task, inputs).status == "pass"
+    assert replay(adapters(faulty), task, inputs).status == "fail"
+    assert replay(adapters(sound), task, inputs).status == "pass"
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.json")), ids=lambda path: path.stem)
 def test_a_case_stored_in_format_1_still_replays(path):
     saved = load_case(path)
     task, (faulty, sound) = Task.from_id(saved.id), CONTROLS[saved.id]
-    assert replay(bench(faulty), task, saved.inputs).status == "fail"
-    assert replay(bench(sound), task, saved.inputs).status == "pass"
+    assert replay(adapters(faulty), task, saved.inputs).status == "fail"
+    assert replay(adapters(sound), task, saved.inputs).status == "pass"
 
 
 @pytest.mark.parametrize("a", [0.5, 1.0])
@@ -109,7 +109,7 @@ def test_a_fault_that_only_the_search_finds_is_shrunk():
         return (30 if a < 0.5 else 1) * monotone_limit(h, p, dim, a, L)
 
     task = Task("monotonicity", "operator", 1, 3)
-    failure = run_task(bench(replace(LINE, max_step=max_step)), task, "quick", 0)
+    failure = run_task(adapters(replace(LINE, max_step=max_step)), task, "quick", 0)
     assert failure.status == "fail"
     assert failure.counterexample["u"].size <= 4
 
@@ -121,12 +121,12 @@ def test_a_saved_case_is_tried_first():
         return (3 if a == rarely else 1) * monotone_limit(h, p, dim, a, L)
 
     subject = replace(LINE, max_step=max_step)
-    case = run_task(bench(overstepping(3)), task, "quick", 0).counterexample
+    case = run_task(adapters(overstepping(3)), task, "quick", 0).counterexample
     case = {**case, "a": rarely, "L": case["L"] * case["h"] ** (case["a"] - rarely)}
-    assert run_task(bench(subject), task, "quick", 0).status == "pass"
-    assert run_task(bench(subject), task, "quick", 0, saved=[case]).status == "fail"
+    assert run_task(adapters(subject), task, "quick", 0).status == "pass"
+    assert run_task(adapters(subject), task, "quick", 0, saved=[case]).status == "fail"
 
 
 def test_a_damaged_case_is_an_input_error():
     with pytest.raises(pv.InputError, match="damaged"):
-        replay(bench(LINE), Task("stability", "operator", 1, 3), {"h": 0.1})
+        replay(adapters(LINE), Task("stability", "operator", 1, 3), {"h": 0.1})

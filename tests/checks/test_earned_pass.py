@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import plapverify as pv
-from plapverify.report.model import COARSEST_RESOLUTION
+from plapverify.evidence.outcome import COARSEST_RESOLUTION
 from tests.subjects import FAULTY, SOUND, pitfalls
 from tests.subjects.stencils import three_point
 from tests.trust.resolution import scaled, survivors

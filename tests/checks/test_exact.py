@@ -10,8 +10,8 @@ from plapverify.equation import solutions
 from plapverify.equation.boundary import BOUNDARIES
 from plapverify.equation.catalogue import PROBLEMS, lasting
 from plapverify.equation.functions import FORMULAS, Probe
-from plapverify.equation.known import Setup, rescaled, usual_grid
 from plapverify.equation.manufactured import dome, hill, ramp
+from plapverify.equation.model_problem import ProblemSpec, rescaled, usual_grid
 from plapverify.equation.solutions import Barenblatt, Harmonic, Plane, Torsion, Wave
 from plapverify.equation.symbolic import compiled
 
@@ -119,7 +119,7 @@ def test_the_operator_takes_its_limit_at_a_critical_point(p, limit):
 def known_problems(entry, dim, p):
     for boundary in BOUNDARIES.values():
         for source in ("none", "steady", "transient"):
-            setup = Setup(
+            spec = ProblemSpec(
                 p=p,
                 grid=usual_grid(dim),
                 boundary=boundary,
@@ -127,50 +127,50 @@ def known_problems(entry, dim, p):
                 steady=entry == "steady",
                 coefficient="variable",
             )
-            posed = filter(None, (build(setup) for build in PROBLEMS.values()))
-            yield from (known for known in posed if known.exact)
-            if known := lasting(setup, 2.0):
-                yield rescaled(known, -1.3, offset=2.0 * boundary.takes_offset)
+            posed = filter(None, (build(spec) for build in PROBLEMS.values()))
+            yield from (model for model in posed if model.exact)
+            if model := lasting(spec, 2.0):
+                yield rescaled(model, -1.3, offset=2.0 * boundary.takes_offset)
 
 
 @pytest.mark.parametrize("entry", ["evolve", "steady"])
 @pytest.mark.parametrize("dim", [1, 2, 3])
 @pytest.mark.parametrize("p", PS)
 def test_every_problem_has_no_residual_by_differences(entry, dim, p):
-    for known in known_problems(entry, dim, p):
-        problem = known.problem(1)
+    for model in known_problems(entry, dim, p):
+        problem = model.problem(1)
         shares = [(0.38, 0.44, 0.6), (0.63, 0.57, 0.41), (0.08, 0.93, 0.11)]
-        x = tuple(np.transpose([known.setup.grid.at(*share) for share in shares]))
+        x = tuple(np.transpose([model.spec.grid.at(*share) for share in shares]))
         t, dt = problem.T / 2, 1e-5
-        u_t = (known.exact(x, t + dt) - known.exact(x, t - dt)) / (2 * dt) if problem.T else 0
-        diffusion = by_differences(partial(known.exact, t=t), x, p, 5e-4, problem.k)
-        assert u_t - problem.f(*x, t=t) == pytest.approx(diffusion, rel=2e-4, abs=1e-6), known
+        u_t = (model.exact(x, t + dt) - model.exact(x, t - dt)) / (2 * dt) if problem.T else 0
+        diffusion = by_differences(partial(model.exact, t=t), x, p, 5e-4, problem.k)
+        assert u_t - problem.f(*x, t=t) == pytest.approx(diffusion, rel=2e-4, abs=1e-6), model
 
 
 @pytest.mark.parametrize("entry", ["evolve", "steady"])
 @pytest.mark.parametrize("dim", [1, 2])
 @pytest.mark.parametrize("p", [1.5, 2, 3])
 def test_every_problem_keeps_to_the_declaration(entry, dim, p):
-    for known in known_problems(entry, dim, p):
-        setup, problem = known.setup, known.problem(2)
+    for model in known_problems(entry, dim, p):
+        spec, problem = model.spec, model.problem(2)
         x, T = np.meshgrid(*problem.axes, indexing="ij"), problem.T
         assert problem.spacing == pytest.approx((problem.h,) * dim)
-        if setup.source != "transient":
-            assert np.array_equal(problem.f(*x, t=T), problem.f(*x) * (setup.source == "steady"))
-        if not setup.boundary.varies:
-            assert np.array_equal(problem.g(*x, t=T), problem.g(*x) * setup.boundary.takes_values)
+        if spec.source != "transient":
+            assert np.array_equal(problem.f(*x, t=T), problem.f(*x) * (spec.source == "steady"))
+        if not spec.boundary.varies:
+            assert np.array_equal(problem.g(*x, t=T), problem.g(*x) * spec.boundary.takes_values)
             assert np.array_equal(
-                problem.flux(*x, t=T), problem.flux(*x) * setup.boundary.takes_flux
+                problem.flux(*x, t=T), problem.flux(*x) * spec.boundary.takes_flux
             )
         for axis in range(dim):
             ends = tuple(np.take(xk, [0, -1], axis) for xk in x)
-            u, slack = known.exact(ends, T), 1.01 * known.mismatch + 1e-7
-            if setup.boundary.periodic:
+            u, slack = model.exact(ends, T), 1.01 * model.mismatch + 1e-7
+            if spec.boundary.periodic:
                 assert abs(np.diff(u, axis=axis)).max() <= 2 * slack
                 continue
             held = problem.dirichlet(*ends)
             assert (abs(u - problem.g(*ends, t=T))[held] <= slack).all()
-            flux = flux_by_differences(partial(known.exact, t=T), axis, p, 1e-4, problem.k)(ends)
+            flux = flux_by_differences(partial(model.exact, t=T), axis, p, 1e-4, problem.k)(ends)
             wanted = problem.flux(*ends, t=T)[axis]
             assert flux[~held] == pytest.approx(wanted[~held], rel=1e-5, abs=1e-3 + 10 * slack)
 
@@ -179,9 +179,9 @@ def test_every_problem_keeps_to_the_declaration(entry, dim, p):
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_mixed_problems_hold_some_whole_sides_and_give_each_side_a_flux_once(entry, dim):
     free = set()
-    for known in known_problems(entry, dim, 3):
-        if known.setup.boundary.mixed:
-            problem = known.problem(1)
+    for model in known_problems(entry, dim, 3):
+        if model.spec.boundary.mixed:
+            problem = model.problem(1)
             held = problem.dirichlet(*np.meshgrid(*problem.axes, indexing="ij"))
             sides = {(k, end): np.take(held, end, k).all() for k in range(dim) for end in (0, -1)}
             assert set(sides.values()) == {True, False}
@@ -191,8 +191,8 @@ def test_mixed_problems_hold_some_whole_sides_and_give_each_side_a_flux_once(ent
 
 
 def test_the_boundary_data_do_not_give_the_interior_away():
-    known = PROBLEMS["harmonic"](
-        Setup(p=3, grid=usual_grid(2), boundary=BOUNDARIES["steady"], steady=True)
+    model = PROBLEMS["harmonic"](
+        ProblemSpec(p=3, grid=usual_grid(2), boundary=BOUNDARIES["steady"], steady=True)
     )
-    centre = tuple(map(np.array, known.setup.grid.at(0.5, 0.5)))
-    assert abs(known.problem(1).g(*centre) - known.exact(centre, 0)) > 0.1
+    centre = tuple(map(np.array, model.spec.grid.at(0.5, 0.5)))
+    assert abs(model.problem(1).g(*centre) - model.exact(centre, 0)) > 0.1

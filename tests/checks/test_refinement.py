@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from plapverify.evidence.orders import last_orders, misses_order
+from plapverify.evidence.outcome import Series
 from plapverify.evidence.refinement import Level, Study, lattice_scatter, refine
-from plapverify.report.model import Series
 
 GRIDS = 0.5 ** np.arange(7)
 FLOOR = 1e-4

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import plapverify as pv
-from plapverify.inspection.formula import parse
+from plapverify.equation.formula import parse
 from plapverify.inspection.inputs import read_inputs
 
 X = np.linspace(0, 1, 41)

@@ -5,10 +5,10 @@ import pytest
 import skfem
 
 import plapverify as pv
-from plapverify.evidence.cloud import mesh_through
 from plapverify.files.frames import CORNERS, Cells, Frame, grid_cells, grid_points
 from plapverify.files.solution import solution_in
 from plapverify.inspection import run as runs
+from plapverify.mesh.cloud import mesh_through
 from tests.inspection.solvers import elements, mesh_of
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from plapverify.report.model import CheckResult, Diagnosis, Picture, Report, Series, coverage_of
+from plapverify.evidence.outcome import Diagnosis, Picture, Series
+from plapverify.report.model import CheckResult, Report, coverage_of
 from plapverify.subject.declaration import Declaration, Subject
 
 HOSTILE = (

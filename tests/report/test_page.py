@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import pytest
 
+from plapverify.evidence.outcome import Diagnosis, Picture
 from plapverify.report import page, plots, text
-from plapverify.report.model import Diagnosis, Picture
 from tests.report import samples
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -53,9 +53,9 @@ def test_saved_cases_reach_their_check(target, cli, monkeypatch):
     failed = {check["id"] for check in written()["checks"] if check["status"] == "fail"}
     tried, run_task = set(), spreading.run_task
 
-    def spy(bench, task, profile, seed, saved):
+    def spy(adapters, task, profile, seed, saved):
         tried.update(task.id for _ in saved)
-        return run_task(bench, task, profile, seed, saved)
+        return run_task(adapters, task, profile, seed, saved)
 
     monkeypatch.setattr(spreading, "run_task", spy)
     assert cli("check", target("mine = sound"), *FEW, "--cases", "plapverify-report/cases")[0] == 0

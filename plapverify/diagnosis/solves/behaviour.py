@@ -20,11 +20,11 @@ from plapverify.diagnosis.solves.reposing import (
 )
 from plapverify.diagnosis.solves.variations import cheap_grids
 from plapverify.equation.fields import Constant
-from plapverify.evidence import residuals
-from plapverify.evidence.convergence import Convergence
-from plapverify.evidence.residuals import Residuals
-from plapverify.evidence.strength import at_once, factor_of
-from plapverify.evidence.weak import Balance
+from plapverify.evidence.weak import WeakTerms
+from plapverify.studies import residuals
+from plapverify.studies.convergence import Convergence
+from plapverify.studies.residuals import Residuals
+from plapverify.studies.strength import at_once, factor_of
 
 _SHALLOWER = 30  # a bump is this much flatter near its top and foot than at its steepest
 _COARSE_LOSS = 0.2  # of what a fine grid loses: a coarse one that loses less counts as right
@@ -62,7 +62,7 @@ def other_equation(solver: Solver, failure: Failure) -> Cause | None:
     return _pace(solver, named or _from_the_first_instant(solver))
 
 
-def _steady_runs(solver: Solver, failure: Failure) -> list[Balance]:
+def _steady_runs(solver: Solver, failure: Failure) -> list[WeakTerms]:
     found = failure.evidence
     if not (solver.is_steady and isinstance(found, Convergence)):
         return []
@@ -72,7 +72,7 @@ def _steady_runs(solver: Solver, failure: Failure) -> list[Balance]:
 @lru_cache(maxsize=2)
 def _from_the_first_instant(solver: Solver) -> Cause | None:
     """An evolution with a wrong sign or a wrong power of h shows its operator only so early."""
-    runs = [run for r in cheap_grids(solver.setup) if (run := at_once(solver, r))]
+    runs = [run for r in cheap_grids(solver.spec) if (run := at_once(solver, r))]
     if not runs or solver.widens:
         return None
     if isinstance(solver, Evolver) and not _is_proportional_to_time(solver):
@@ -83,7 +83,7 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
         return identify(runs, solver.p)
     # On a box of half the size, the same cells have half the h.
     halved = (
-        None if solver.domain.fixed else at_once(solver, cheap_grids(solver.setup)[-1], scale=0.5)
+        None if solver.domain.fixed else at_once(solver, cheap_grids(solver.spec)[-1], scale=0.5)
     )
     if halved and abs(factor_of(halved, solver.p)[0] / fine - 1) < SAME_SHAPE and round(power) == 1:
         message = (
@@ -94,7 +94,7 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
 
 
 def _is_proportional_to_time(solver: Evolver) -> bool:
-    runs = (at_once(solver, cheap_grids(solver.setup)[1], pace=pace) for pace in (1.0, 0.5))
+    runs = (at_once(solver, cheap_grids(solver.spec)[1], pace=pace) for pace in (1.0, 0.5))
     one, other = (sup(run.storage) for run in runs if run)
     return abs(one - other) <= SAME_SHAPE * one
 
@@ -104,7 +104,7 @@ def _pace(solver: Solver, named: Cause | None) -> Cause | None:
     if not (named and named.factor and named.factor > 0 and isinstance(solver, Evolver)):
         return named
     until = f"as if it ran until {cause.shown_factor(named.factor)} × T"
-    coarse = at_once(solver, cheap_grids(solver.setup)[0])
+    coarse = at_once(solver, cheap_grids(solver.spec)[0])
     lost = 1 - named.factor
     coarse_loss = abs(factor_of(coarse, solver.p)[0] - 1) if coarse else math.inf
     if lost > _PART_OF_A_RUN and coarse_loss < _COARSE_LOSS * lost:
@@ -145,7 +145,7 @@ def later_equation(solver: Evolver, failure: Failure) -> Cause | None:
     """Snapshots of the failed problem show what goes wrong after a right start."""
     if failure.kind == "order" or not isinstance(found := failure.evidence, Convergence):
         return None
-    named = identify(snapshots(solver, found.known), solver.p)
+    named = identify(snapshots(solver, found.model), solver.p)
     return named if named and named.kind in ("frozen", "source", "regularised") else None
 
 

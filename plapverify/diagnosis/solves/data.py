@@ -22,36 +22,36 @@ from plapverify.diagnosis.solves.reposing import (
 from plapverify.diagnosis.solves.walls import dirichlet_cause, flux_cause
 from plapverify.equation.catalogue import PROBLEMS, manufactured
 from plapverify.equation.fields import Affine, Constant, Shifted
-from plapverify.evidence.convergence import Convergence, converge
 from plapverify.evidence.fits import multiple
-from plapverify.evidence.ladder import Ladder
-from plapverify.evidence.places import NEAR_WALL, wall_distances
+from plapverify.mesh.walls import NEAR_WALL, wall_distances
+from plapverify.studies.convergence import Convergence, converge
+from plapverify.studies.ladder import Ladder
 
 _AT_THE_WALL = 0.9  # of the largest error: what must be reached next to a wall to blame it
 _NUDGE, _LINEAR = 0.01, 0.05  # of the source: a change of it, and the most that acts linearly
 
 
 def prescribed_flux(solver: Solver, failure: Failure) -> Cause | None:
-    known = failed_problem(solver, failure)
+    model = failed_problem(solver, failure)
     return (
-        flux_cause(solver, known, variations_of(solver, failure)) if known and known.flux else None
+        flux_cause(solver, model, variations_of(solver, failure)) if model and model.flux else None
     )
 
 
 def dirichlet_data(solver: Solver, failure: Failure) -> Cause | None:
-    known = failed_problem(solver, failure)
-    return dirichlet_cause(solver, known) if known and known.boundary else None
+    model = failed_problem(solver, failure)
+    return dirichlet_cause(solver, model) if model and model.boundary else None
 
 
 def coefficient(solver: Solver, failure: Failure) -> Cause | None:
     """The problems with k = 1 come first, so a failure here is due to k."""
-    if (known := failed_problem(solver, failure)) is None or known.coefficient is None:
+    if (model := failed_problem(solver, failure)) is None or model.coefficient is None:
         return None
-    named = identify(snapshots(solver, known), solver.p)
+    named = identify(snapshots(solver, model), solver.p)
     if named and named.kind == "coefficient":
         return named
-    if named and named.factor and named.factor > 0 and isinstance(known.coefficient, Constant):
-        return cause.power_of_k(1 + math.log(named.factor, known.coefficient.value), solver.p)
+    if named and named.factor and named.factor > 0 and isinstance(model.coefficient, Constant):
+        return cause.power_of_k(1 + math.log(named.factor, model.coefficient.value), solver.p)
     if is_right(solver):
         return Cause(kind="coefficient", message="It is right for k = 1 only")
     return None
@@ -66,8 +66,8 @@ def at_the_boundary(solver: Solver, failure: Failure) -> Cause | None:
     if sup(last.error[gaps < NEAR_WALL * last.problem.h]) < _AT_THE_WALL * sup(last.error):
         return None
     # A wall that holds no value does not pin the error, which may peak there for any reason.
-    walls = found.known.setup.boundary
-    if (walls.closed or walls.mixed) and not is_solved(snapshots(solver, found.known), solver.p):
+    walls = found.model.spec.boundary
+    if (walls.closed or walls.mixed) and not is_solved(snapshots(solver, found.model), solver.p):
         return None
     message = f"The error is largest {last.where.partition(',')[0]}"
     if failure.kind == "order" and _is_met_at_rest(solver, found):
@@ -78,12 +78,12 @@ def at_the_boundary(solver: Solver, failure: Failure) -> Cause | None:
 
 
 def _is_met_at_rest(solver: Solver, found: Convergence) -> bool:
-    setup, ladder = solver.setup, Ladder.whole(found.ladder.refinements[: len(found.errors)])
-    if not (setup.boundary.varies and setup.takes_source and found.known.T):
+    spec, ladder = solver.spec, Ladder.whole(found.ladder.refinements[: len(found.errors)])
+    if not (spec.boundary.varies and spec.takes_source and found.model.T):
         return False
-    at_rest = replace(setup.boundary, varies=False)
-    known = manufactured(replace(setup, source="steady", boundary=at_rest))
-    return known is not None and not Convergence(solver, known, ladder).slow_series
+    at_rest = replace(spec.boundary, varies=False)
+    model = manufactured(replace(spec, source="steady", boundary=at_rest))
+    return model is not None and not Convergence(solver, model, ladder).slow_series
 
 
 def weight_of_source(solver: Solver, failure: Failure) -> Cause | None:
@@ -144,11 +144,11 @@ def place_of_source(solver: Solver, failure: Failure) -> Cause | None:
 
 
 def source_term(solver: Solver, failure: Failure) -> Cause | None:
-    if not (isinstance(found := failure.evidence, Convergence) and found.known.source):
+    if not (isinstance(found := failure.evidence, Convergence) and found.model.source):
         return None
     if failure.kind == "order":
         controls = (PROBLEMS[name] for name in ("wave", "harmonic", "decay"))
-        build = next((b for b in controls if (known := b(solver.setup)) and known.smooth), None)
+        build = next((b for b in controls if (model := b(solver.spec)) and model.smooth), None)
         cured = build is not None and not converge(solver, build, found.ladder).slow_series
     else:
         varied = variations_of(solver, failure)

@@ -17,11 +17,11 @@ from plapverify.diagnosis.solves.reposing import (
 )
 from plapverify.diagnosis.solves.variations import CURED, SHORTER, cheap_grids
 from plapverify.equation.catalogue import arch, forced, without_solution
-from plapverify.equation.known import rescaled
-from plapverify.evidence.convergence import Convergence
+from plapverify.equation.model_problem import rescaled
 from plapverify.evidence.fits import multiple
-from plapverify.evidence.ladder import Ladder
-from plapverify.evidence.places import wall_distances
+from plapverify.mesh.walls import wall_distances
+from plapverify.studies.convergence import Convergence
+from plapverify.studies.ladder import Ladder
 
 _OSCILLATING = 0.3  # of the solution's range: a jump between neighbours that no smooth one has
 _ONCE_RIGHT = 0.02  # an error this small on some grid shows that the equation is right
@@ -38,7 +38,7 @@ _GROWTH = 3.0  # of the error from its least value, on the finer grids
 
 def jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
     """No equation explains a change that does not shrink with T."""
-    problem = arch(solver.setup).problem(cheap_grids(solver.setup)[1])
+    problem = arch(solver.spec).problem(cheap_grids(solver.spec)[1])
     results = [solver.solve(replace(problem, T=share * problem.T)) for share in (1e-3, 1e-5)]
     start = problem.u0(*results[0].points.T)
     jump, other = (sup(solved.values - problem.u0(*solved.points.T)) for solved in results)
@@ -107,7 +107,7 @@ def large_offset(solver: Solver, failure: Failure) -> Cause | None:
     if not (offset and isinstance(found, Convergence)):
         return None
     ladder = Ladder.whole(found.ladder.refinements[: len(found.errors)])
-    plain = Convergence(solver, rescaled(found.known, offset=-offset), ladder).errors[-1]
+    plain = Convergence(solver, rescaled(found.model, offset=-offset), ladder).errors[-1]
     if plain.largest > CURED * found.errors[-1].largest:
         return None
     message = (
@@ -118,8 +118,8 @@ def large_offset(solver: Solver, failure: Failure) -> Cause | None:
 
 def iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
     """A converged solution of any homogeneous equation scales with its data."""
-    known = forced(solver.setup) or without_solution(solver.setup)
-    if failure.kind == "order" or known is None:
+    model = forced(solver.spec) or without_solution(solver.spec)
+    if failure.kind == "order" or model is None:
         return None
     found, stops = failure.evidence, "as when an iteration stops before it has converged"
     if not isinstance(found, Convergence):
@@ -131,7 +131,7 @@ def iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
     steeper = 8.0 ** (1 / max(solver.p - 1, 1))
     factors = (1.0, steeper, steeper**2)
     shapes = [
-        solver.solve(rescaled(known, factor).problem(1)).values / factor for factor in factors
+        solver.solve(rescaled(model, factor).problem(1)).values / factor for factor in factors
     ]
     first, second = (sup(b - a) / found.errors[-1].height for a, b in pairwise(shapes))
     if max(first, second) < _UNSCALED * found.errors[-1].largest:
@@ -151,7 +151,7 @@ def fixed_step_count(solver: Evolver, failure: Failure) -> Cause | None:
         return None
     ladder = Ladder.whole(found.ladder.refinements[: len(found.errors)])
     # The spatial error is a larger share of a smaller change, so only the limits are compared.
-    shorter = Convergence(solver, replace(found.known, T=SHORTER * found.known.T), ladder).study
+    shorter = Convergence(solver, replace(found.model, T=SHORTER * found.model.T), ladder).study
     if shorter is None or shorter.estimate.size + shorter.estimate.doubt > _LEFT_BY_SHORTER * limit:
         return None
     message = "Its error in time does not shrink with h, as when the number of time steps is fixed"

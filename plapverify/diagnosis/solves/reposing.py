@@ -6,10 +6,10 @@ from plapverify.adapters.solver import Solver
 from plapverify.diagnosis.cause import Failure
 from plapverify.diagnosis.solves.variations import Variations, cheap_grids
 from plapverify.equation.catalogue import PROBLEMS
-from plapverify.equation.known import Known
-from plapverify.evidence import residuals
-from plapverify.evidence.strength import strength
-from plapverify.evidence.weak import Balance
+from plapverify.equation.model_problem import ModelProblem
+from plapverify.evidence.weak import WeakTerms
+from plapverify.studies import residuals
+from plapverify.studies.strength import strength
 
 _RIGHT = {1: 0.06, 2: 0.16, 3: 0.4}  # the error of a sound scheme's strength on a cheap grid
 SAME_SHAPE = 0.15  # the misfit of c·Δ_p on a cheap grid, if only c is wrong
@@ -30,11 +30,11 @@ def is_right(solver: Solver, slope: float = 1.0) -> bool:
     return abs(strength(solver, slope) - 1) < _RIGHT[solver.dim]
 
 
-def failed_problem(solver: Solver, failure: Failure) -> Known | None:
+def failed_problem(solver: Solver, failure: Failure) -> ModelProblem | None:
     build = PROBLEMS.get(failure.case.get("problem", ""))
-    return build(solver.setup) if build else None
+    return build(solver.spec) if build else None
 
 
-def snapshots(solver: Solver, known: Known) -> list[Balance]:
-    posed = residuals.throughout(known)
-    return [residuals.balance(solver, posed(r))[0] for r in cheap_grids(solver.setup)[-2:]]
+def snapshots(solver: Solver, model: ModelProblem) -> list[WeakTerms]:
+    posed = residuals.throughout(model)
+    return [residuals.balance(solver, posed(r))[0] for r in cheap_grids(solver.spec)[-2:]]

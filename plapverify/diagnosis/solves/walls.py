@@ -13,7 +13,7 @@ from plapverify.diagnosis.cause import Cause
 from plapverify.diagnosis.solves.variations import Variations
 from plapverify.equation.fields import Affine, Halted
 from plapverify.equation.flux import Flux, orthotropic, power_law
-from plapverify.equation.known import Known
+from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Field, Problem
 
 _STRONGER = 1.1  # any factor other than 1 shows whether a datum is read
@@ -55,10 +55,10 @@ def _has_no_effect(solver: Solver, problem: Problem, **data: Any) -> bool:
     return np.array_equal(changed.values, solver.solve(problem).values)
 
 
-def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None:
-    flux, bounds = known.flux, known.setup.grid.bounds
+def flux_cause(solver: Solver, model: ModelProblem, varied: Variations) -> Cause | None:
+    flux, bounds = model.flux, model.spec.grid.bounds
     assert flux is not None
-    problem = known.problem(1)
+    problem = model.problem(1)
     walls = [
         wall
         for wall in product(range(solver.dim), (0, 1))
@@ -78,7 +78,7 @@ def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None
     if changes and _has_no_effect(solver, problem, _flux=Halted(flux, problem.T / 2)):
         return named("The prescribed flux is not updated as time goes on")
     laws = (power_law, orthotropic)[: solver.dim]  # the slope may be taken for the whole gradient
-    if any(varied.with_flux(_Gradient(flux, known.coefficient, law, solver.p)) for law in laws):
+    if any(varied.with_flux(_Gradient(flux, model.coefficient, law, solver.p)) for law in laws):
         return named("The prescribed flux is imposed as a slope, without its diffusivity")
     if len(walls) > 1 and varied.with_flux(Affine(flux, -1.0)):
         return named("The prescribed flux has the wrong sign on every wall")
@@ -90,8 +90,8 @@ def flux_cause(solver: Solver, known: Known, varied: Variations) -> Cause | None
     return None
 
 
-def dirichlet_cause(solver: Solver, known: Known) -> Cause | None:
-    problem = known.problem(1)
+def dirichlet_cause(solver: Solver, model: ModelProblem) -> Cause | None:
+    problem = model.problem(1)
     g, x = problem._boundary, mesh(problem.axes)
     assert g is not None
     moves = (problem.g(*x, t=problem.T) != problem.g(*x))[problem.dirichlet(*x)].any()

@@ -8,11 +8,11 @@ import numpy as np
 from plapverify.adapters.base import Adapter
 from plapverify.arrays import Array, sup
 from plapverify.equation.catalogue import Builder
-from plapverify.equation.known import Known, rescaled
+from plapverify.equation.model_problem import ModelProblem, rescaled
 from plapverify.errors import SubjectFault
 from plapverify.evidence import orders
-from plapverify.evidence.ladder import Ladder
 from plapverify.evidence.norms import Errors, compare, noise_floor
+from plapverify.evidence.outcome import Series
 from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import (
     AFFINE_FLOOR,
@@ -21,7 +21,7 @@ from plapverify.evidence.thresholds import (
     ORDER_MARGIN,
     STEPS_TO_CONVERGE,
 )
-from plapverify.report.model import Series
+from plapverify.studies.ladder import Ladder
 
 _LEAST_NOISE = 1e-7  # of the height: no order is read from errors under it
 _NUDGE = 0.01  # of T, for the derivative of the exact solution in time
@@ -40,21 +40,26 @@ class Convergence:
     """
 
     def __init__(
-        self, model: Adapter, known: Known, ladder: Ladder, goal: float = 0.0, floor: float = 0.0
+        self,
+        adapter: Adapter,
+        model: ModelProblem,
+        ladder: Ladder,
+        goal: float = 0.0,
+        floor: float = 0.0,
     ) -> None:
-        self.model, self.known, self.ladder = model, known, ladder
+        self.adapter, self.model, self.ladder = adapter, model, ladder
         self.errors: list[Errors] = []
-        self._floor = floor or (AFFINE_FLOOR if known.affine else model.solution_floor)
+        self._floor = floor or (AFFINE_FLOOR if model.affine else adapter.solution_floor)
         self._gross_only = bool(floor)
         self._noise: list[float] = []  # relative to the height, as the errors' norms are
         # An order in h is claimed for smooth solutions, and of a fixed stencil's own solves.
-        applies = known.smooth and not (known.brief or known.setup.marched or model.widens)
-        self.claimed = (model.declaration.order or 0.0) if applies else 0.0
+        applies = model.smooth and not (model.brief or model.spec.marched or adapter.widens)
+        self.claimed = (adapter.declaration.order or 0.0) if applies else 0.0
         self.study = refine(
             ladder.levels(self._level),
             goal=goal,
             # Two exact results on affine data leave nothing to extrapolate.
-            fewest=min(ladder.fewest, 2) if known.affine and not ladder.is_fixed else ladder.fewest,
+            fewest=min(ladder.fewest, 2) if model.affine and not ladder.is_fixed else ladder.fewest,
             usual=ladder.usual,
             wants_more=lambda study: self._order_is_in_doubt() or self._is_blunt(study),
         )
@@ -73,15 +78,15 @@ class Convergence:
     @property
     def _claimed_of(self) -> tuple[Series, ...]:
         """Where two walls with a flux meet, linear elements have a max error of h² |log h|."""
-        setup = self.known.setup
-        return self.series[1:] if setup.boundary.takes_flux and setup.dim > 1 else self.series
+        spec = self.model.spec
+        return self.series[1:] if spec.boundary.takes_flux and spec.dim > 1 else self.series
 
     @property
     def lagging_orders(self) -> tuple[float, float] | None:
         """The last orders overall and in the interior, if the first is clearly the lower."""
         inside = self._series("interior", [errors.interior for errors in self.errors])
         overall, interior = orders.last_orders(self.series[0]), orders.last_orders(inside)
-        if not (self.known.smooth and overall and interior) or self.model.widens:
+        if not (self.model.smooth and overall and interior) or self.adapter.widens:
             return None
         lags = overall[-1] < min(interior[-1], 2) - _LAG
         return (overall[-1], interior[-1]) if lags else None
@@ -92,57 +97,59 @@ class Convergence:
 
     def is_early(self, grids: int = 1) -> bool:
         """Whether a time step of h would give only a step or two on one of the last `grids`."""
-        setup, first = self.known.setup, self.errors[-grids:][0].problem
-        return not (setup.steady or setup.marched) and STEPS_TO_CONVERGE * first.h > first.T
+        spec, first = self.model.spec, self.errors[-grids:][0].problem
+        return not (spec.steady or spec.marched) and STEPS_TO_CONVERGE * first.h > first.T
 
     @property
     def sensitivity(self) -> Array | None:
         """The change of the signed errors per unit of a factor on Δ_p, where it is known."""
-        known, last = self.known, self.errors[-1]
-        assert known.exact is not None
-        if known.setup.steady:
+        model, last = self.model, self.errors[-1]
+        assert model.exact is not None
+        if model.spec.steady:
             return self._steady_sensitivity(last)
         x, T = tuple(last.solved.points.T), last.problem.T
-        if known.source or known.flux or (known.smooth and known.boundary):
+        if model.source or model.flux or (model.smooth and model.boundary):
             return None
         # With no source or moving boundary, a factor only changes the clock.
-        return last.means(np.asarray(known.exact(x, (1 + _NUDGE) * T) - last.exact) / _NUDGE)
+        return last.means(np.asarray(model.exact(x, (1 + _NUDGE) * T) - last.exact) / _NUDGE)
 
     def _steady_sensitivity(self, last: Errors) -> Array | None:
         """Where at most one value is pinned, the rest goes like factor^(−1/(p−1))."""
-        known, walls = self.known, self.known.setup.boundary
-        if walls.closed or not known.boundary:
+        model, walls = self.model, self.model.spec.boundary
+        if walls.closed or not model.boundary:
             pinned = last.exact.mean() * walls.closed
-        elif walls.mixed and known.setup.dim == 1:
+        elif walls.mixed and model.spec.dim == 1:
             ends = last.problem.axes[0][[0, -1]]
             pinned = last.problem.g(ends)[last.problem.dirichlet(ends)][0]
         else:
             return None
-        driven = known.source or known.flux
-        return last.means((pinned - last.exact) / (known.setup.p - 1)) if driven else None
+        driven = model.source or model.flux
+        return last.means((pinned - last.exact) / (model.spec.p - 1)) if driven else None
 
     def _level(self, refinement: float) -> Level | None:
-        model, known = self.model, self.known
-        if (solved := model.solution(known, refinement)) is None:
+        adapter, model = self.adapter, self.model
+        if (solved := adapter.solution(model, refinement)) is None:
             return None
-        errors = compare(known, known.problem(refinement), solved)
+        errors = compare(model, model.problem(refinement), solved)
         size, h = max(sup(errors.exact), errors.height), errors.problem.h
 
         def noise(unit: float) -> float:
-            tolerance = model.declaration.tolerance
+            tolerance = adapter.declaration.tolerance
             return (
-                noise_floor(solved.eps, refinement, tolerance, size / unit) + known.mismatch / unit
+                noise_floor(solved.eps, refinement, tolerance, size / unit) + model.mismatch / unit
             )
 
         self.errors.append(errors)
         self._noise.append(noise(errors.height) + _LEAST_NOISE)
-        of_height = self._gross_only or known.brief
+        of_height = self._gross_only or model.brief
         peak = errors.largest if of_height else sup(errors.error) / errors.effect
-        return model.level(h, errors.means(errors.error), self._floor + noise(errors.effect), peak)
+        return adapter.level(
+            h, errors.means(errors.error), self._floor + noise(errors.effect), peak
+        )
 
     def _is_blunt(self, study: Study) -> bool:
         """A steady solver has no other comparison from which to get its resolution."""
-        sensitivity = self.sensitivity if self.known.setup.steady and not self._gross_only else None
+        sensitivity = self.sensitivity if self.model.spec.steady and not self._gross_only else None
         return sensitivity is not None and study.is_blunt(sup(sensitivity))
 
     def _order_is_in_doubt(self) -> bool:
@@ -161,41 +168,41 @@ class Convergence:
             h=h,
             error=tuple(errors),
             floor=floors,
-            order=None if self.model.widens else orders.fitted_order(h, errors, floors),
-            expected_order=self.claimed or self.known.orders.get(norm),
+            order=None if self.adapter.widens else orders.fitted_order(h, errors, floors),
+            expected_order=self.claimed or self.model.orders.get(norm),
         )
 
 
-def converge(model: Adapter, build: Builder, ladder: Ladder) -> Convergence:
+def converge(adapter: Adapter, build: Builder, ladder: Ladder) -> Convergence:
     """The study of a problem. If time steps as long as h may have spoiled it, it is posed anew.
 
     A larger box has the same solution in other units, and more steps of length h in its T.
     """
 
-    found = _study(model, build(model.setup), ladder)
+    found = _study(adapter, build(adapter.spec), ladder)
     passed = found.study is None or (found.study.fate == "vanishes" and not found.slow_series)
     if passed or not found.is_early(_EXTRAPOLATED) or ladder.is_fixed:
         return found
-    if model.setup.domain.fixed:
+    if adapter.spec.domain.fixed:
         return _in_a_fixed_box(found, build)
-    stretched = build(model.setup.scaled(_STRETCH))
+    stretched = build(adapter.spec.scaled(_STRETCH))
     assert stretched is not None
     before, refinement = found.errors[1], ladder.refinements[1]
-    solved = model.solution(stretched, refinement)
+    solved = adapter.solution(stretched, refinement)
     after = solved and compare(stretched, stretched.problem(refinement), solved)
     depends_on_units = after and abs(after.mean - before.mean) > _SAME * before.mean
-    return _study(model, stretched, ladder) if depends_on_units else found
+    return _study(adapter, stretched, ladder) if depends_on_units else found
 
 
-def _study(model: Adapter, known: Known | None, ladder: Ladder) -> Convergence:
-    assert known is not None
-    plain = not (known.source or known.smooth or known.setup.steady)
-    goal = (FRONT_GOALS if plain or known.setup.marched else GOALS)[model.dim]
-    if known.setup.steady:
+def _study(adapter: Adapter, model: ModelProblem | None, ladder: Ladder) -> Convergence:
+    assert model is not None
+    plain = not (model.source or model.smooth or model.spec.steady)
+    goal = (FRONT_GOALS if plain or model.spec.marched else GOALS)[adapter.dim]
+    if model.spec.steady:
         # Its solution responds to a factor by 1/(p − 1) of it. At p = 2 a solve is linear and
         # cheap, so the study goes as far as it usually may.
-        goal = 0.0 if model.p == 2 else goal / max(model.p - 1, 1)
-    return Convergence(model, known, ladder, goal)
+        goal = 0.0 if adapter.p == 2 else goal / max(adapter.p - 1, 1)
+    return Convergence(adapter, model, ladder, goal)
 
 
 def _in_a_fixed_box(found: Convergence, build: Builder) -> Convergence:
@@ -203,14 +210,14 @@ def _in_a_fixed_box(found: Convergence, build: Builder) -> Convergence:
 
     Without a source or boundary data to slow down, T shrinks with h instead, and so do the steps.
     """
-    model, setup = found.model, found.model.setup
+    adapter, spec = found.adapter, found.adapter.spec
     if _is_the_same_in_more_steps(found):
         return found
-    longer = build(replace(setup, slowness=_STRETCH / min(setup.scale, 1)))
-    if longer and longer.T > found.known.T:
-        again = _study(model, longer, found.ladder)
+    longer = build(replace(spec, slowness=_STRETCH / min(spec.scale, 1)))
+    if longer and longer.T > found.model.T:
+        again = _study(adapter, longer, found.ladder)
     else:
-        again = _study(model, replace(found.known, brief=True), found.ladder)
+        again = _study(adapter, replace(found.model, brief=True), found.ladder)
     stands = again.study is None or again.study.fate == "persists"
     return found if stands else again
 
@@ -220,14 +227,14 @@ def _is_the_same_in_more_steps(found: Convergence) -> bool:
 
     This keeps the failure of a diffusivity that is never updated, which a shorter T would hide.
     """
-    last, p = found.errors[-1], found.model.p
+    last, p = found.errors[-1], found.adapter.p
     slower = _STRETCH * max(STEPS_TO_CONVERGE * last.problem.h / last.problem.T, 1)
     if math.log10(slower) > _MOST_DECADES * abs(p - 2):
         return False
-    slowed = rescaled(found.known, slower ** (1 / (2 - p)))
+    slowed = rescaled(found.model, slower ** (1 / (2 - p)))
     refinement = found.ladder.refinements[len(found.errors) - 1]
     try:
-        solved = found.model.solution(slowed, refinement)
+        solved = found.adapter.solution(slowed, refinement)
     except SubjectFault:
         return False  # `rescaling` judges such data, as far as the declaration allows them
     assert solved is not None

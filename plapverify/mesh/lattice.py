@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plapverify.arrays import Array
-from plapverify.evidence.mesh import Indices, kuhn
 from plapverify.files.frames import Numbers
 from plapverify.files.solution import SAME_POINT, ranks
+from plapverify.mesh.simplices import Indices, kuhn
 
 _SPARSEST = 0.1  # the least share of the grid's nodes that a domain fills
 _STRAY = 0.03  # the largest share of the points that may belong to no cell, as at a curved wall

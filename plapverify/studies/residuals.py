@@ -10,15 +10,16 @@ from plapverify.adapters.solver import Solver, require_one_mesh
 from plapverify.arrays import Array, sup
 from plapverify.equation import flux
 from plapverify.equation.catalogue import arch
-from plapverify.equation.known import Known
+from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
-from plapverify.evidence.ladder import Ladder
-from plapverify.evidence.mesh import triangulate
 from plapverify.evidence.norms import noise_floor
+from plapverify.evidence.outcome import Case
 from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import GOALS
-from plapverify.evidence.weak import Balance, Bumps
-from plapverify.report.model import Case
+from plapverify.evidence.weak import WeakTerms
+from plapverify.mesh.bumps import Bumps
+from plapverify.mesh.simplices import triangulate
+from plapverify.studies.ladder import Ladder
 
 # Gives the problems to solve on one grid: the same one, up to each of several final times.
 Posed = Callable[[float], Sequence[Problem]]
@@ -32,18 +33,18 @@ _UNCONFIRMED = 4
 _SNAPSHOTS = 4  # so that Simpson's rule can be repeated on every other one
 
 
-def briefly(known: Known) -> Posed:
+def briefly(model: ModelProblem) -> Posed:
     """T shrinks with h, so that the trapezoidal rule's error in time vanishes too."""
-    return lambda r: [replace(known, T=_BRIEF * known.T, brief=True).problem(r)]
+    return lambda r: [replace(model, T=_BRIEF * model.T, brief=True).problem(r)]
 
 
-def throughout(known: Known) -> Posed:
+def throughout(model: ModelProblem) -> Posed:
     """Snapshots up to the problem's own T."""
-    shares = np.arange(1, _SNAPSHOTS + 1) / _SNAPSHOTS if known.T else [0.0]
-    return lambda r: [replace(known.problem(r), T=share * known.T) for share in shares]
+    shares = np.arange(1, _SNAPSHOTS + 1) / _SNAPSHOTS if model.T else [0.0]
+    return lambda r: [replace(model.problem(r), T=share * model.T) for share in shares]
 
 
-def balance(solver: Solver, problems: Sequence[Problem]) -> tuple[Balance, Bumps]:
+def balance(solver: Solver, problems: Sequence[Problem]) -> tuple[WeakTerms, Bumps]:
     """The weak form's terms on the solver's own points, and the test functions."""
     results, last = [solver.solve(problem) for problem in problems], problems[-1]
     points = results[-1].points
@@ -54,7 +55,7 @@ def balance(solver: Solver, problems: Sequence[Problem]) -> tuple[Balance, Bumps
     sources = np.array([last.f(*points.T, t=t) for t in times])
     bumps, mesh = solver.bumps(last.bounds), triangulate(points)
     k = last.k(*mesh.centres.T) if last._coefficient else 1.0
-    terms = Balance(mesh, bumps.at(points), np.array(times), np.array(states), sources, k)
+    terms = WeakTerms(mesh, bumps.at(points), np.array(times), np.array(states), sources, k)
     return terms, bumps
 
 
@@ -63,7 +64,7 @@ class Residuals:
 
     def __init__(self, solver: Solver, posed: Posed, ladder: Ladder, goal: float = 0.0) -> None:
         self.solver, self.posed, self.ladder = solver, posed, ladder
-        self.balances: list[Balance] = []
+        self.balances: list[WeakTerms] = []
         study = refine(
             ladder.levels(self._level),
             goal=goal,
@@ -120,11 +121,11 @@ class Residuals:
 
 def of_short_runs(solver: Solver, case: Case) -> Residuals:
     """The study of an arch that is evolved briefly, which shows the operator behind a solver."""
-    ladder = Ladder.of(case, solver.setup)
+    ladder = Ladder.of(case, solver.spec)
     if solver.widens:
         ladder = Ladder.scattered(_WIDENING_HALVINGS[solver.dim])
-    return Residuals(solver, briefly(arch(solver.setup)), ladder, GOALS[solver.dim])
+    return Residuals(solver, briefly(arch(solver.spec)), ladder, GOALS[solver.dim])
 
 
-def _size(run: Balance, p: float) -> float:
+def _size(run: WeakTerms, p: float) -> float:
     return max(run.size(p), sup(run.storage), sup(run.supply)) or math.inf

@@ -3,17 +3,15 @@
 from dataclasses import replace
 
 from plapverify.arrays import sup
-from plapverify.check import TOO_FEW, Outcome
+from plapverify.check import TOO_FEW
 from plapverify.evidence import orders
-from plapverify.evidence.convergence import Convergence
-from plapverify.evidence.ladder import Ladder
-from plapverify.evidence.places import place
+from plapverify.evidence.outcome import Diagnosis, Outcome, Picture, picture
 from plapverify.evidence.refinement import Study
-from plapverify.evidence.residuals import Residuals
 from plapverify.evidence.thresholds import ONE_STEP_ERROR
-from plapverify.report.model import Diagnosis, Picture
-from plapverify.report.pictures import picture
-from plapverify.report.text import percent
+from plapverify.studies.convergence import Convergence
+from plapverify.studies.ladder import Ladder
+from plapverify.studies.residuals import Residuals
+from plapverify.wording import percent, place
 
 UNSETTLED = (
     "Run with `--profile full`, which refines further. If a regularisation or an iteration is "
@@ -26,7 +24,7 @@ def of_convergence(found: Convergence) -> Outcome:
     study = found.study
     if study is None or study.says_nothing:
         return Outcome("skipped", TOO_FEW)
-    last, unit = found.errors[-1], "change" if found.known.T else "curved part"
+    last, unit = found.errors[-1], "change" if found.model.T else "curved part"
     seen = (
         f"The largest error is {last.largest:.3g} of the solution's range at h = {study.last.h:.3g}"
     )
@@ -100,7 +98,7 @@ def _unless_cut_short(outcome: Outcome, study: Study, ladder: Ladder) -> Outcome
 
 def _warnings(found: Convergence) -> tuple[str, ...]:
     where = found.errors[-1].where
-    if found.known.affine and not found.is_exact:
+    if found.model.affine and not found.is_exact:
         return ("Affine data are solved only in the limit, where most schemes are exact.",)
     if not found.claimed and "interior" not in where and (lag := found.lagging_orders):
         return (

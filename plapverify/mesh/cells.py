@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from plapverify.arrays import Array
-from plapverify.evidence.mesh import Indices
 from plapverify.files.frames import CORNERS, SIMPLICES, Cells
+from plapverify.mesh.simplices import Indices
 
 _HIGHEST_ORDER = 8
 _CELLS_TRIED = 20  # to learn the order of the nodes; a few of them may be curved

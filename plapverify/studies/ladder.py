@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from plapverify.equation.known import Setup
+from plapverify.equation.model_problem import ProblemSpec
 from plapverify.errors import SubjectFault
+from plapverify.evidence.outcome import Case
 from plapverify.evidence.refinement import Level
 from plapverify.profiles import Profile
-from plapverify.report.model import Case
 
 # Per dimension: the halvings of h that any subject may be asked for, and the most that are made
 # when the evidence is unclear.
@@ -32,9 +32,9 @@ class Ladder:
     timeout: SubjectFault | None = None  # that ended it early
 
     @classmethod
-    def of(cls, case: Case, setup: Setup, widens: bool = False) -> "Ladder":
+    def of(cls, case: Case, spec: ProblemSpec, widens: bool = False) -> "Ladder":
         """A case with `grids` names the only ones to be had, and all of them are then judged."""
-        dim = setup.dim
+        dim = spec.dim
         if "grids" in case:
             return cls.whole(case["grids"])
         usual, most = (
@@ -43,7 +43,7 @@ class Ladder:
         if widens:
             return replace(cls.scattered(most + (dim < 3)), usual=_FEWEST_GRIDS)
         # In 2-D each grid costs over ten times the last, so a very coarse one is worth having.
-        first = -1 if dim == 2 and not setup.domain.own else 0
+        first = -1 if dim == 2 and not spec.domain.own else 0
         return cls([2.0**k for k in range(first, most + 1)], usual - first + 1)
 
     @classmethod

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from plapverify.equation.boundary import Boundary
-from plapverify.equation.domain import ANY_BOX, Domain
 from plapverify.equation.fields import Affine, Constant, Hastened, OnBoundary
-from plapverify.equation.grid import Grid
+from plapverify.equation.grid import ANY_BOX, Domain, Grid
 from plapverify.equation.problem import Field, Problem
 
 # Lengths are binary fractions, so that h divides every side in floating point too.
@@ -30,7 +29,7 @@ def usual_grid(dim: int, cells: tuple[int, ...] = (), domain: Domain = ANY_BOX) 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setup:
+class ProblemSpec:
     """What a problem has to suit."""
 
     p: float
@@ -69,7 +68,7 @@ class Setup:
             return 0.0
         return 0.0137 * self.slowness * self.side**2 / math.sqrt(self.dim * max(self.p - 1, 1))
 
-    def scaled(self, factor: float) -> "Setup":
+    def scaled(self, factor: float) -> "ProblemSpec":
         """On a box of another size, unless the box is fixed."""
         return self if self.domain.fixed else replace(self, grid=self.grid.scaled(factor))
 
@@ -86,10 +85,10 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Known:
+class ModelProblem:
     """A problem with its exact solution, or with `exact=None` one for the weak residual."""
 
-    setup: Setup
+    spec: ProblemSpec
     exact: Field | None
     T: float = 0.0
     source: Field | None = None
@@ -106,19 +105,19 @@ class Known:
     brief: bool = False  # T shrinks with h
 
     def problem(self, refinement: float) -> Problem:
-        setup, grid = self.setup, self.setup.grid
-        if setup.unequal_spacing:
-            cells = tuple(n + 2 * k * setup.dim for k, n in enumerate(grid.cells))
+        spec, grid = self.spec, self.spec.grid
+        if spec.unequal_spacing:
+            cells = tuple(n + 2 * k * spec.dim for k, n in enumerate(grid.cells))
             grid = replace(grid, cells=cells)
         # No decoy can be hidden inside a region whose shape is unknown.
-        own, g = setup.domain.own, self.boundary
+        own, g = spec.domain.own, self.boundary
         if g and not own:
-            g = OnBoundary(g, grid.bounds, setup.boundary.dirichlet_sides(setup.dim, self.sides))
+            g = OnBoundary(g, grid.bounds, spec.boundary.dirichlet_sides(spec.dim, self.sides))
         guess = None if own else g
         T = self.T / refinement if self.brief else self.T
         return replace(
-            setup.problem(grid.refined(refinement), T, self.sides),
-            _initial=guess if setup.steady else self.initial or self.exact,
+            spec.problem(grid.refined(refinement), T, self.sides),
+            _initial=guess if spec.steady else self.initial or self.exact,
             _source=self.source,
             _boundary=g,
             _flux=self.flux,
@@ -126,22 +125,22 @@ class Known:
         )
 
 
-def rescaled(known: Known, factor: float = 1.0, offset: float = 0.0) -> Known:
+def rescaled(model: ModelProblem, factor: float = 1.0, offset: float = 0.0) -> ModelProblem:
     """The problem that `offset` + `factor`·u solves, on a clock |factor|^(p−2) times as fast."""
-    pace = abs(factor) ** (known.setup.p - 2)
+    pace = abs(factor) ** (model.spec.p - 2)
 
     def mapped(data: Field | None, scale: float = factor, shift: float = offset) -> Field | None:
         return data and Affine(Hastened(data, pace), scale, shift)
 
-    lifts_walls = offset and known.setup.boundary.takes_values
+    lifts_walls = offset and model.spec.boundary.takes_values
     return replace(
-        known,
-        exact=mapped(known.exact),
-        T=known.T / pace,
-        source=mapped(known.source, factor * pace, 0.0),
-        boundary=mapped(known.boundary or (Constant(0.0) if lifts_walls else None)),
-        initial=mapped(known.initial),
-        flux=mapped(known.flux, factor * pace, 0.0),
+        model,
+        exact=mapped(model.exact),
+        T=model.T / pace,
+        source=mapped(model.source, factor * pace, 0.0),
+        boundary=mapped(model.boundary or (Constant(0.0) if lifts_walls else None)),
+        initial=mapped(model.initial),
+        flux=mapped(model.flux, factor * pace, 0.0),
         smooth=False,
-        mismatch=abs(factor) * known.mismatch,
+        mismatch=abs(factor) * model.mismatch,
     )

@@ -14,7 +14,7 @@ _RUINOUS = ("sign", "spacing", "start", "timeout", "output")
 _REPEATS = 2  # values of p at which a problem must fail to show how the failure depends on p
 
 
-class Ledger:
+class ResultLog:
     """Settle tasks in the same order, and the results are the same wherever they were computed."""
 
     def __init__(self, expected_failures: Mapping[str, str] | None = None) -> None:

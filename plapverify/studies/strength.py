@@ -6,11 +6,11 @@ from dataclasses import replace
 from plapverify.adapters.solver import Solver
 from plapverify.equation.catalogue import arch, forced, without_solution
 from plapverify.equation.flux import power_law
-from plapverify.equation.known import rescaled
+from plapverify.equation.model_problem import rescaled
 from plapverify.equation.scales import DOUBLE
 from plapverify.evidence.fits import Runs
-from plapverify.evidence.residuals import balance
-from plapverify.evidence.weak import Balance
+from plapverify.evidence.weak import WeakTerms
+from plapverify.studies.residuals import balance
 
 _INSTANT = 1e-3  # of the usual T: even an operator with the wrong sign does not blow up by then
 _SINGLE_INSTANT = 0.1  # the same in single precision, where a smaller change is lost in round-off
@@ -19,21 +19,21 @@ REFINEMENT = {1: 4.0, 2: 2.0, 3: 2.0}
 
 def at_once(
     solver: Solver, refinement: float, slope: float = 1.0, scale: float = 1.0, pace: float = 1.0
-) -> Balance | None:
+) -> WeakTerms | None:
     """The weak form over the first instant, or of a steady solve; None if neither can be posed."""
-    setup = solver.setup.scaled(scale)
-    known = forced(setup) if solver.is_steady else arch(setup)
-    if known is None and setup.domain.own and setup.takes_source:
-        known = without_solution(setup)
-    if known is None:
+    spec = solver.spec.scaled(scale)
+    model = forced(spec) if solver.is_steady else arch(spec)
+    if model is None and spec.domain.own and spec.takes_source:
+        model = without_solution(spec)
+    if model is None:
         return None
-    known = rescaled(known, slope)
+    model = rescaled(model, slope)
     share = _INSTANT if solver.eps <= DOUBLE else _SINGLE_INSTANT
-    problem = replace(known.problem(refinement), T=pace * share * known.T / refinement**2)
+    problem = replace(model.problem(refinement), T=pace * share * model.T / refinement**2)
     return balance(solver, [problem])[0]
 
 
-def factor_of(run: Balance, p: float) -> tuple[float, float]:
+def factor_of(run: WeakTerms, p: float) -> tuple[float, float]:
     """The c for which c·Δ_p fits one run best, and the relative misfit."""
     fitted = Runs([run], p).fit(
         lambda each: each.supply - each.storage, lambda each: each.diffusion(power_law(p))

@@ -3,13 +3,9 @@
 import numpy as np
 
 from plapverify.arrays import Array, Bounds
+from plapverify.wording import place
 
 NEAR_WALL = 2.5  # in cells
-
-
-def place(point: Array) -> str:
-    coordinates = ", ".join(f"{x:.4g}" for x in point)
-    return f"x = {coordinates}" if len(point) == 1 else f"x = ({coordinates})"
 
 
 def wall_distances(points: Array, bounds: Bounds) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
 from plapverify.arrays import Array
-from plapverify.evidence.facets import lone_facets
-from plapverify.evidence.mesh import Indices, Mesh, triangulate
+from plapverify.mesh.facets import lone_facets
+from plapverify.mesh.simplices import Indices, Mesh, triangulate
 
 # A simplex spans a gap if its diameter, over the spacing of the points around it, is this many
 # times the median and also this many interquartile ranges above it, as random points seldom are.

@@ -6,10 +6,10 @@ from scipy.spatial import KDTree
 
 from plapverify.arrays import Array
 from plapverify.errors import SubjectFault
-from plapverify.evidence.cloud import mesh_through, spread
-from plapverify.evidence.facets import boundary_facets
-from plapverify.evidence.mesh import Indices, Mesh, triangulate
-from plapverify.evidence.weak import Bumps
+from plapverify.mesh.bumps import Bumps
+from plapverify.mesh.cloud import mesh_through, spread
+from plapverify.mesh.facets import boundary_facets
+from plapverify.mesh.simplices import Indices, Mesh, triangulate
 
 _CLEAR = 0.9  # of the distance to the boundary, which a coarser mesh may cut short
 _MOST_HELD = 0.5  # of the points; if more have the Dirichlet value, that says nothing of walls

@@ -1,0 +1,1 @@
+"""From points to cells, walls and test functions, for solvers' results and for files alike."""

@@ -1,0 +1,54 @@
+"""Test functions for the weak form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from plapverify.arrays import Array, Bounds, shortest_side
+
+# Per dimension, the bumps along each side of a box, and their radius as a share of the shortest
+# side. They overlap, and are wide enough to span a few cells of the coarsest grid.
+if TYPE_CHECKING:  # importing it takes a tenth of the time that checking an operator does
+    from scipy import sparse
+
+_BUMPS_PER_SIDE = {1: 11, 2: 6, 3: 4}
+_BUMP_RADIUS = {1: 0.14, 2: 0.24, 3: 0.3}
+_WALL_GAP = 0.07  # of the shortest side: room for a mesh whose points stop short of the walls
+
+
+@dataclass(frozen=True, eq=False)
+class Bumps:
+    """The test functions (1 − |x − centre|² / radius²)₊³."""
+
+    centres: Array
+    radii: Array
+
+    @classmethod
+    def in_box(cls, bounds: Bounds) -> Bumps:
+        """A lattice of bumps that depends on the box alone, so that meshes can be compared."""
+        dim, side = len(bounds), shortest_side(bounds)
+        radius = _BUMP_RADIUS[dim] * side
+        margin = radius + _WALL_GAP * side
+        axes = (np.linspace(a + margin, b - margin, _BUMPS_PER_SIDE[dim]) for a, b in bounds)
+        centres = np.array(list(product(*axes)))
+        return cls(centres, np.full(len(centres), radius))
+
+    def at(self, points: Array) -> sparse.csr_array:
+        """The values, with a row for each bump and a column for each point."""
+        order = np.argsort(points[:, 0], kind="stable")
+        axes, inside, values = np.ascontiguousarray(points[order].T), [], []
+        for centre, radius in zip(self.centres, self.radii, strict=True):
+            low, high = np.searchsorted(axes[0], [centre[0] - radius, centre[0] + radius])
+            height = 1 - ((axes[:, low:high] - centre[:, None]) ** 2).sum(axis=0) / radius**2
+            under = np.flatnonzero(height > 0)
+            inside.append(order[low + under])
+            values.append(height[under] ** 3)
+        starts = np.cumsum([0, *map(len, inside)])
+        entries = np.concatenate(values), np.concatenate(inside), starts
+        from scipy import sparse
+
+        return sparse.csr_array(entries, shape=(len(self.centres), len(points)))

@@ -1,0 +1,1 @@
+"""Measurements on a subject: each poses problems through an adapter, and gathers the evidence."""
