@@ -10,6 +10,7 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
+from plapverify import wording
 from plapverify.evidence.outcome import Diagnosis, Picture
 from plapverify.report import plots, summary, text
 from plapverify.report.model import CheckResult, Report, full_name
@@ -158,5 +159,12 @@ def _template() -> Template:
     )
     environment.tests["only_noise"] = _only_noise
     style = Markup((files("plapverify.report") / "templates" / "report.css").read_text("utf-8"))
-    shared = {"text": text, "summary": summary, "plots": plots, "marks": _MARKS, "style": style}
+    shared = {
+        "text": text,
+        "wording": wording,
+        "summary": summary,
+        "plots": plots,
+        "marks": _MARKS,
+        "style": style,
+    }
     return environment.get_template("report.html", globals=shared)
