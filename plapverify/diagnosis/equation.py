@@ -34,7 +34,7 @@ Candidate = tuple[Fitted, Cause]
 def identify(balances: Sequence[WeakTerms], p: float) -> Cause | None:
     """The cause, if one fits runs of one problem that go from coarse to fine."""
     runs = Runs(balances, p)
-    stated = runs.fit(lambda run: run.residual(p))
+    stated = runs.fit(lambda run: run.residual)
     if stated.misfit < max(_SIGNIFICANT * stated.discretisation, _NEGLIGIBLE):
         return None
     with np.errstate(all="ignore"):
@@ -54,7 +54,7 @@ def identify(balances: Sequence[WeakTerms], p: float) -> Cause | None:
 
 def is_solved(balances: Sequence[WeakTerms], p: float) -> bool:
     """Whether the grid accounts for the whole residual of the stated equation."""
-    stated = Runs(balances, p).fit(lambda run: run.residual(p))
+    stated = Runs(balances, p).fit(lambda run: run.residual)
     return stated.misfit < stated.discretisation + _QUADRATURE
 
 
@@ -153,7 +153,7 @@ def _frozen(runs: Runs) -> Iterator[Candidate]:
         return run.diffusion(lambda gradient: initial * gradient) - _driving(run)
 
     def frozen_source(run: WeakTerms) -> Array:
-        return run.residual(p) + run.supply - run.integral(run.sources[0])
+        return run.residual + run.supply - run.integral(run.sources[0])
 
     message = "It behaves as if the diffusivity |∇u|^(p−2) stayed frozen at its initial value"
     yield runs.fit(frozen_diffusivity), Cause(kind="frozen", message=message)

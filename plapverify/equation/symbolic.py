@@ -26,11 +26,15 @@ class Jet:
     def slope(self) -> Array:
         return np.asarray(np.sqrt((self.gradient**2).sum(axis=0)))
 
-    def normalised(self, p: float) -> Array:
-        """Δu + (p−2) e·D²u e, with e the direction of the gradient."""
+    @property
+    def along_gradient(self) -> Array:
+        """e·D²u e, with e the direction of the gradient."""
         e = self.gradient / np.where(self.slope > 0, self.slope, 1)
-        radial = np.einsum("i...,ij...,j...->...", e, self.hessian, e)
-        return np.asarray(np.trace(self.hessian) + (p - 2) * radial)
+        return np.asarray(np.einsum("i...,ij...,j...->...", e, self.hessian, e))
+
+    def normalised(self, p: float) -> Array:
+        """Δu + (p−2) e·D²u e."""
+        return np.asarray(np.trace(self.hessian) + (p - 2) * self.along_gradient)
 
     def orthotropic(self, p: float) -> Array:
         """Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u), which is often written in place of Δ_p."""

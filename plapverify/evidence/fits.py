@@ -77,7 +77,7 @@ class Runs:
         """Of the terms that do not depend on the flux, or of the flux where there are none."""
         run = self.balances[-1]
         if run.is_homogeneous:
-            return run.size(self.p) or math.inf
+            return run.size or math.inf
         return max(sup(run.storage), sup(run.supply), 1e-300)
 
     @cached_property
@@ -88,7 +88,5 @@ class Runs:
         """
         if len(self.balances) < 3:
             return _SECOND_ORDER
-        earlier, later = (
-            b - a for a, b in pairwise(r.residual(self.p) for r in self.balances[-3:])
-        )
+        earlier, later = (b - a for a, b in pairwise(r.residual for r in self.balances[-3:]))
         return min(sup(later) / max(sup(earlier), 1e-300), _FIRST_ORDER)

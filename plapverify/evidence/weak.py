@@ -2,7 +2,7 @@
 
 A solution satisfies, for every test function φ that vanishes near the boundary,
 
-    ∫ (u(t₂) − u(t₁)) φ  +  ∫∫ flux(∇u) · ∇φ  =  ∫∫ f φ,
+    ∫ (u(t₂) − u(t₁)) φ  +  ∫∫ k D ∇u · ∇φ  +  ∫∫ c φ  =  ∫∫ f φ,
 
 and a steady one does so without the time terms. Both u and φ are taken piecewise linear. The
 method follows Messenger and Bortz, "Weak SINDy for partial differential equations".
@@ -18,7 +18,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from plapverify.arrays import Array, sup
-from plapverify.equation.flux import Flux, power_law
+from plapverify.equation.equation import Equation, Property, state
+from plapverify.equation.flux import Flux
 from plapverify.mesh.simplices import Mesh
 
 if TYPE_CHECKING:  # importing it takes a tenth of the time that checking an operator does
@@ -33,6 +34,7 @@ class WeakTerms:
     one time. The terms are means over time, so that runs of different lengths can be compared.
     """
 
+    equation: Equation
     mesh: Mesh
     tests: sparse.csr_array
     times: Array
@@ -65,23 +67,41 @@ class WeakTerms:
         weighted = np.reshape(self.coefficient, (-1, 1)) * flux
         return np.asarray(self.tests @ self.mesh.against_hats(weighted))
 
-    def residual(self, p: float) -> Array:
-        return self.storage + self.diffusion(power_law(p)) - self.supply
+    @cached_property
+    def flux(self) -> Array:
+        """The mean of D ∇u on each simplex, for the stated equation."""
+        x, in_cells = tuple(self.mesh.centres.T), self.states[:, self.mesh.simplices].mean(axis=2)
+        rows = zip(self.weights, self.gradients, in_cells, strict=True)
+        return np.asarray(sum(w * self.equation.flux(g, state(x, u)) for w, g, u in rows))
 
-    def size(self, p: float) -> float:
-        """The largest term of the equation, to which residuals are relative.
+    @cached_property
+    def absorption(self) -> Array:
+        """∫ c φ."""
+        x = tuple(self.mesh.points.T)
+        rows = zip(self.weights, self.times, self.states, strict=True)
+        mean = sum(w * self.equation.term("c", state(x, u, t)) for w, t, u in rows)
+        return self.integral(np.asarray(mean))
+
+    @cached_property
+    def residual(self) -> Array:
+        return self.storage + self.against_gradients(self.flux) + self.absorption - self.supply
+
+    @cached_property
+    def size(self) -> float:
+        """The size of the diffusion, which residuals are relative to if no term is larger.
 
         With no source, the terms of a steady equation are all zero. The size is then that of the
         flux's divergence along each single axis, since these have to cancel.
         """
-        flux = self.mean(power_law(p))
-        parts = (self.against_gradients(flux * e) for e in np.eye(self.mesh.dim))
-        return max(map(sup, parts)) if self.is_homogeneous else sup(self.against_gradients(flux))
+        if not self.is_homogeneous:
+            return sup(self.against_gradients(self.flux))
+        return max(sup(self.against_gradients(self.flux * e)) for e in np.eye(self.mesh.dim))
 
     @property
     def is_homogeneous(self) -> bool:
-        """Whether the equation is Δ_p u = 0, in which a factor on Δ_p has no effect."""
-        return len(self.times) == 1 and not self.sources.any()
+        """Whether the equation is div(k D ∇u) = 0, in which a constant factor has no effect."""
+        unforced = not self.sources.any() and self.equation.has(Property.CONSERVATIVE)
+        return len(self.times) == 1 and unforced
 
     def integral(self, values: Array) -> Array:
         """∫ v φ for the function v with these values at the points."""

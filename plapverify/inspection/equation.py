@@ -37,7 +37,7 @@ def judge_equation(runs: Sequence[SavedRun], statement: Statement) -> tuple[Find
     forced = np.any([statement.f(fine.mesh.centres, t) != 0 for t in fine.times], axis=0)
     classes = bumps.interior(runs, forced)
     study = WeakForms.of(runs, statement, classes) if classes else None
-    if study and not np.isfinite(study.forms[-1].balance.residual(statement.p)).all():
+    if study and not np.isfinite(study.forms[-1].balance.residual).all():
         message = "The flux |∇u|^(p−1) of these values overflows double precision."
         return Finding("inconclusive", message, advice="Scale u or x so that |∇u| is near 1."), None
     if study is None or not study.comparisons:

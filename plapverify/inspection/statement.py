@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import Array
-from plapverify.equation.formula import Expression, Variables, parse
+from plapverify.equation.algebra import Numeric, Variables, numeric, parse
+from plapverify.equation.formula import variables_in
 from plapverify.errors import InputError
 from plapverify.files.limits import naming
 
@@ -30,7 +31,7 @@ class StatedField:
     """A function of the point and the time."""
 
     text: str
-    formula: Expression
+    formula: Numeric
     uses: set[str]
     axes: Axes
 
@@ -81,7 +82,8 @@ def datum(name: str, given: Given, p: float, axes: Axes, evolves: bool) -> State
     text = " ".join(str(given).split())
     shown = text if len(text) <= 60 else f"{text[:59]}…"
     with naming(f"{name}={shown!r}"):
-        formula, uses = parse(text, ("x", "y", "z", "p") + ("t",) * (name != "k"))
+        variables = ("x", "y", "z", "p") + ("t",) * (name != "k")
+        formula, uses = numeric(parse(text, variables)), variables_in(text, variables)
         if "t" in uses and not evolves:
             raise InputError("uses t, but the files hold one time; save the earlier times too")
         if unknown := uses - {*axes.names, *axes.fixed, "p", "t"}:

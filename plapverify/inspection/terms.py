@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plapverify.arrays import Array
+from plapverify.equation.equation import Equation
 from plapverify.equation.flux import Flux, diffusivity, length, power_law
 from plapverify.errors import InputError
 from plapverify.evidence.weak import WeakTerms
@@ -87,7 +88,15 @@ class WeakForm:
             raise InputError(
                 f"k is negative or not finite at {place(mesh.centres[valid.argmin()])}"
             )
-        return WeakTerms(mesh, tests, run.times, run.states, self._sources(run.times)[0], k)
+        return WeakTerms(
+            Equation(self.statement.p),
+            mesh,
+            tests,
+            run.times,
+            run.states,
+            self._sources(run.times)[0],
+            k,
+        )
 
     @cached_property
     def spacing(self) -> Array:

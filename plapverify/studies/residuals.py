@@ -10,6 +10,7 @@ from plapverify.adapters.solver import Solver, require_one_mesh
 from plapverify.arrays import Array, sup
 from plapverify.equation import flux
 from plapverify.equation.catalogue import arch
+from plapverify.equation.equation import Equation
 from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
 from plapverify.evidence.norms import noise_floor
@@ -55,7 +56,9 @@ def balance(solver: Solver, problems: Sequence[Problem]) -> tuple[WeakTerms, Bum
     sources = np.array([last.f(*points.T, t=t) for t in times])
     bumps, mesh = solver.bumps(last.bounds), triangulate(points)
     k = last.k(*mesh.centres.T) if last._coefficient else 1.0
-    terms = WeakTerms(mesh, bumps.at(points), np.array(times), np.array(states), sources, k)
+    terms = WeakTerms(
+        Equation(last.p), mesh, bumps.at(points), np.array(times), np.array(states), sources, k
+    )
     return terms, bumps
 
 
@@ -106,7 +109,7 @@ class Residuals:
         run, self.bumps = balance(solver, problems)
         self.balances.append(run)
         p, eps = problem.p, solver.solve(problem).eps
-        size, residual = _size(run, p), run.residual(p)
+        size, residual = _size(run, p), run.residual
         # How much larger the solution is than what the equation does to it.
         gain = sup(run.integral(abs(run.states[-1]))) / (problem.T * size) if problem.T else p - 1
         floor = solver.solution_floor
@@ -115,7 +118,7 @@ class Residuals:
             halved = replace(
                 run, times=run.times[::2], states=run.states[::2], sources=run.sources[::2]
             )
-            floor += sup(halved.residual(p) - residual) / size
+            floor += sup(halved.residual - residual) / size
         return solver.level(problem.h, np.nan_to_num(residual / size, nan=1.0), floor)
 
 
@@ -128,4 +131,4 @@ def of_short_runs(solver: Solver, case: Case) -> Residuals:
 
 
 def _size(run: WeakTerms, p: float) -> float:
-    return max(run.size(p), sup(run.storage), sup(run.supply)) or math.inf
+    return max(run.size, sup(run.storage), sup(run.supply)) or math.inf

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import plapverify as pv
-from plapverify.equation.formula import parse
+from plapverify.equation.algebra import numeric, parse
 from plapverify.inspection.inputs import read_inputs
 
 X = np.linspace(0, 1, 41)
@@ -26,7 +26,7 @@ RUN = X, X * (1 - X) / 2
 )
 def test_a_formula_has_its_usual_value(text, value):
     with np.errstate(over="ignore"):
-        assert parse(text, ("x",))[0]({"x": 3.0}) == pytest.approx(value)
+        assert numeric(parse(text, ("x",)))({"x": 3.0}) == pytest.approx(value)
 
 
 @pytest.mark.parametrize(
