@@ -6,6 +6,7 @@ import numpy as np
 
 from plapverify.adapters.jobs import CallArguments
 from plapverify.arrays import Array, sup, trim
+from plapverify.causes import Kind
 from plapverify.equation.scales import fits
 from plapverify.errors import SubjectFault
 from plapverify.subject.calls import Calls
@@ -48,7 +49,7 @@ def measure_edges(calls: Calls, at: CallArguments, dim: int, tolerance: float) -
             edges = _attempt(calls, at, tuple(side + 2 * k for k in range(dim)), tolerance)
         except SubjectFault as fault:
             # A wide stencil may simply not fit yet.
-            if last or fault.kind not in ("exception", "shape", "non-finite"):
+            if last or fault.kind not in (Kind.EXCEPTION, Kind.SHAPE, Kind.NON_FINITE):
                 raise
         else:
             same_reach = previous is not None and edges.reach == previous.reach
@@ -82,7 +83,7 @@ def _attempt(calls: Calls, at: CallArguments, shape: tuple[int, ...], tolerance:
     core = trim(base, min(shape) // 3)
     if not np.isfinite(core).all():
         call = f"{at.entry}(u of shape {shape}, h={at.h:g}, p={at.p:g})"
-        raise SubjectFault("non-finite", f"{call} returned NaN or inf in the middle of a ramp")
+        raise SubjectFault(Kind.NON_FINITE, f"{call} returned NaN or inf in the middle of a ramp")
     signal = sup(core)
     rounding = 8 * eps * sup(u) if at.has_own_step else 100 * eps * signal
     scale = _Scale(max(rounding, 1e-9 * signal), max(1e-4, 10 * tolerance) * signal)

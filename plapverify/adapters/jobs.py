@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plapverify.arrays import Array, mesh, outer_layers, trim
+from plapverify.causes import Kind
 from plapverify.equation.problem import Field
 from plapverify.equation.scales import natural_step
 from plapverify.errors import SubjectFault
@@ -78,9 +79,9 @@ def accepted_steps(calls: Calls, at: CallArguments, dim: int) -> float:
         try:
             calls.on_array(at.entry, ramp, at.h, at.p, share * natural_step(at.h, at.p, dim))
         except SubjectFault as fault:
-            if fault.kind == "shape":
+            if fault.kind is Kind.SHAPE:
                 break  # the array may be too small for it
-            if fault.kind != "exception":
+            if fault.kind is not Kind.EXCEPTION:
                 raise
         else:
             return share / 2 if halvings else math.inf
@@ -103,7 +104,7 @@ def _finite(inner: Array, at: CallArguments, u: Array) -> Array:
     around = u[tuple(slice(max(k - 1, 0), k + 2) for k in centre)]
     data = "flat" if np.ptp(around) == 0 else f"between {around.min():.3g} and {around.max():.3g}"
     raise SubjectFault(
-        "non-finite",
+        Kind.NON_FINITE,
         f"{at.entry}(u of shape {u.shape}, h={at.h:g}, p={at.p:g}) returned {inner[node]} "
         f"at node {list(centre)}, around which u is {data}",
     )

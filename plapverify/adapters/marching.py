@@ -8,6 +8,7 @@ import numpy as np
 
 from plapverify.adapters import jobs
 from plapverify.arrays import Array, mesh, sup
+from plapverify.causes import Kind
 from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import COARSEST
@@ -41,7 +42,7 @@ class Marcher:
         try:
             solved, error = self._march(model, problem, 1)
         except SubjectFault as fault:
-            if stepper.declares_step or fault.kind not in ("non-finite", "exception"):
+            if stepper.declares_step or fault.kind not in (Kind.NON_FINITE, Kind.EXCEPTION):
                 raise
             return self._march(model, problem, _CAUTION)[0]
         if stepper.declares_step or error < _UNSTABLE or not self._caution_helps:
@@ -64,7 +65,9 @@ class Marcher:
             limit = min(stable, stepper.accepted_step(h, slope))
         steps = max(math.ceil(problem.T * caution / limit), min(problem.cells) // 4)
         if steps > _MOST_STEPS:
-            raise SubjectFault("time-step", f"At its CFL limit, {problem} takes {steps:.3g} steps.")
+            raise SubjectFault(
+                Kind.TIME_STEP, f"At its CFL limit, {problem} takes {steps:.3g} steps."
+            )
         at = stepper.arguments(h, problem.T / steps, stepping=True)
         if problem.p >= 2 and not stepper.widens:
             idle = max(map(max, stepper.edges(COARSEST).idle))

@@ -6,6 +6,7 @@ import numpy as np
 
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, trim
+from plapverify.causes import Kind
 from plapverify.errors import SubjectFault
 from plapverify.evidence.thresholds import OPERATOR_FLOOR
 from plapverify.subject.calls import Calls
@@ -22,5 +23,7 @@ class Operator(Stepper):
         inner = np.array([trim(product, self.halo(h)) for product in products])
         if not np.isfinite(inner).all():
             call = f"jacobian(u of shape {u.shape}, h={h:g}, p={self.p:g})"
-            raise SubjectFault("non-finite", f"{call} has no finite row for a node inside the halo")
+            raise SubjectFault(
+                Kind.NON_FINITE, f"{call} has no finite row for a node inside the halo"
+            )
         return inner

@@ -15,6 +15,7 @@ from plapverify.adapters.flow import Flow, node_points
 from plapverify.adapters.halo import Halo
 from plapverify.adapters.marching import Marcher
 from plapverify.arrays import Array, distance_from, mesh, sup
+from plapverify.causes import Kind
 from plapverify.equation.boundary import BOUNDARIES
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec, usual_grid
 from plapverify.equation.scales import COARSEST, fits, natural_step
@@ -121,7 +122,7 @@ class Stepper(Adapter):
         tau = self.rule("max_step", h, self.p, self.dim, a, L)
         if tau == 0:
             raise SubjectFault(
-                "shape", f"max_step({h:g}, {self.p:g}, {self.dim}, {a:g}, {L:g}) is 0"
+                Kind.SHAPE, f"max_step({h:g}, {self.p:g}, {self.dim}, {a:g}, {L:g}) is 0"
             )
         return tau
 

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method
 from plapverify.equation.catalogue import arch, without_solution
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Problem
 from plapverify.errors import NotApplicable
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome, picture
+from plapverify.evidence.outcome import Case, Outcome, picture
 from plapverify.evidence.refinement import Level, refine
 from plapverify.studies import outcomes
 from plapverify.studies.ladder import Ladder, budget
@@ -77,7 +78,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
     return Outcome(
         "fail",
         f"The values next to a wall do not tend to the boundary data: {where}",
-        cause=Diagnosis(kind="boundary", message="A wall does not hold its Dirichlet data"),
+        cause=Cause(Kind.BOUNDARY, "A wall does not hold its Dirichlet data"),
         series=series,
         picture=lambda: picture(
             solved.points, {"solution": solved.values}, sizes > sizes[worst] / 2

@@ -14,10 +14,11 @@ import numpy as np
 
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array
+from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request, all_ps
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.evidence.refinement import Study
 from plapverify.evidence.thresholds import LEVELS_AVERAGED, OPERATOR_FLOOR, ROUGH_FLOOR
 from plapverify.reference.audit import audit
@@ -62,7 +63,7 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
         (low, high), allowed = factors, _BALL_FLOOR + floor
         if low > 1 + allowed or high < 1 - allowed:
             times = f"{math.sqrt(low * high):.3f} ×"
-            scaled = Diagnosis(kind="factor", message=f"It behaves as {times} Δ_p")
+            scaled = Cause(Kind.FACTOR, f"It behaves as {times} Δ_p")
             return outcome("fail", f"The ball's weights are {times} the paper's.", cause=scaled)
         resolution = max((1 + allowed) / low - 1, 1 - (1 - allowed) / high)
         return outcome("pass", f"The weights are the paper's ball. {seen}.", resolution=resolution)
@@ -70,7 +71,7 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
         fixed = (
             f"A stencil of fixed width is not consistent at this p: its defect is {last.defect:.3g}"
         )
-        stuck = Diagnosis(kind="stencil", message=fixed)
+        stuck = Cause(Kind.STENCIL, fixed)
         message = f"{seen} and does not vanish; {floor:.1g} is allowed."
         return outcome(
             "fail", message, cause=stuck if stepper.dim > 1 and not stepper.widens else None

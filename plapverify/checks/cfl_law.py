@@ -10,11 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from plapverify.adapters.stepper import LONGEST_STEP, Stepper
+from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import SubjectFault
 from plapverify.evidence.orders import fitted_order
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.reference.cfl import exponent
 
 _BRACKET = 1.004  # the search ends when it knows the limit to this factor
@@ -45,7 +46,7 @@ def largest_step(stepper: Stepper, h: float, a: float, L: float) -> float:
         try:
             upper, lower = stepper.flows(data, h, tau, steps=1)
         except SubjectFault as fault:
-            if fault.kind not in ("exception", "non-finite"):
+            if fault.kind not in (Kind.EXCEPTION, Kind.NON_FINITE):
                 raise
             return False  # a step may refuse to go past its limit
         return bool(upper.states[1, tip] >= lower.states[1, tip])
@@ -86,7 +87,7 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
         f"{excess} at h = {h:.3g}.",
         used=share,
         figures=figures,
-        cause=Diagnosis(kind="time-step", message=excess),
+        cause=Cause(Kind.TIME_STEP, excess),
     )
 
 

@@ -6,6 +6,7 @@ the same steps.
 
 from typing import Any
 
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims import steady
 from plapverify.claims.experiment import Experiment, within
@@ -26,5 +27,8 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=(*methods(measure, kind="non-monotone", paired=True, examples=12), steady.COMPARISON),
+    methods=(
+        *methods(measure, kind=Kind.NON_MONOTONE, paired=True, examples=12),
+        steady.COMPARISON,
+    ),
 )

@@ -19,6 +19,7 @@ import numpy as np
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.stepper import NARROW, Stepper
 from plapverify.arrays import sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request, all_ps
 from plapverify.equation.catalogue import arch
 from plapverify.equation.functions import CRITICAL, Probe
@@ -32,7 +33,7 @@ from plapverify.equation.scales import (
     tolerance_at,
 )
 from plapverify.evidence import orders
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome, Series, picture
+from plapverify.evidence.outcome import Case, Outcome, Series, picture
 from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import ROUGH_FLOOR, SHALLOW_ERROR
 from plapverify.studies import outcomes, residuals
@@ -135,7 +136,7 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
         order = orders.last_orders(series)[-1]
         message = f"The error falls with order {order:.2f}, but {claimed:g} is declared"
         failure = _failure(f"{message}. {seen}", taken, series)
-        return replace(failure, cause=Diagnosis(kind="order", message=message))
+        return replace(failure, cause=Cause(Kind.ORDER, message))
     if not first:
         return Outcome("pass", seen)
     trend = f"falls like h^{series.order:.2f}" if series.order else "is at round-off"

@@ -18,13 +18,14 @@ from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method, Request
 from plapverify.equation.catalogue import arch
 from plapverify.equation.fields import Constant
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable, SubjectFault
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 
 _LEAST_NOISE = 1e-7  # of a rate, which a threaded sum or an iteration may leave
 _WHOLE_RISE = 3  # the largest step between neighbours in an array of integers
@@ -48,7 +49,7 @@ def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
     if not stepper.fits(COARSEST):
         raise NotApplicable("At this p, h^p leaves the number format.")
     if stepper.edges(COARSEST).misplaced:
-        return _failure("layout", "A change of one node shows up at another")
+        return _failure(Kind.LAYOUT, "A change of one node shows up at another")
     if fault := _edge_fault(stepper):
         return fault
 
@@ -90,7 +91,7 @@ def _edge_fault(stepper: Stepper) -> Outcome | None:
     for axis, (first, last) in enumerate(edges.idle):
         if first != last and max(first, last) > max(edges.reach) > 0:
             one_short = _failure(
-                "boundary",
+                Kind.BOUNDARY,
                 f"Along axis {axis} it skips the first {first} and the last {last} nodes, though "
                 f"its stencil reaches {max(edges.reach)}, as when a loop is one short",
             )
@@ -99,7 +100,7 @@ def _edge_fault(stepper: Stepper) -> Outcome | None:
     if declared is None:
         return None
     too_few = f"The edge spoils {spoiled} layers of nodes, but the declared halo is {declared}"
-    return replace(_failure("boundary", too_few), figures={"halo needed": spoiled})
+    return replace(_failure(Kind.BOUNDARY, too_few), figures={"halo needed": spoiled})
 
 
 def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
@@ -156,11 +157,11 @@ def _repeats(first: Array, again: Callable[[], Array], noise: float) -> Outcome:
             figures={"tolerance needed": tolerance},
         )
     seen = f"by {gap:.3g} of its size, where {noise:.1g} is allowed"
-    return _failure("state", f"The same call gives another answer after other calls, {seen}")
+    return _failure(Kind.STATE, f"The same call gives another answer after other calls, {seen}")
 
 
-def _failure(kind: str, message: str) -> Outcome:
-    return Outcome("fail", f"{message}.", cause=Diagnosis(kind=kind, message=message))
+def _failure(kind: Kind, message: str) -> Outcome:
+    return Outcome("fail", f"{message}.", cause=Cause(kind, message))
 
 
 def _data(case: Case) -> str:

@@ -6,6 +6,7 @@ needs both claims.
 
 from typing import Any
 
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
@@ -27,5 +28,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone", "conservative"),
-    methods=methods(measure, kind="non-monotone", paired=True),
+    methods=methods(measure, kind=Kind.NON_MONOTONE, paired=True),
 )

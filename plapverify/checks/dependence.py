@@ -3,6 +3,7 @@
 from typing import Any
 
 from plapverify.arrays import sup
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
@@ -23,5 +24,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=methods(measure, kind="non-monotone", paired=True),
+    methods=methods(measure, kind=Kind.NON_MONOTONE, paired=True),
 )

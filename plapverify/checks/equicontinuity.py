@@ -11,6 +11,7 @@ import numpy as np
 
 from plapverify.adapters.flow import Flow
 from plapverify.arrays import Array, sup
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
@@ -37,5 +38,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=methods(measure, kind="non-monotone", examples=3),
+    methods=methods(measure, kind=Kind.NON_MONOTONE, examples=3),
 )

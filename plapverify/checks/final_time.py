@@ -14,8 +14,9 @@ import numpy as np
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import require_one_mesh
 from plapverify.arrays import sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method, Request, one_p
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 
 _CELLS = {1: 48, 2: 16, 3: 12}
 _PACES = (0.6, 1.6)  # the early pace over the later one, which long implicit steps may change
@@ -72,7 +73,7 @@ def judge(solver: Evolver, case: Case) -> Outcome:
 
 
 def _failure(message: str, cause: str) -> Outcome:
-    return Outcome("fail", message, cause=Diagnosis(kind="final-time", message=cause))
+    return Outcome("fail", message, cause=Cause(Kind.FINAL_TIME, cause))
 
 
 CHECK = Check(

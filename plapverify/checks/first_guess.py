@@ -12,11 +12,12 @@ import numpy as np
 from plapverify.adapters.solver import require_one_mesh
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method
 from plapverify.equation.catalogue import arch, lasting, without_solution
 from plapverify.equation.fields import Affine, Constant, Sum
 from plapverify.errors import NotApplicable, SubjectFault
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.evidence.thresholds import STEADY_FLOOR
 from plapverify.wording import place
 
@@ -39,7 +40,7 @@ def judge(solver: SteadySolver, case: Case) -> Outcome:
             other = solver.solve(replace(problem, _initial=guess))
             break
         except SubjectFault as fault:
-            if fault.kind != "exception":
+            if fault.kind is not Kind.EXCEPTION:
                 raise
             warnings = warnings or (f"It gives up from a poor first guess: {fault.message}",)
     if other is None:
@@ -55,7 +56,7 @@ def judge(solver: SteadySolver, case: Case) -> Outcome:
         "fail",
         f"From another first guess the result differs by {sup(gaps):.3g} of its range at "
         f"{place(usual.points[abs(gaps).argmax()])}, and {allowed:.1g} is allowed.",
-        cause=Diagnosis(kind="unconverged", message=cause),
+        cause=Cause(Kind.UNCONVERGED, cause),
     )
 
 

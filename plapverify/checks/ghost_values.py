@@ -12,10 +12,11 @@ import numpy as np
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import require_one_mesh
 from plapverify.arrays import mesh, sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method
 from plapverify.equation.fields import Affine, Tabulated
 from plapverify.errors import NotApplicable
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.mesh.walls import NEAR_WALL, region, wall_distances
 
 _REFINEMENT = {1: 2.0, 2: 1.0, 3: 1.5}
@@ -49,7 +50,7 @@ def judge(solver: Evolver, case: Case) -> Outcome:
         "fail",
         f"Adding {offset:.3g} to u0 changes the result by a further {seen:.3g} {where}, and "
         f"{allowed:.1g} is allowed.",
-        cause=Diagnosis(kind="boundary", message=f"{cause}, as an unset ghost value would"),
+        cause=Cause(Kind.BOUNDARY, f"{cause}, as an unset ghost value would"),
     )
 
 

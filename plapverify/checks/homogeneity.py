@@ -3,6 +3,7 @@
 from typing import Any
 
 from plapverify.arrays import sup
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims import steady
 from plapverify.claims.experiment import Experiment, agree, round_off
@@ -26,5 +27,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("homogeneous",),
-    methods=(*methods(measure, kind="non-homogeneous", examples=4), steady.HOMOGENEITY),
+    methods=(*methods(measure, kind=Kind.NON_HOMOGENEOUS, examples=4), steady.HOMOGENEITY),
 )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import sup
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.checks.equicontinuity import time_modulus
 from plapverify.claims.experiment import Experiment, within
@@ -48,5 +49,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=(on_arrays(measure, kind="non-monotone", examples=3),),
+    methods=(on_arrays(measure, kind=Kind.NON_MONOTONE, examples=3),),
 )

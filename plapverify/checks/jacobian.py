@@ -12,11 +12,12 @@ import numpy as np
 
 from plapverify.adapters.operator import Operator
 from plapverify.arrays import Array, sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable
 from plapverify.evidence.fits import multiple
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.evidence.refinement import Level, refine
 from plapverify.evidence.thresholds import OPERATOR_FLOOR
 
@@ -67,7 +68,7 @@ def judge(operator: Operator, case: Case) -> Outcome:
         "fail",
         f"The Jacobian is not the operator's derivative: its products are {study.last.error:.3g} "
         f"off, relative to their size. {entries}",
-        cause=Diagnosis(kind="jacobian", message=cause),
+        cause=Cause(Kind.JACOBIAN, cause),
         series=(study.series("Taylor remainder over the nudge"),),
     )
 

@@ -6,6 +6,7 @@ them; one with Dirichlet walls is judged before anything reaches those.
 
 from typing import Any
 
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
@@ -26,5 +27,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("conservative",),
-    methods=methods(measure, kind="non-conservative", walls=True),
+    methods=methods(measure, kind=Kind.NON_CONSERVATIVE, walls=True),
 )

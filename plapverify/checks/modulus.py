@@ -6,6 +6,7 @@ All pairs of nodes are compared at every step, against the least constants that 
 from typing import Any
 
 from plapverify.adapters.flow import holder_constant
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
@@ -26,5 +27,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=methods(measure, kind="non-monotone", examples=12),
+    methods=methods(measure, kind=Kind.NON_MONOTONE, examples=12),
 )

@@ -12,6 +12,7 @@ measured by a short run, so a solver that exceeds that limit by 6 % fails.
 from dataclasses import replace
 from typing import Any
 
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
@@ -40,5 +41,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=methods(measure, kind="non-monotone", paired=True, examples=24),
+    methods=methods(measure, kind=Kind.NON_MONOTONE, paired=True, examples=24),
 )

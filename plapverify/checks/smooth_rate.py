@@ -11,6 +11,7 @@ import numpy as np
 
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import sup
+from plapverify.causes import Kind
 from plapverify.check import Check, Request
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import on_arrays
@@ -45,5 +46,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=(replace(on_arrays(measure, kind="non-monotone"), cases=waves, draws=None),),
+    methods=(replace(on_arrays(measure, kind=Kind.NON_MONOTONE), cases=waves, draws=None),),
 )

@@ -15,11 +15,12 @@ from plapverify.adapters.flow import matching
 from plapverify.adapters.solver import GRID_STEP, require_one_mesh
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import Array, mesh
+from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method, Request, few_ps
 from plapverify.equation.catalogue import forced
 from plapverify.errors import NotApplicable
 from plapverify.evidence.fits import multiple
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 
 _CELLS = {1: 20, 2: 8, 3: 8}
 _SHORT = 0.05  # in natural steps: so short that the choice of time steps does not matter
@@ -67,7 +68,7 @@ def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
         return _miscounted(message)
     # One step too few or too many, out of n or n/2, changes the pace by up to 2/n.
     if change < 3 * one_cell / solver.p:
-        cause = Diagnosis(kind="final-time", message="The time reached depends on the node count")
+        cause = Cause(Kind.FINAL_TIME, "The time reached depends on the node count")
         return Outcome("fail", message, cause=cause)
     return Outcome("fail", message)
 
@@ -96,7 +97,7 @@ def _judge_steady(solver: SteadySolver, case: Case) -> Outcome:
 
 def _miscounted(message: str) -> Outcome:
     cause = "The grid step seems to come from the number of nodes, not from the box's intervals"
-    return Outcome("fail", message, cause=Diagnosis(kind="spacing", message=cause))
+    return Outcome("fail", message, cause=Cause(Kind.SPACING, cause))
 
 
 CHECK = Check(

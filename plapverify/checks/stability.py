@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims import steady
 from plapverify.claims.experiment import Experiment, within
@@ -39,5 +40,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("monotone",),
-    methods=(*methods(measure, kind="non-monotone", examples=12), steady.STABILITY),
+    methods=(*methods(measure, kind=Kind.NON_MONOTONE, examples=12), steady.STABILITY),
 )

@@ -8,11 +8,12 @@ the bounds of the maximum principle.
 from dataclasses import replace
 
 from plapverify.adapters.evolve import Evolver
+from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method
 from plapverify.equation.catalogue import forced, plane
 from plapverify.equation.fields import Affine, Rising
 from plapverify.errors import NotApplicable, SubjectFault
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome
+from plapverify.evidence.outcome import Case, Outcome
 from plapverify.subject.declaration import Declaration
 
 _REFINEMENT = 2.0  # so that an unstable step is taken a dozen times or more
@@ -38,11 +39,11 @@ def judge(solver: Evolver, case: Case) -> Outcome:
     try:
         solver.solve(shallow.problem(_REFINEMENT))
     except SubjectFault as fault:
-        if fault.kind not in ("unbounded", "non-finite"):
+        if fault.kind not in (Kind.UNBOUNDED, Kind.NON_FINITE):
             raise
         solver.solve(steep.problem(_REFINEMENT))  # a fault here has another cause
         cause = "It is stable on steep data, but its time step does not shrink as u steepens"
-        return Outcome("fail", fault.message, cause=Diagnosis(kind="time-step", message=cause))
+        return Outcome("fail", fault.message, cause=Cause(Kind.TIME_STEP, cause))
     return Outcome("pass", "The solution stays bounded as it steepens.")
 
 

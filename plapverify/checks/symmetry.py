@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from plapverify.adapters.flow import matching
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims import steady
 from plapverify.claims.experiment import Experiment, agree, round_off
@@ -41,5 +42,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("symmetric",),
-    methods=(*methods(measure, kind="non-symmetric", examples=4), steady.SYMMETRY),
+    methods=(*methods(measure, kind=Kind.NON_SYMMETRIC, examples=4), steady.SYMMETRY),
 )

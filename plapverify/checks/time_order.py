@@ -13,6 +13,7 @@ import numpy as np
 
 from plapverify.adapters.evolve import Evolver
 from plapverify.arrays import Array, mesh, sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method, Request
 from plapverify.equation.catalogue import arch, decay, forced, manufactured, wave
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
@@ -20,7 +21,7 @@ from plapverify.equation.problem import Problem
 from plapverify.equation.scales import natural_step
 from plapverify.errors import NotApplicable
 from plapverify.evidence import orders
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome, Series
+from plapverify.evidence.outcome import Case, Outcome, Series
 from plapverify.wording import place
 
 _FEWEST_STEPS = 8
@@ -36,9 +37,12 @@ _UNSETTLED = "Make any iteration within a step converge further, or declare no `
 _AT_REST = "nothing"
 # The kind of a failure, and what it is put down to, by the data that change in time.
 _CAUSES = {
-    _AT_REST: ("order", "The time steps are of a lower order than declared"),
-    "the boundary data": ("boundary", "The boundary data are read at the wrong time within a step"),
-    "the source": ("source", "The source is read at the wrong time within a step"),
+    _AT_REST: (Kind.ORDER, "The time steps are of a lower order than declared"),
+    "the boundary data": (
+        Kind.BOUNDARY,
+        "The boundary data are read at the wrong time within a step",
+    ),
+    "the source": (Kind.SOURCE, "The source is read at the wrong time within a step"),
 }
 
 
@@ -120,7 +124,7 @@ def _judged(series: Series, claimed: float, changing: str, noise: float, worst: 
     return Outcome(
         "fail",
         f"{seen}, but {claimed:g} is declared. The results differ most at {place(worst)}.",
-        cause=Diagnosis(kind=kind, message=cause),
+        cause=Cause(kind, cause),
         series=(series,),
     )
 

@@ -6,6 +6,7 @@ it is periodic, its data moved across the seam.
 
 from typing import Any
 
+from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, agree, round_off
 from plapverify.claims.methods import methods
@@ -25,5 +26,5 @@ CHECK = Check(
     question="guarantees",
     doc=__doc__,
     claims=("symmetric",),
-    methods=methods(measure, kind="non-symmetric", examples=3, walls=True),
+    methods=methods(measure, kind=Kind.NON_SYMMETRIC, examples=3, walls=True),
 )

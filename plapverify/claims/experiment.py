@@ -11,7 +11,8 @@ from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.flow import Flow
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
-from plapverify.evidence.outcome import Case, Diagnosis, Outcome, picture
+from plapverify.causes import Cause, Kind
+from plapverify.evidence.outcome import Case, Outcome, picture
 from plapverify.wording import place
 
 AnyAdapter = TypeVar("AnyAdapter", bound=Stepper | Evolver, covariant=True)
@@ -55,7 +56,7 @@ class Experiment(ABC, Generic[AnyAdapter]):
         """The final values from shifted data, shifted back."""
 
     @abstractmethod
-    def judge(self, measure: Callable[["Experiment[AnyAdapter]"], Outcome], kind: str) -> Outcome:
+    def judge(self, measure: Callable[["Experiment[AnyAdapter]"], Outcome], kind: Kind) -> Outcome:
         """The outcome of `measure`. A failure is put down to the time step, or else to `kind`."""
 
     @property
@@ -68,12 +69,12 @@ class Experiment(ABC, Generic[AnyAdapter]):
         return constant
 
 
-def blamed(outcome: Outcome, kind: str, message: str = "") -> Outcome:
+def blamed(outcome: Outcome, kind: Kind, message: str = "") -> Outcome:
     """`outcome` with its cause, if it is a failure. The kinds of claims name themselves."""
     if outcome.status != "fail":
         return outcome
-    message = message or f"The scheme is {kind.replace('non-', 'not ')}"
-    return replace(outcome, cause=Diagnosis(kind=kind, message=message))
+    message = message or f"The scheme is not {kind.claim}"
+    return replace(outcome, cause=Cause(kind, message))
 
 
 _MEASURABLE = 10  # a bound must be this many times the tolerance for its used share to mean much

@@ -6,6 +6,7 @@ from typing import Any
 
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.stepper import Stepper
+from plapverify.causes import Kind
 from plapverify.check import Draws, Method, Request, few_ps
 from plapverify.claims import holder_cases, solved, stepped
 from plapverify.claims.experiment import Experiment
@@ -21,14 +22,14 @@ _COSTLY = 4  # a subject whose steps are costly gets this many times fewer draws
 
 
 def on_arrays(
-    measure: Measure, *, kind: str, paired: bool = False, examples: int = 5
+    measure: Measure, *, kind: Kind, paired: bool = False, examples: int = 5
 ) -> Method[Stepper]:
     """Holds an operator or a step to `measure`. `kind` is the diagnosis of a failure."""
 
     def cases(adapter: Stepper, _: Request) -> Iterator[Case]:
         extremal = stepped.extremal(adapter, paired)
         # Only the sharp bounds need every extremal datum.
-        every = kind == "non-monotone" or stepped.choices(adapter).cheap
+        every = kind is Kind.NON_MONOTONE or stepped.choices(adapter).cheap
         return extremal if every else islice(extremal, 1, 3)
 
     return Method(
@@ -41,7 +42,7 @@ def on_arrays(
 
 
 def on_evolutions(
-    measure: Measure, *, kind: str, paired: bool = False, examples: int = 5, walls: bool = False
+    measure: Measure, *, kind: Kind, paired: bool = False, examples: int = 5, walls: bool = False
 ) -> Method[Evolver]:
     """The same for an `evolve`. With `walls`, a closed box is also filled with data, at every p."""
 
@@ -52,7 +53,7 @@ def on_evolutions(
         )
         if filled:
             yield solved.at_the_walls(adapter)
-        yield from extremal if kind == "non-monotone" else islice(extremal, 1 + filled, 3)
+        yield from extremal if kind is Kind.NON_MONOTONE else islice(extremal, 1 + filled, 3)
 
     def ps(profile: Profile, declaration: Declaration) -> Sequence[float]:
         return (

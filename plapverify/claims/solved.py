@@ -19,6 +19,7 @@ from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.flow import Flow, matching
 from plapverify.adapters.solver import GRID_STEP
 from plapverify.arrays import Array, distance_from, sup
+from plapverify.causes import Kind
 from plapverify.claims import holder_cases
 from plapverify.claims.experiment import Data, Experiment, Pair, blamed
 from plapverify.claims.holder_cases import Choices
@@ -101,26 +102,25 @@ class SolvedExperiment(Experiment[Evolver]):
     def free_shift(self, constant: float) -> float:
         return 0.0  # the data must stay zero at the boundary
 
-    def judge(self, measure: Callable[[Experiment[Evolver]], Outcome], kind: str) -> Outcome:
+    def judge(self, measure: Callable[[Experiment[Evolver]], Outcome], kind: Kind) -> Outcome:
         outcome = measure(self)
         if (
             outcome.status == "fail"
-            and kind == "non-monotone"
+            and kind is Kind.NON_MONOTONE
             and _only_long_runs_fail(self.adapter)
         ):
             message = "The scheme is monotone over a short time, but its time steps are too long"
-            return blamed(outcome, "time-step", message)
+            return blamed(outcome, Kind.TIME_STEP, message)
         if outcome.status == "fail" and "walls" in self.case:
             inside = {key: value for key, value in self.case.items() if key != "walls"}
             if measure(SolvedExperiment(self.adapter, inside)).status == "pass":
                 # A wall may be treated to first order on purpose, but a seam is like any node.
                 periodic = self.adapter.declaration.walls.periodic
-                edge, blame = ("periodic seam", "boundary") if periodic else ("wall", kind)
-                claim = kind.removeprefix("non-")
+                edge, blame = ("periodic seam", Kind.BOUNDARY) if periodic else ("wall", kind)
                 return blamed(
                     outcome,
                     blame,
-                    f"The scheme is {claim} except where the data reach a {edge} or a corner",
+                    f"The scheme is {kind.claim} except where the data reach a {edge} or a corner",
                 )
         return blamed(outcome, kind)
 

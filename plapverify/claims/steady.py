@@ -9,6 +9,7 @@ from plapverify.adapters.flow import matching
 from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import Array, sup
+from plapverify.causes import Kind
 from plapverify.check import Method, Request, few_ps
 from plapverify.claims.experiment import blamed
 from plapverify.equation.fields import Tabulated
@@ -83,7 +84,7 @@ def _at(solution: Solved, points: Array) -> Array:
 
 
 def _method(
-    measure: Callable[[Solver, Array, Array], Iterator[Excess]], kind: str
+    measure: Callable[[Solver, Array, Array], Iterator[Excess]], kind: Kind
 ) -> Method[SteadySolver]:
     def judge(solver: Solver, case: Case) -> Outcome:
         if solver.declaration.walls.closed:
@@ -107,7 +108,7 @@ def _failure(what: str, excess: Array, slack: float, u: Solved) -> Outcome:
     )
 
 
-STABILITY = _method(_stability, "non-monotone")
-COMPARISON = _method(_comparison, "non-monotone")
-SYMMETRY = _method(_symmetry, "non-symmetric")
-HOMOGENEITY = _method(_homogeneity, "non-homogeneous")
+STABILITY = _method(_stability, Kind.NON_MONOTONE)
+COMPARISON = _method(_comparison, Kind.NON_MONOTONE)
+SYMMETRY = _method(_symmetry, Kind.NON_SYMMETRIC)
+HOMOGENEITY = _method(_homogeneity, Kind.NON_HOMOGENEOUS)

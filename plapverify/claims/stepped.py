@@ -9,6 +9,7 @@ import numpy as np
 from plapverify.adapters.flow import Flow
 from plapverify.adapters.stepper import NARROW, Stepper
 from plapverify.arrays import Array
+from plapverify.causes import Kind
 from plapverify.claims import holder_cases
 from plapverify.claims.experiment import Data, Experiment, Pair, blamed
 from plapverify.claims.holder_cases import Choices
@@ -57,11 +58,11 @@ class Stepped(Experiment[Stepper]):
         steep = slope > _SCALING or not self.adapter.fits(h, _SCALING * slope)
         return 1 / _SCALING if steep else _SCALING
 
-    def judge(self, measure: Callable[[Experiment[Stepper]], Outcome], kind: str) -> Outcome:
+    def judge(self, measure: Callable[[Experiment[Stepper]], Outcome], kind: Kind) -> Outcome:
         try:
             outcome = measure(self)
         except SubjectFault as fault:
-            if fault.kind not in ("non-finite", "exception"):
+            if fault.kind not in (Kind.NON_FINITE, Kind.EXCEPTION):
                 raise
             outcome = Outcome("fail", fault.message, traceback=fault.traceback)
         if outcome.status != "fail":
@@ -72,9 +73,9 @@ class Stepped(Experiment[Stepper]):
             ratio = adapter.declared_step(*data) * adapter.stiffness(*data)
             if cautious.status != "fail" or ratio > _CAUTION:
                 times = f"{ratio:.3g} × the monotone limit of forward Euler"
-                return blamed(outcome, "time-step", f"`max_step` is too large: it is {times}")
+                return blamed(outcome, Kind.TIME_STEP, f"`max_step` is too large: it is {times}")
         always = "The scheme is not monotone, even at short time steps"
-        return blamed(cautious, kind, always if kind == "non-monotone" else "")
+        return blamed(cautious, kind, always if kind is Kind.NON_MONOTONE else "")
 
 
 @lru_cache(maxsize=2)

@@ -6,9 +6,10 @@ from plapverify.adapters.base import Adapter
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.adapters.stepper import Stepper
+from plapverify.causes import Cause
 from plapverify.diagnosis import operators, solves
 from plapverify.diagnosis.advice import advised
-from plapverify.diagnosis.cause import Cause, Explainer, Failure
+from plapverify.diagnosis.cause import Explainer, Failure
 from plapverify.diagnosis.ranking import diagnose
 from plapverify.errors import NotApplicable, SubjectFault
 
@@ -34,6 +35,6 @@ def explain(adapter: Adapter, failure: Failure) -> Cause | None:
         except NotApplicable:
             continue
         except SubjectFault as fault:
-            if fault.kind in ("timeout", "output"):
+            if fault.kind.is_runaway:
                 break
     return None

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from plapverify.evidence.outcome import Case, Diagnosis
+from plapverify.causes import Cause, Kind
+from plapverify.evidence.outcome import Case
 
 # A fitted exponent or power is given the name of a formula in p that lies this near.
 _NEAR = 0.02
@@ -21,8 +22,6 @@ _EXPONENTS: dict[str, Callable[[float], float]] = {
     "2p − 1": lambda p: 2 * p - 1,
     "p/(p − 1)": lambda p: p / (p - 1),
 }
-# What a check may have seen without knowing why. Any other kind is a cause already.
-_SYMPTOMS = ("", "order", "stencil", "non-finite", "unbounded", "unchanged")
 
 
 @dataclass(frozen=True)
@@ -31,52 +30,30 @@ class Failure:
 
     check: str
     case: Case
-    kind: str  # of the cause that the check itself saw; empty if it saw none
+    kind: Kind | None  # of the cause that the check itself saw; None if it saw none
     evidence: object  # the study that failed, if it was one
     figures: Mapping[str, float]
 
     @property
     def needs_explaining(self) -> bool:
-        return self.kind in _SYMPTOMS
-
-
-@dataclass(frozen=True, kw_only=True)
-class Cause:
-    """`message` is a sentence without its full stop, so that its scope can be appended."""
-
-    kind: str
-    message: str
-    factor: float | None = None  # the c of a subject that behaves as c·Δ_p
-    exponent: float | None = None  # the q of one that behaves as Δ_q
-
-    @property
-    def figures(self) -> dict[str, float]:
-        fitted = {"factor": self.factor, "exponent": self.exponent}
-        return {name: value for name, value in fitted.items() if value is not None}
-
-    def diagnosis(self) -> Diagnosis:
-        return Diagnosis(kind=self.kind, message=self.message)
+        return self.kind is None or self.kind.traits.look_further
 
 
 # Takes the adapter and the `Failure`.
 Explainer = Callable[..., Cause | None]
 
 NORMALISED = Cause(
-    kind="normalised",
-    message="It behaves as the normalised operator |∇u|^(2−p) Δ_p u, up to a constant",
+    Kind.NORMALISED,
+    "It behaves as the normalised operator |∇u|^(2−p) Δ_p u, up to a constant",
 )
-ORTHOTROPIC = Cause(
-    kind="orthotropic", message="It behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u)"
-)
+ORTHOTROPIC = Cause(Kind.ORTHOTROPIC, "It behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u)")
 
 
 def scaled(factor: float) -> Cause:
     if factor < 0:
         times = "" if abs(factor + 1) < _NEAR else f"{-factor:.3g} × "
-        return Cause(kind="sign", message=f"It behaves as −{times}Δ_p", factor=factor)
-    return Cause(
-        kind="factor", message=f"It behaves as {shown_factor(factor)} × Δ_p", factor=factor
-    )
+        return Cause(Kind.SIGN, f"It behaves as −{times}Δ_p", factor=factor)
+    return Cause(Kind.FACTOR, f"It behaves as {shown_factor(factor)} × Δ_p", factor=factor)
 
 
 def shown_factor(factor: float) -> str:
@@ -87,7 +64,7 @@ def shown_factor(factor: float) -> str:
 
 def other_exponent(q: float, p: float, what: str = "It behaves as Δ_q") -> Cause:
     name = exponent_name({p: q}) or f"{q:g}"
-    return Cause(kind="exponent", message=f"{what} with q = {name}", exponent=q)
+    return Cause(Kind.EXPONENT, f"{what} with q = {name}", exponent=q)
 
 
 def exponent_name(fitted: Mapping[float, float]) -> str | None:
@@ -106,26 +83,26 @@ def power_of_h(power: float, p: float) -> Cause:
     names = {"(p−2)": p - 2, "(p−1)": p - 1, "p": p, "(2−p)": 2 - p, "(1−p)": 1 - p, "(−p)": -p}
     fitting = [name for name, value in names.items() if abs(value - power) < _NEAR]
     name = fitting[0] if fitting and abs(power) not in (1, 2) else f"{power:g}"
-    return Cause(kind="spacing", message=f"It behaves as h^{name} × Δ_p")
+    return Cause(Kind.SPACING, f"It behaves as h^{name} × Δ_p")
 
 
 def power_of_k(power: float, p: float) -> Cause:
     if abs(power) < _ROUGHLY:
-        return Cause(kind="coefficient", message="It ignores the coefficient k")
+        return Cause(Kind.COEFFICIENT, "It ignores the coefficient k")
     if abs(power - (p - 1)) < _ROUGHLY:
         message = "It has k under the power, as |k∇u|^(p−2) k∇u, and so behaves as with k^(p−1)"
-        return Cause(kind="coefficient", message=message)
+        return Cause(Kind.COEFFICIENT, message)
     message = f"It behaves as if the coefficient were k^{round(power, 2):g}, which k = 1 hides"
-    return Cause(kind="coefficient", message=message)
+    return Cause(Kind.COEFFICIENT, message)
 
 
 def regularised(epsilon: float) -> Cause:
     message = f"It behaves as Δ_p regularised with ε ≈ {epsilon:.1g}"
-    return Cause(kind="regularised", message=message)
+    return Cause(Kind.REGULARISED, message)
 
 
 def axis_weights(factors: list[float]) -> Cause:
     listed = ", ".join(f"{round(c, 2) + 0:g}" for c in factors)
     signs_only = all(abs(abs(c) - 1) < _ROUGHLY for c in factors) and min(factors) < 0
     message = f"It weighs the flux differences along the axes by {listed}"
-    return Cause(kind="sign" if signs_only else "axis", message=message)
+    return Cause(kind=Kind.SIGN if signs_only else Kind.AXIS, message=message)

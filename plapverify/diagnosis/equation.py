@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from plapverify.arrays import Array
+from plapverify.causes import Cause, Kind
 from plapverify.diagnosis import cause
-from plapverify.diagnosis.cause import Cause
 from plapverify.equation import flux
 from plapverify.equation.flux import Flux, power_law
 from plapverify.evidence.fits import Fitted, Runs
@@ -108,7 +108,7 @@ def _factors(runs: Runs) -> Iterator[Candidate]:
         if len(finest.times) == 1:  # the same equation, and the likelier mistake
             how = (
                 "the other sign"
-                if named.kind == "sign"
+                if named.kind is Kind.SIGN
                 else f"{cause.shown_factor(1 / factor)} × f"
             )
             named = replace(named, message=f"{named.message}, or takes the source with {how}")
@@ -116,10 +116,10 @@ def _factors(runs: Runs) -> Iterator[Candidate]:
     if len(finest.times) > 1 and finest.sources.any():
         fitted = runs.fit(lambda run: run.storage + diffusion(run), lambda run: run.supply)
         message = f"It adds the source times {round(fitted.factors[0], 3) + 0:.3g}"
-        yield fitted, Cause(kind="source", message=message)
+        yield fitted, Cause(Kind.SOURCE, message)
         fitted = runs.fit(lambda run: run.storage, lambda run: run.supply - diffusion(run))
         message = f"It behaves as if it ran until {cause.shown_factor(fitted.factors[0])} × T"
-        yield fitted, Cause(kind="final-time", message=message)
+        yield fitted, Cause(Kind.FINAL_TIME, message)
 
 
 def _coefficients(runs: Runs) -> Iterator[Candidate]:
@@ -139,7 +139,7 @@ def _coefficients(runs: Runs) -> Iterator[Candidate]:
         return runs.fit(residual)
 
     message = "It has k outside the divergence, as k Δ_p u, and so lacks the term with ∇k"
-    yield runs.fit(outside), Cause(kind="coefficient", message=message)
+    yield runs.fit(outside), Cause(Kind.COEFFICIENT, message)
     power = runs.search(raised, -runs.p, 2 * runs.p)
     yield raised(power), cause.power_of_k(power, runs.p)
 
@@ -156,9 +156,9 @@ def _frozen(runs: Runs) -> Iterator[Candidate]:
         return run.residual + run.supply - run.integral(run.sources[0])
 
     message = "It behaves as if the diffusivity |∇u|^(p−2) stayed frozen at its initial value"
-    yield runs.fit(frozen_diffusivity), Cause(kind="frozen", message=message)
+    yield runs.fit(frozen_diffusivity), Cause(Kind.FROZEN, message)
     message = "It behaves as if the source stayed frozen at its initial value"
-    yield runs.fit(frozen_source), Cause(kind="source", message=message)
+    yield runs.fit(frozen_source), Cause(Kind.SOURCE, message)
 
 
 def _normalised(runs: Runs) -> Iterator[Candidate]:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from plapverify.arrays import Array
+from plapverify.causes import Cause, Kind
 from plapverify.diagnosis.cause import (
     NORMALISED,
     ORTHOTROPIC,
-    Cause,
     axis_weights,
     other_exponent,
     power_of_h,
@@ -150,9 +150,7 @@ def _lost_sign(evidence: Evidence, q: float) -> Cause | None:
     flipped = (values * exact < 0) & (abs(exact) > size / 4)
     if not flipped.any() or abs(abs(values) - abs(exact)).max() > evidence.noise * size:
         return None
-    return Cause(
-        kind="sign", message="It has the size of Δ_p u but, on some slopes, the other sign"
-    )
+    return Cause(Kind.SIGN, "It has the size of Δ_p u but, on some slopes, the other sign")
 
 
 def _weights(evidence: Evidence) -> Cause | None:
@@ -164,9 +162,7 @@ def _weights(evidence: Evidence) -> Cause | None:
     if factors is None or abs(factors[1] / factors[0] - (p - 2)) < _OTHER_CONSTANT * (p - 1):
         return None
     a, b = (f"{round(c, 2) + 0:g}" for c in factors)
-    return Cause(
-        kind="term", message=f"It behaves as |∇u|^(p−2) ({a} Δu + {b} Δ_∞u), not with 1 and p − 2"
-    )
+    return Cause(Kind.TERM, f"It behaves as |∇u|^(p−2) ({a} Δu + {b} Δ_∞u), not with 1 and p − 2")
 
 
 def _combination(evidence: Evidence, terms: Array) -> Array | None:

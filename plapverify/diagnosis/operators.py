@@ -10,8 +10,9 @@ import numpy as np
 
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
+from plapverify.causes import Cause, Kind
 from plapverify.diagnosis import cause
-from plapverify.diagnosis.cause import Cause, Failure
+from plapverify.diagnosis.cause import Failure
 from plapverify.diagnosis.operator_formula import Answers, Evidence, misfit, name_formula
 from plapverify.equation.functions import Probe
 from plapverify.equation.scales import COARSEST, DOUBLE, fitting_slope
@@ -30,14 +31,14 @@ _FAR_LESS = 0.1  # of an error: what is left of it where its cause is absent
 _SIZE_MATTERS = 0.01  # on the patches in use, h from the node count changes a result by far more
 _ROUGH_SHAPE = 0.3  # the misfit that is left if each axis takes h from its own count
 _EPSILON_EXPLAINS = 0.15  # of the error on shallow slopes: the most that a fitted ε may leave
-_OFFSET = Cause(kind="offset", message="It changes when a constant is added to u")
+_OFFSET = Cause(Kind.OFFSET, "It changes when a constant is added to u")
 _DECIMALS = 4  # of a factor on the source
 _ANGLES = {1: (0.0, 3.1), 2: (0.4, 1.2, 2.2, 3.9, 5.0), 3: (0.4, 2.2, 3.9, 5.0)}
 
 
 def _formula(stepper: Stepper, failure: Failure) -> Cause | None:
     # Non-finite values in the contract come from a single call, so no formula is behind them.
-    return None if failure.kind == "order" or failure.check == "contract" else _general(stepper)
+    return None if failure.kind is Kind.ORDER or failure.check == "contract" else _general(stepper)
 
 
 def _special_data(stepper: Stepper, failure: Failure) -> Cause | None:
@@ -59,7 +60,7 @@ def _long_step(stepper: Stepper, failure: Failure) -> Cause | None:
     found = failure.evidence
     last = found.errors[-1] if isinstance(found, Convergence) else None
     if stepper.declares_step and (last is None or sup(last.solved.values) > 2 * sup(last.exact)):
-        return Cause(kind="time-step", message="`max_step` is too large: the scheme blows up at it")
+        return Cause(Kind.TIME_STEP, "`max_step` is too large: the scheme blows up at it")
     if not stepper.has_own_step:
         return None
     patches = _Patches.of(stepper)
@@ -67,7 +68,7 @@ def _long_step(stepper: Stepper, failure: Failure) -> Cause | None:
     share, residual = multiple(patches.answers(pace=pace).values, patches.answers().values)
     if abs(share - 1) < _SLIGHT + patches.noise or residual > _SAME_SHAPE / 2:
         return None
-    return Cause(kind="time-step", message=f"It advances by {share:.2g} × tau when tau is long")
+    return Cause(Kind.TIME_STEP, f"It advances by {share:.2g} × tau when tau is long")
 
 
 def _still_peak(stepper: Stepper, failure: Failure) -> Cause | None:
@@ -79,7 +80,7 @@ def _still_peak(stepper: Stepper, failure: Failure) -> Cause | None:
     if abs(last.solved.values.max() - start) > _SLIGHT * abs(last.exact.max() - start):
         return None
     message = "A peak on a node never moves, as with a diffusivity from central differences"
-    return Cause(kind="stagnant", message=message)
+    return Cause(Kind.STAGNANT, message)
 
 
 EXPERIMENTS = (_still_peak, _formula, _special_data, _long_step)
@@ -155,10 +156,10 @@ def _general(stepper: Stepper) -> Cause | None:
         patches.noise,
     )
     named = name_formula(evidence)
-    if named and named.kind == "factor" and stepper.takes_source:
+    if named and named.kind is Kind.FACTOR and stepper.takes_source:
         factor = multiple(base.values, base.jet.p_laplacian(stepper.p))[0]
         if abs(_source_factor(patches) - factor) < _FAR_LESS * abs(factor - 1):
-            return Cause(kind="time-step", message=f"It advances by {factor:.3g} × tau")
+            return Cause(Kind.TIME_STEP, f"It advances by {factor:.3g} × tau")
     return named
 
 
@@ -187,7 +188,7 @@ def _far_edge(patches: _Patches) -> Cause | None:
         plain, moved = (rate.flat[rate.size // 2] for rate in stepper.rates([u, nudged], h, _SLOPE))
         if abs(moved - plain) > abs(_SLOPE) ** (stepper.p - 1):
             message = f"Along axis {axis}, far nodes read the array's {end} edge"
-            return Cause(kind="layout", message=message)
+            return Cause(Kind.LAYOUT, message)
     return None
 
 
@@ -201,7 +202,7 @@ def _undifferenced(patches: _Patches, base: Answers) -> Cause | None:
                 f"Along axis {axis} the flux is not differenced against its neighbour but against "
                 "a far edge or zero, as by a wrong slice, so the error grows like 1/h"
             )
-            return Cause(kind="layout", message=message)
+            return Cause(Kind.LAYOUT, message)
     return None
 
 
@@ -212,7 +213,7 @@ def _step_size(patches: _Patches, base: Answers) -> Cause | None:
     if ratio <= 0 or residual > _SAME_SHAPE or abs((power := 1 + math.log2(ratio)) - 1) < _PLAINLY:
         return None
     how = "does not depend on tau" if abs(power) < _WHOLE else f"goes like tau^{power:.2g}"
-    return Cause(kind="time-step", message=f"The update {how}")
+    return Cause(Kind.TIME_STEP, f"The update {how}")
 
 
 def _offset(patches: _Patches, base: Answers) -> Cause | None:
@@ -226,13 +227,13 @@ def _array_shape(patches: _Patches, base: Answers) -> Cause | None:
     square, larger = patches.answers(judged=(5, 5, 5)), patches.answers(judged=(9, 11, 9))
     if patches.stepper.dim > 1 and patches.is_right(square) and not patches.is_right(base):
         message = "It is right on square arrays only, so axes or memory order are mixed up"
-        return Cause(kind="layout", message=message)
+        return Cause(Kind.LAYOUT, message)
     ratio, residual = multiple(larger.values, base.values)
     if abs(ratio - 1) > _SIZE_MATTERS + patches.noise and (
         patches.stepper.dim > 1 or residual < patches.noise
     ):
         message = "It depends on the array's size, as if h came from the node count"
-        return Cause(kind="spacing", message=message) if residual < _ROUGH_SHAPE else None
+        return Cause(Kind.SPACING, message) if residual < _ROUGH_SHAPE else None
     return None
 
 
@@ -251,14 +252,14 @@ def _scale(patches: _Patches, base: Answers) -> Cause | None:
         slope, answers = (slopes[3], steep) if patches.is_right(high) else (slopes[2], high)
         share = multiple(answers.values, answers.jet.p_laplacian(p))[0]
         return Cause(
-            kind="clipping",
-            message=f"It is right on gentle slopes only: {share:.3g} × Δ_p at slope {slope:.3g}",
+            Kind.CLIPPING,
+            f"It is right on gentle slopes only: {share:.3g} × Δ_p at slope {slope:.3g}",
         )
     if not patches.is_right(base) and misfit(patches.answers(h=COARSEST / 4), p) < _FAR_LESS * min(
         misfit(base, p), 1
     ):
         message = "It is right on coarse grids only, as if a constant were added to a power of h"
-        return Cause(kind="regularised", message=message)
+        return Cause(Kind.REGULARISED, message)
     # Too slight to stand out against the noise, but plainly growing as the slope falls.
     grows = _FAR_LESS * misfit(shallow, p) > max(misfit(steep, p), OPERATOR_FLOOR)
     if grows and patches.is_right(steep):
@@ -281,8 +282,8 @@ def _regularised(shallow: Answers, p: float, slope: float) -> Cause:
     if gaps[epsilon] < _EPSILON_EXPLAINS * abs(shallow.values - model(0.0)).max():
         return cause.regularised(epsilon)
     return Cause(
-        kind="regularised",
-        message=f"It is right on steep slopes only: {misfit(shallow, p):.2g} off at {slope:.3g}",
+        Kind.REGULARISED,
+        f"It is right on steep slopes only: {misfit(shallow, p):.2g} off at {slope:.3g}",
     )
 
 
@@ -299,7 +300,7 @@ def _source(patches: _Patches, f: float) -> Cause:
     else:
         how = f"times {round(factor, _DECIMALS) + 0:.4g}"
     what = "f" if f > 0 else "a negative f"
-    return Cause(kind="source", message=f"It is right without a source, but adds {what} {how}")
+    return Cause(Kind.SOURCE, f"It is right without a source, but adds {what} {how}")
 
 
 def _edges(patches: _Patches) -> Cause | None:
@@ -313,4 +314,4 @@ def _edges(patches: _Patches) -> Cause | None:
     wrong = abs(rate / rate.flat[rate.size // 2] - 1) > _WHOLE
     if not wrong.any() or wrong[(slice(2, -2),) * stepper.dim].any():
         return None
-    return Cause(kind="boundary", message="It is wrong only at the nodes next to its halo")
+    return Cause(Kind.BOUNDARY, "It is wrong only at the nodes next to its halo")

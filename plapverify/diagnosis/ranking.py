@@ -1,31 +1,16 @@
 """Merges the causes that single checks found into a short list, most likely first."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from plapverify.causes import Kind, Rank
 from plapverify.diagnosis.cause import exponent_name, shown_factor
 from plapverify.evidence.outcome import Diagnosis
 from plapverify.report.model import CheckResult, full_name
-from plapverify.subject.declaration import CLAIMS
 from plapverify.wording import grouped
 
-# These say what was seen rather than why, so any other cause goes before them.
-_SYMPTOMS = ("order", "nonlinear", *(f"non-{claim}" for claim in CLAIMS))
-# These are read off the error, or may be the effect of another fault.
-_INFERRED = (
-    "assembly",
-    "boundary",
-    "regularised",
-    "unconverged",
-    "exception",
-    "non-finite",
-    "timeout",
-)
-# These name an equation that the solutions were seen to solve, which is the strongest evidence.
-_FITTED = ("frozen", "orthotropic", "normalised", "coefficient")
 _SAME_FACTOR = 0.03  # factors that are fitted at two values of p agree to this share
 
 Found = tuple[CheckResult, Diagnosis]
@@ -36,20 +21,16 @@ def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
     failed = [check for check in checks if check.status == "fail"]
     # A wrong equation breaks guarantees too, which tells nothing new once its cause is known.
     wrong = {(c.entry, c.dim) for c in failed if c.question != "guarantees" and _tells_why(c)}
-    by_kind: dict[str, list[Found]] = defaultdict(list)
+    by_kind: dict[Kind, list[Found]] = defaultdict(list)
     for check in failed:
         follows = check.question == "guarantees" and (check.entry, check.dim) in wrong
         if check.cause and not follows:
-            by_kind[check.cause.kind].append((check, check.cause))
+            by_kind[Kind.named(check.cause.kind)].append((check, check.cause))
 
-    def rank(kind: str) -> tuple[int, ...]:
+    def rank(kind: Kind) -> tuple[int, ...]:
         found = [check for check, _ in by_kind[kind]]
         about_equation = any(check.question != "guarantees" for check in found)
-        # A missed T spoils every other measurement of an evolution.
-        upstream = kind == "final-time"
-        places = {check.place for check in found}
-        weak = kind in _SYMPTOMS, kind in _INFERRED
-        return not about_equation, *weak, not upstream, kind not in _FITTED, -len(places)
+        return not about_equation, kind.traits.rank, -len({check.place for check in found})
 
     return tuple(_merged(by_kind[kind], checks) for kind in sorted(by_kind, key=rank))
 
@@ -57,7 +38,7 @@ def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
 def _tells_why(check: CheckResult) -> bool:
     """Whether a broken guarantee would add nothing to this failure."""
     return check.check == "consistency" or (
-        check.cause is not None and check.cause.kind not in _SYMPTOMS
+        check.cause is not None and Kind.named(check.cause.kind).traits.rank < Rank.SYMPTOM
     )
 
 
@@ -93,8 +74,8 @@ def _with_one_exponent(found: Sequence[Found]) -> Sequence[Found]:
     def renamed(check: CheckResult, cause: Diagnosis) -> Diagnosis:
         if (q := check.figures.get("exponent")) is None:
             return cause
-        name = exponent_name(fitted) or f"{q:g}"
-        return replace(cause, message=re.sub(r"q = [^,]*", f"q = {name}", cause.message))
+        old, new = (f"q = {exponent_name(qs) or format(q, 'g')}" for qs in ({check.p: q}, fitted))
+        return replace(cause, message=cause.message.replace(old, new))
 
     return [(check, renamed(check, cause)) for check, cause in found]
 

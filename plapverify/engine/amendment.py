@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from plapverify.causes import Kind
 from plapverify.checks import CHECKS
 from plapverify.report.model import CheckResult, Report
-from plapverify.subject.declaration import CLAIMS
 
 Overrides = Mapping[str, Any]
 # Runs the checks with these ids, or all for None, under a changed declaration. It may stop at the
@@ -19,16 +19,12 @@ Overrides = Mapping[str, Any]
 Attempt = Callable[[Overrides, Sequence[str] | None, bool], Report]
 
 _TOLERANCES = [float(f"1e{power}") for power in range(-12, 0)]
-# The largest tolerance that is offered, by the cause of the failures. Under a larger one, a slip in
-# a weight could pass. A regularisation has been told from that by its effect on shallow slopes,
-# and the error of the time steps by its shrinking with T.
-_MOST_TOLERANCE = {"regularised": 1e-2, "step-count": 1e-2}
-_MOST_TOLERANCE |= {"unconverged": 1e-4, "nonlinear": 1e-4, "": 1e-4}
+# The largest tolerance that is offered for a failure without a cause.
+_MOST_TOLERANCE = 1e-4
 # An evolution that skips its iterations loses its tolerance in every step.
 _MOST_FOR_STANDSTILL = 1e-6
 # A guarantee that is missed by more than an iteration leaves is dropped, not tolerated.
 _MOST_FOR_GUARANTEES = 1e-5
-_BROKEN_CLAIMS = tuple(f"non-{claim}" for claim in CLAIMS)
 _NEEDS = {check.name: check.claims for check in CHECKS}
 _ROUNDS = 4  # one for each field, and one for what a new tolerance uncovers
 
@@ -84,7 +80,8 @@ def _next_change(report: Report, changes: Overrides, attempt: Attempt) -> Overri
 
 def _is_claim_alone(check: CheckResult) -> bool:
     """Whether it failed as a correct scheme without that guarantee would."""
-    return bool(_NEEDS[check.check]) and _kind(check) in (*_BROKEN_CLAIMS, "time-step", "")
+    kind = _kind(check)
+    return bool(_NEEDS[check.check] and (kind in (None, Kind.TIME_STEP) or (kind and kind.claim)))
 
 
 def _without(report: Report, kept: tuple[str, ...]) -> Report:
@@ -98,9 +95,11 @@ def _unsettled(report: Report) -> list[CheckResult]:
 
 
 def _most_tolerance(check: CheckResult) -> float:
-    stands_still = _kind(check) == "unconverged" and check.entry != "steady"
-    return _MOST_FOR_STANDSTILL if stands_still else _MOST_TOLERANCE.get(_kind(check), 0.0)
+    if (kind := _kind(check)) is None:
+        return _MOST_TOLERANCE
+    stands_still = kind is Kind.UNCONVERGED and check.entry != "steady"
+    return _MOST_FOR_STANDSTILL if stands_still else kind.traits.most_tolerance
 
 
-def _kind(check: CheckResult) -> str:
-    return check.cause.kind if check.cause else ""
+def _kind(check: CheckResult) -> Kind | None:
+    return Kind.named(check.cause.kind) if check.cause else None

@@ -4,6 +4,7 @@ import re
 
 from plapverify.adapters.edges import measure_edges
 from plapverify.adapters.jobs import CallArguments
+from plapverify.causes import Kind
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import SubjectFault
 from plapverify.subject.calls import Host
@@ -18,11 +19,11 @@ def handled_dims(host: Host) -> tuple[tuple[int, ...], list[str]]:
                 measure_edges, CallArguments("operator", COARSEST, 2.0, 0.0, 0), dim, 0.0
             )
         except SubjectFault as fault:
-            if fault.kind in ("non-finite", "mutation"):
+            if fault.kind in (Kind.NON_FINITE, Kind.MUTATION):
                 runs.append(dim)
-            elif fault.kind != "shape":
+            elif fault.kind is not Kind.SHAPE:
                 raised[dim] = fault
-            if fault.kind == "timeout":
+            if fault.kind is Kind.TIMEOUT:
                 break
             continue
         runs.append(dim)
@@ -39,7 +40,7 @@ def handled_dims(host: Host) -> tuple[tuple[int, ...], list[str]]:
 
 def _left_out(dim: int, fault: SubjectFault) -> str:
     frames = re.findall(r'File ".*?([^/\\"]+)", line (\d+)', fault.traceback)
-    raised = fault.kind == "exception" and frames
+    raised = fault.kind is Kind.EXCEPTION and frames
     culprit = "line {1} of {0}".format(*frames[0]) if raised else "the call"
-    what = re.sub(r"^operator\(u of shape .*?, p=2\)", lambda _: culprit, fault.message.strip())
+    what = (fault.message.replace(fault.call, culprit, 1) if fault.call else fault.message).strip()
     return f"It was not checked in {dim}-D, because there {what.removesuffix('.')}."

@@ -3,14 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from plapverify.causes import Kind
 from plapverify.engine.plan import Task
 from plapverify.engine.selection import excuse
 from plapverify.engine.trials import not_run
 from plapverify.report.model import CheckResult
 
 PATIENCE = 3  # checks of one entry point that may hang or flood before the rest are given up
-# After these causes a study may blow up, or take far more time steps than the right code would.
-_RUINOUS = ("sign", "spacing", "start", "timeout", "output")
 _REPEATS = 2  # values of p at which a problem must fail to show how the failure depends on p
 
 
@@ -54,7 +53,9 @@ class ResultLog:
 
     def _is_mild(self, failure: Task) -> bool:
         cause = self.results[failure.id].cause
-        return failure.definition.compares and not (cause and cause.kind in _RUINOUS)
+        return failure.definition.compares and not (
+            cause and Kind.named(cause.kind).traits.spoils_studies
+        )
 
     def notes(self) -> list[str]:
         return [
@@ -69,6 +70,6 @@ class ResultLog:
             result = self.results[task.id] = not_run(task, reason) if reason else compute(task)
             if result.status == "fail" and not excuse(task, self._expected):
                 self.failures.append(task)
-            if result.cause and result.cause.kind in ("timeout", "output"):
+            if result.cause and Kind.named(result.cause.kind).is_runaway:
                 self._runaways[task.entry] += 1
         return self.results[task.id]

@@ -11,6 +11,7 @@ import numpy as np
 
 from plapverify.adapters import ADAPTERS
 from plapverify.adapters.base import Adapter
+from plapverify.causes import Cause
 from plapverify.check import Method, Request
 from plapverify.diagnosis import Failure, explain
 from plapverify.engine.plan import Task
@@ -22,7 +23,6 @@ from plapverify.report.model import CheckResult
 from plapverify.subject.calls import Host
 
 _GROSSER = 1.5  # a trial that is this much worse than the one shown is mentioned too
-_MERE_SYMPTOMS = ("unbounded", "unchanged")  # kinds of fault that are no diagnosis
 
 
 class AdapterCache:
@@ -119,7 +119,7 @@ def _trial(adapter: Adapter, method: Method[Any], case: Case) -> Trial:
 
 
 def _faulted(fault: SubjectFault) -> Outcome:
-    cause = Diagnosis(kind=fault.kind, message=fault.message.removesuffix("."))
+    cause = Cause(fault.kind, fault.message.removesuffix("."))
     return Outcome("fail", fault.message, cause=cause, traceback=fault.traceback)
 
 
@@ -142,7 +142,7 @@ def _result(task: Task, trials: Sequence[Trial], adapter: Adapter | None) -> Che
         status=shown.status,
         message=shown.message,
         advice=shown.advice,
-        cause=shown.cause,
+        cause=Diagnosis.of(shown.cause),
         warnings=tuple(dict.fromkeys(w for o in outcomes for w in o.warnings)),
         traceback=shown.traceback,
         trials=sum(o.status != "skipped" for o in outcomes),
@@ -157,11 +157,11 @@ def _result(task: Task, trials: Sequence[Trial], adapter: Adapter | None) -> Che
 
 
 def _explained(task: Task, trial: Trial, adapter: Adapter, shown: Outcome) -> Outcome:
-    kind = shown.cause.kind if shown.cause else ""
+    kind = shown.cause.kind if shown.cause else None
     failure = Failure(task.check, trial.case, kind, shown.evidence, shown.figures)
     if (cause := explain(adapter, failure)) is None:
-        return replace(shown, cause=None) if kind in _MERE_SYMPTOMS else shown
-    return replace(shown, cause=cause.diagnosis(), figures={**shown.figures, **cause.figures})
+        return replace(shown, cause=None) if kind and not kind.traits.reported else shown
+    return replace(shown, cause=cause, figures={**shown.figures, **cause.figures})
 
 
 def _with_worst(shown: Outcome, outcomes: Iterable[Outcome]) -> Outcome:

@@ -7,6 +7,7 @@ faults only: an instability, or an iteration that never starts.
 import numpy as np
 
 from plapverify.arrays import Array, mesh, outer_layers, sup, trim
+from plapverify.causes import Kind
 from plapverify.equation.boundary import Boundary
 from plapverify.equation.flux import power_law
 from plapverify.equation.problem import Problem
@@ -41,9 +42,9 @@ def hold_to_bounds(
             seen = f"{call} returned {solved.values[worst]:.3g} at {place(point)}"
             if not problem._own_region and problem.dirichlet(*point):
                 held = f"{problem.g(*point, t=problem.T):.3g}"
-                raise SubjectFault("boundary", f"{seen}, a boundary node where g = {held}.")
+                raise SubjectFault(Kind.BOUNDARY, f"{seen}, a boundary node where g = {held}.")
             raise SubjectFault(
-                "unbounded", f"{seen}, but the exact solution lies in [{low:.3g}, {high:.3g}]."
+                Kind.UNBOUNDED, f"{seen}, but the exact solution lies in [{low:.3g}, {high:.3g}]."
             )
     start, u0 = problem.u0(*solved.points.T), problem.u0(*x)
     unchanged = sup(solved.values - start) <= solved.eps * sup(start)
@@ -51,7 +52,7 @@ def hold_to_bounds(
         least = _least_change(problem, x, u0)
         if least > noise * sup(u0):
             raise SubjectFault(
-                "unchanged",
+                Kind.UNCHANGED,
                 f"{call} returned u0 unchanged, but the solution changes by at least {least:.2g}.",
             )
 

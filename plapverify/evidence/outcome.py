@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plapverify.arrays import Array
+from plapverify.causes import Cause
 
 Status = Literal["pass", "fail", "inconclusive", "skipped", "xfail"]
 # The concrete input of one trial: numbers, strings, lists of them and float arrays, by name.
@@ -40,10 +41,14 @@ class Picture:
 
 @dataclass(frozen=True, kw_only=True)
 class Diagnosis:
-    """A likely cause, in one sentence."""
+    """A likely cause, in one sentence, as a report stores it."""
 
     kind: str
     message: str
+
+    @classmethod
+    def of(cls, cause: Cause | None) -> "Diagnosis | None":
+        return cls(kind=str(cause.kind), message=cause.message) if cause else None
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class Outcome:
     resolution: float | None = None
     worst: float | None = None  # of a violated bound, the excess; such a case is worth shrinking
     advice: str = ""
-    cause: Diagnosis | None = None  # what the check itself saw; the diagnosis may look deeper
+    cause: Cause | None = None  # what the check itself saw; the diagnosis may look deeper
     evidence: object = None  # the study that failed, for the diagnosis to go on from
     warnings: tuple[str, ...] = ()
     traceback: str = ""

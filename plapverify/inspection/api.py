@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import sup
-from plapverify.diagnosis.cause import Cause
+from plapverify.causes import Cause, Kind
 from plapverify.errors import InputError
+from plapverify.evidence.outcome import Diagnosis
 from plapverify.files.limits import naming
 from plapverify.files.solution import Solution
 from plapverify.inspection.bounds import check_bounds
@@ -117,7 +118,7 @@ def _on_plateau(rest: _Verdict, whole: _Verdict) -> _Verdict:
     """A constant on a part of the grid may mark the outside of the domain, or be a fault."""
     finding = rest.findings["equation"]
     if finding.status == "fail":
-        named = finding.cause and finding.cause.kind not in ("local", "unconverged")
+        named = finding.cause and finding.cause.kind not in (Kind.LOCAL, Kind.UNCONVERGED)
         return rest if named else whole
     unsure = replace(
         finding,
@@ -138,7 +139,7 @@ def _not_finite(one: Input) -> Finding:
         f"{solution.values[j, at]} at {place(solution.points[at])}{when}."
     )
     said = "The result is not finite, as after an unstable step or a division by a zero gradient"
-    return Finding("fail", message, cause=Cause(kind="non-finite", message=said))
+    return Finding("fail", message, cause=Cause(Kind.NON_FINITE, said))
 
 
 def _judge(solutions: Sequence[tuple[str, Solution]], statement: Statement) -> _Verdict:
@@ -221,7 +222,7 @@ def _report(inputs: Sequence[Input], statement: Statement, verdict: _Verdict) ->
             status=finding.status,
             message=finding.message,
             advice=finding.advice,
-            cause=finding.cause.diagnosis() if finding.cause else None,
+            cause=Diagnosis.of(finding.cause),
             resolution=finding.resolution,
             series=finding.series,
             picture=finding.picture,

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from plapverify.arrays import Array
-from plapverify.diagnosis.cause import Cause, other_exponent, scaled
+from plapverify.causes import Cause, Kind
+from plapverify.diagnosis.cause import other_exponent, scaled
 from plapverify.diagnosis.equation import identify
 from plapverify.equation.flux import length
 from plapverify.evidence.outcome import Picture, picture
@@ -76,7 +77,7 @@ def other_equation(study: WeakForms, worst: RunPair, fit: Fit) -> Cause | None:
     """The equation that fits instead, in the window of time of the `worst` comparison."""
     states = study.forms[-1].run.states
     if len(states) > 1 and (states == states[0]).all():
-        return Cause(kind="unchanged", message="Every snapshot holds the initial values")
+        return Cause(Kind.UNCHANGED, "Every snapshot holds the initial values")
     alike = [
         c
         for c in study.comparisons
@@ -142,10 +143,10 @@ def _other_source(comparisons: list[RunPair]) -> Cause | None:
     diffusion = np.hstack([c.fine.diffusion for c in comparisons])
     small = _EXPLAINED * np.linalg.norm(residual)
     if np.linalg.norm(diffusion) < small and not len(comparisons[0].fine.stepping):
-        return Cause(kind="source", message="It behaves as if the source were zero")
+        return Cause(Kind.SOURCE, "It behaves as if the source were zero")
     if np.linalg.norm(residual - residual.mean()) < small:
         message = f"It behaves as if {residual.mean():.3g} were added to the stated source f"
-        return Cause(kind="source", message=message)
+        return Cause(Kind.SOURCE, message)
     return None
 
 
@@ -153,9 +154,9 @@ def by_elimination(residuals: ResidualMap | None) -> Cause:
     """What is left to say when no other equation fits."""
     if residuals and residuals.is_local:
         message = f"The residual is concentrated near {residuals.peak}, so the fault is local"
-        return Cause(kind="local", message=message)
+        return Cause(Kind.LOCAL, message)
     message = (
         "No other equation fits. The usual cause is an iteration that stopped before it converged, "
         "or a source or coefficient other than the stated one"
     )
-    return Cause(kind="unconverged", message=message)
+    return Cause(Kind.UNCONVERGED, message)

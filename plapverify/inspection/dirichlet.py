@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from plapverify.arrays import Array
-from plapverify.diagnosis.cause import Cause
+from plapverify.causes import Cause, Kind
 from plapverify.equation.flux import length
 from plapverify.errors import InputError
 from plapverify.inspection.comparison import FINER, SLOWEST_ORDER, TOLERANCE
@@ -60,7 +60,7 @@ def judge_dirichlet(runs: Sequence[SavedRun], g: StatedField) -> Finding:
             "fail",
             f"{message}. A sound solver leaves at most {percent(allowed / scale)} here.",
             advice="Leave out --g if it holds on a part of the boundary only.",
-            cause=Cause(kind="boundary", message=f"The boundary values are not g: {seen}"),
+            cause=Cause(Kind.BOUNDARY, f"The boundary values are not g: {seen}"),
         )
     if fine.mean > floor and ratio < FINER and not run.on_cells:
         message += (

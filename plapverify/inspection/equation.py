@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plapverify.diagnosis.cause import Cause
+from plapverify.causes import Cause, Kind
 from plapverify.evidence.outcome import COARSEST_RESOLUTION
 from plapverify.inspection import bumps
 from plapverify.inspection.cause import (
@@ -85,7 +85,7 @@ def _suspect(study: WeakForms, worst: RunPair, fit: Fit) -> Finding:
 
 
 def _is_other_operator(cause: Cause, fit: Fit, study: WeakForms) -> bool:
-    if cause.kind != "exponent":
+    if cause.kind is not Kind.EXPONENT:
         return cause.kind in _OPERATORS
     run, p = study.forms[-1].run, study.forms[-1].statement.p
     first_order = 2 * (p - 1) * run.h / run.width

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from plapverify.arrays import Array, sup
-from plapverify.diagnosis.cause import Cause
+from plapverify.causes import Cause
 from plapverify.evidence.orders import fitted_order
 from plapverify.evidence.outcome import Picture, Series, Status
 from plapverify.inspection.comparison import TOLERANCE, WHOLE, RunPair

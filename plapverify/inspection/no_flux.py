@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plapverify.diagnosis.cause import Cause
+from plapverify.causes import Cause, Kind
 from plapverify.inspection import bumps
 from plapverify.inspection.comparison import RunPair, WeakForms
 from plapverify.inspection.finding import (
@@ -32,7 +32,7 @@ def judge_no_flux(runs: Sequence[SavedRun], statement: Statement) -> Finding:
     if worst.excess() > 1:
         at = worst.bumps[abs(worst.weights * worst.residual(worst.fine)).argmax()]
         where = rounded_place(study.forms[-1].bumps.centres[at])
-        cause = Cause(kind="boundary", message=f"Flux passes the boundary, most of it near {where}")
+        cause = Cause(Kind.BOUNDARY, f"Flux passes the boundary, most of it near {where}")
         return Finding("fail", f"{message} {limit(worst)}", cause=cause, series=series(worst, runs))
     if not all(c.is_clean() for c in [c for c in comparisons if c.coarse] or comparisons):
         message += " Some flux passes, but no more than a first-order scheme may let through."

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from plapverify.arrays import Array
+from plapverify.causes import Kind
 from plapverify.errors import SubjectFault
 from plapverify.mesh.bumps import Bumps
 from plapverify.mesh.cloud import mesh_through, spread
@@ -32,7 +33,9 @@ def bumps_inside(points: Array, held: NDArray[np.bool_]) -> Bumps:
     chosen = spread(centres, _BUMPS[dim], int(radii.argmax()))
     bumps = Bumps(centres[chosen], radii[chosen])
     if bumps.at(points)[[0]].nnz < _FEWEST_INSIDE[dim]:
-        raise SubjectFault("shape", "The returned points do not cover the interior of any region.")
+        raise SubjectFault(
+            Kind.SHAPE, "The returned points do not cover the interior of any region."
+        )
     return bumps
 
 

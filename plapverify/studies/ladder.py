@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from plapverify.causes import Kind
 from plapverify.equation.model_problem import ProblemSpec
 from plapverify.errors import SubjectFault
 from plapverify.evidence.outcome import Case
@@ -62,7 +63,7 @@ class Ladder:
             try:
                 level = measure(refinement)
             except SubjectFault as fault:
-                if fault.kind != "timeout" or count < _FEWEST_GRIDS:
+                if fault.kind is not Kind.TIMEOUT or count < _FEWEST_GRIDS:
                     raise
                 self.timeout = fault
                 return

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from plapverify.arrays import sup
+from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW
 from plapverify.evidence import orders
-from plapverify.evidence.outcome import Diagnosis, Outcome, Picture, picture
+from plapverify.evidence.outcome import Outcome, Picture, picture
 from plapverify.evidence.refinement import Study
 from plapverify.evidence.thresholds import ONE_STEP_ERROR
 from plapverify.studies.convergence import Convergence
@@ -38,7 +39,7 @@ def of_convergence(found: Convergence) -> Outcome:
         message = (
             f"The {slow.label} falls with order {order:.2f}, but {found.claimed:g} is declared"
         )
-        cause = Diagnosis(kind="order", message=message)
+        cause = Cause(Kind.ORDER, message)
         outcome = Outcome("fail", f"{message}. {seen}, {last.where}.", cause=cause)
     else:
         sensitivity = found.sensitivity

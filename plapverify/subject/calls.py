@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 import numpy as np
 
 from plapverify.arrays import Array, mesh
+from plapverify.causes import Kind
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.declaration import Declaration, Subject
@@ -77,9 +78,9 @@ class Calls:
         self._inspect(entry, call, returned, misfit_of_array(returned, u.shape))
         values, eps = _numbers(returned, call)
         if given.tobytes() != u.tobytes():
-            raise SubjectFault("mutation", f"{call()} changed its input u; work on a copy")
+            raise SubjectFault(Kind.MUTATION, f"{call()} changed its input u; work on a copy")
         if source and (source["f"] != (0 if f is None else f)).any():
-            raise SubjectFault("mutation", f"{call()} changed its input f; work on a copy")
+            raise SubjectFault(Kind.MUTATION, f"{call()} changed its input f; work on a copy")
         return _untrimmed(values, u.shape, call), eps
 
     def solve(self, entry: str, problem: Problem) -> Solved:
@@ -99,12 +100,14 @@ class Calls:
             points, (values, eps) = nodes, _numbers(returned, call)
             if values.shape != grid.shape[:-1]:
                 wanted = f"{grid.shape[:-1]}, the shape of problem.axes, or (points, values)"
-                raise SubjectFault("shape", f"{call()} returned shape {values.shape}, not {wanted}")
+                raise SubjectFault(
+                    Kind.SHAPE, f"{call()} returned shape {values.shape}, not {wanted}"
+                )
         values = values.ravel()
         if not np.isfinite(values).all():
             first = int(np.argmin(np.isfinite(values)))
             seen = f"{values[first]} at {place(points[first])}"
-            raise SubjectFault("non-finite", f"{call()} returned {seen}")
+            raise SubjectFault(Kind.NON_FINITE, f"{call()} returned {seen}")
         on_grid = points.shape == nodes.shape and np.allclose(points, nodes, 0, 1e-9 * problem.h)
         return Solved(points, values, on_grid, eps)
 
@@ -118,7 +121,7 @@ class Calls:
             matrix = jacobian(u.copy(), float(h), float(p))
             matrix = matrix if hasattr(matrix, "shape") else np.asarray(matrix)
             if len(matrix.shape) != 2 or matrix.shape[1] != u.size:
-                raise SubjectFault("shape", f"it has shape {matrix.shape}, not {u.size} columns")
+                raise SubjectFault(Kind.SHAPE, f"it has shape {matrix.shape}, not {u.size} columns")
             return [np.asarray(matrix @ vector.ravel()) for vector in vectors]
 
         rows = [_numbers(r, call)[0] for r in self._invoke(call, products, self._subject.jacobian)]
@@ -126,7 +129,7 @@ class Calls:
         shape = next((shape for shape in shapes if math.prod(shape) == rows[0].size), None)
         if shape is None:
             wanted = "one for each value that the operator returns"
-            raise SubjectFault("shape", f"{call()} has {rows[0].size} rows, not {wanted}")
+            raise SubjectFault(Kind.SHAPE, f"{call()} has {rows[0].size} rows, not {wanted}")
         return [_untrimmed(row.reshape(shape), u.shape, call) for row in rows]
 
     def rule(self, name: str, *arguments: float) -> float:
@@ -138,7 +141,7 @@ class Calls:
         value, _ = _numbers(self._invoke(call, getattr(self._subject, name), *arguments), call)
         usable = value.size == 1 and value.item() >= 0
         if not usable or (name == "halo" and math.isinf(value.item())):
-            raise SubjectFault("shape", f"{call()} returned {value}, not one number ≥ 0")
+            raise SubjectFault(Kind.SHAPE, f"{call()} returned {value}, not one number ≥ 0")
         return float(value.item())
 
     def doubt(self, entry: str) -> str | None:
@@ -164,12 +167,12 @@ class Calls:
                 warnings.simplefilter("ignore")
                 return function(*args, **kwargs)
         except SubjectFault as fault:
-            raise type(fault)(fault.kind, f"{call()}: {fault}", fault.traceback) from None
+            raise type(fault)(fault.kind, f"{call()}: {fault}", fault.traceback, call()) from None
         except (Exception, SystemExit) as error:
             below_us = error.__traceback__.tb_next if error.__traceback__ else None
             trace = "".join(traceback.format_exception(type(error), error, below_us))
             message = f"{call()} raised {type(error).__name__}: {str(error)[:500]}"
-            raise SubjectFault("exception", message, trace[-8000:]) from None
+            raise SubjectFault(Kind.EXCEPTION, message, trace[-8000:], call()) from None
 
 
 class Host(Protocol):
@@ -207,7 +210,7 @@ def _numbers(returned: Any, call: Callable[[], str]) -> tuple[Array, float]:
             raise TypeError(f"it is {'None' if returned is None else f'of type {array.dtype}'}")
         values = array.astype(np.float64, order="C")
     except Exception as error:
-        raise SubjectFault("shape", f"{call()} returned no array of reals: {error}") from None
+        raise SubjectFault(Kind.SHAPE, f"{call()} returned no array of reals: {error}") from None
     narrow = array.dtype.kind == "f" and array.dtype.itemsize < 8
     return values, float(np.finfo(array.dtype if narrow else np.float64).eps)
 
@@ -219,7 +222,7 @@ def _untrimmed(values: Array, shape: tuple[int, ...], call: Callable[[], str]) -
     width, odd = divmod(max(lost, default=0), 2)
     if values.ndim != len(shape) or len(lost) != 1 or odd or width < 0:
         wanted = "the shape of u, or that trimmed equally on every side"
-        raise SubjectFault("shape", f"{call()} returned shape {values.shape}, not {wanted}")
+        raise SubjectFault(Kind.SHAPE, f"{call()} returned shape {values.shape}, not {wanted}")
     full = np.full(shape, np.nan)
     full[(slice(width, -width),) * len(shape)] = values
     return full
@@ -230,24 +233,24 @@ def _mesh_points(points: Array, values: Array, problem: Problem, call: Callable[
         points = points[:, None]
     if points.shape != (values.size, problem.dim) or not values.size:
         raise SubjectFault(
-            "shape",
+            Kind.SHAPE,
             f"{call()} returned points of shape {points.shape} with {values.size} values; "
             f"the points must have shape ({values.size}, {problem.dim})",
         )
     low, high = np.transpose(problem.bounds)
     slack = 1e-6 * (high - low)
     if not ((points >= low - slack) & (points <= high + slack)).all():
-        raise SubjectFault("shape", f"{call()} returned points outside problem.bounds")
+        raise SubjectFault(Kind.SHAPE, f"{call()} returned points outside problem.bounds")
     if problem._own_region:
         return points  # its interior is looked for once the region is known
     if (np.ptp(points, axis=0) < _LEAST_SPAN * (high - low)).any():
-        raise SubjectFault("shape", f"{call()} returned points that do not span problem.bounds")
+        raise SubjectFault(Kind.SHAPE, f"{call()} returned points that do not span problem.bounds")
     blocks = np.clip(np.array(problem.cells) // _CELLS_PER_BLOCK, 1, _MOST_BLOCKS)
     counts, edges = np.histogramdd(np.clip(points, low, high), blocks, problem.bounds)
     if not counts.all():
         block = zip(edges, np.argwhere(counts == 0)[0], strict=True)
         empty = " × ".join(f"[{edge[k]:g}, {edge[k + 1]:g}]" for edge, k in block)
         raise SubjectFault(
-            "shape", f"{call()} returned no point in {empty}; the points must cover the interior"
+            Kind.SHAPE, f"{call()} returned no point in {empty}; the points must cover the interior"
         )
     return points

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from plapverify.causes import Kind
 from plapverify.errors import SubjectFault
 
 MAX_MESSAGE_BYTES = 64 * 2**20
@@ -27,7 +28,7 @@ class Child:
         try:
             process = subprocess.Popen(argv, stdin=pipe, stdout=pipe, stderr=pipe, cwd=cwd)
         except OSError as error:
-            raise SubjectFault("crash", f"cannot start the program: {error}") from None
+            raise SubjectFault(Kind.CRASH, f"cannot start the program: {error}") from None
         self._process, self._output = process, _Output(process)
         self.stop = weakref.finalize(self, _stop, process)  # also runs when Python exits
 
@@ -37,7 +38,7 @@ class Child:
     def exchange(self, text: str) -> str:
         """Send `text` and wait for the next message."""
         if not self._output.messages.empty():
-            raise SubjectFault("shape", "the program sent a message that nobody asked for")
+            raise SubjectFault(Kind.SHAPE, "the program sent a message that nobody asked for")
         assert self._process.stdin
         with suppress(OSError):  # a dead child is found below
             self._process.stdin.write(text.encode())
@@ -47,13 +48,13 @@ class Child:
                 self._output.settle()
             with suppress(queue.Empty):
                 if (message := self._output.messages.get(timeout=0.05)) is None:
-                    raise SubjectFault("output", f"no @end within {MAX_MESSAGE_BYTES:,} bytes")
+                    raise SubjectFault(Kind.OUTPUT, f"no @end within {MAX_MESSAGE_BYTES:,} bytes")
                 return message
             if ended:
                 code = self._process.returncode
                 how = f"exited with status {code}" if code >= 0 else f"died of signal {-code}"
                 how += f" ({signal.strsignal(-code)})" if code < 0 else ""
-                raise SubjectFault("crash", f"the program {how} before it answered")
+                raise SubjectFault(Kind.CRASH, f"the program {how} before it answered")
 
     def last_output(self) -> str:
         self._output.settle()

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from plapverify.arrays import Array
+from plapverify.causes import Kind
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.child import Child
@@ -134,7 +135,7 @@ def _converse(child: Child, text: str, shape: tuple[int, ...], problem: Problem 
             if version != VERSION:
                 raise ValueError(f"this plapverify speaks {VERSION} only")
             if verb == "error":
-                raise SubjectFault("exception", f"the program reports: {' '.join(words)[:500]}")
+                raise SubjectFault(Kind.EXCEPTION, f"the program reports: {' '.join(words)[:500]}")
             verbs = ("values", "mesh", *_DATA, "steps") if problem else ("values",)
             if verb not in verbs:
                 raise ValueError(f"expected one of {', '.join(verbs)}, error")
@@ -157,7 +158,7 @@ def _converse(child: Child, text: str, shape: tuple[int, ...], problem: Problem 
             text = line(np.transpose(values) * 1)  # point by point, and a truth as 1 or 0
         except ValueError as error:
             start = f"@{' '.join(message[:200].split())[:60]}"
-            raise SubjectFault("shape", f"malformed message {start!r}: {error}") from None
+            raise SubjectFault(Kind.SHAPE, f"malformed message {start!r}: {error}") from None
 
 
 def _rows(numbers: Array, width: int) -> Array:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
+from plapverify.causes import Kind
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.sources import GUARD_ADVICE
 from plapverify.subject.supervisor import Worker
@@ -89,9 +90,11 @@ class IsolatedHost:
             self.close()
             text = f"{error}\n{getattr(error, 'traceback', '')}".rstrip()
             if self._found:  # it did load once: the results so far are worth a report
-                raise SubjectFault("crash", "the target did not load again", text) from None
+                raise SubjectFault(Kind.CRASH, "the target did not load again", text) from None
             if isinstance(error, SubjectFault):
-                slow = " If the import is just slow, raise --timeout." * (error.kind == "timeout")
+                slow = " If the import is just slow, raise --timeout." * (
+                    error.kind is Kind.TIMEOUT
+                )
                 text = f"target {self._target!r}: {text}\n{GUARD_ADVICE}{slow}"
             raise InputError(text) from None
         self._found, self.ready = found, True

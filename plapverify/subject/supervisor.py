@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, cast
 
+from plapverify.causes import Kind
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.channel import (
     GREETING,
@@ -54,7 +55,7 @@ class Worker:
         self._waiting_since: int | None = None  # the count of calls when the open request was made
         self._flooded = False
         self._last_output = b""
-        self._stopped_for: tuple[str, str] | None = None
+        self._stopped_for: tuple[Kind, str] | None = None
         self._closing = threading.Event()
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._watchdog = threading.Thread(target=self._watch, daemon=True)
@@ -118,15 +119,15 @@ class Worker:
 
     def _cause_of_end(self) -> SubjectFault:
         self._end(grace=1.0)
-        kind, what = self._stopped_for or ("crash", ending(self._group.head.returncode))
+        kind, what = self._stopped_for or (Kind.CRASH, ending(self._group.head.returncode))
         if self._flooded:
-            kind, what = "output", f"flooded the output with more than {FLOOD // 10**6} MB"
+            kind, what = Kind.OUTPUT, f"flooded the output with more than {FLOOD // 10**6} MB"
         trace = _NOISE.sub("", _OUR_FRAMES.sub("", self._logbook.traceback()))
         trace = re.sub(r"(hread) 0x[0-9a-f]+", r"\1", trace).strip()
         if output := self._last_output.decode(errors="replace").strip():
             trace += f"\n\nIts last output:\n{output}"
         call = self._logbook.latest()[1] or "the import"
-        return SubjectFault(kind, f"{call} {what}", trace.strip())
+        return SubjectFault(kind, f"{call} {what}", trace.strip(), call)
 
     def _watch(self) -> None:
         """Kill the process group when it should end, which also wakes `ask`."""
@@ -138,7 +139,7 @@ class Worker:
             seen = self._asked, calls
             limit = max(self._timeout, IMPORT_SECONDS) if calls == since else self._timeout
             if quiet >= limit:
-                self._stopped_for = "timeout", f"did not return within {limit:g} s"
+                self._stopped_for = Kind.TIMEOUT, f"did not return within {limit:g} s"
             if self._stopped_for or self._flooded or self._group.head.poll() is not None:
                 if TRACEBACK_SIGNAL is not None:
                     self._group.head.send_signal(TRACEBACK_SIGNAL)

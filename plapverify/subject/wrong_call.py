@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from plapverify.causes import Kind
 from plapverify.errors import SubjectFault
 
 
@@ -16,7 +17,7 @@ class WrongCall(SubjectFault):
 
     @classmethod
     def because(cls, message: str) -> WrongCall:
-        return cls("shape", message)
+        return cls(Kind.SHAPE, message)
 
 
 def misfit_of_array(returned: Any, shape: Sequence[int]) -> str | None:

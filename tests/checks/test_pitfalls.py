@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import plapverify as pv
+from plapverify.causes import Kind
 from plapverify.errors import SubjectFault
 from tests.subjects import FAULTY, SOUND, implicit, pitfalls
 from tests.subjects.elements import Elements, PolarDisc
@@ -274,7 +275,7 @@ def test_a_hang_on_zero_data_names_them_and_stops_no_other_check():
     class Endless(pitfalls.Picard):
         def run(self):
             if not self.problem.f(*self.x).any():
-                raise SubjectFault("timeout", "took more than 3 s")
+                raise SubjectFault(Kind.TIMEOUT, "took more than 3 s")
             return super().run()
 
     report = pv.verify(pitfalls.steady(Endless), ps=[2])

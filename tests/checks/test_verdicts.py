@@ -10,6 +10,7 @@ import pytest
 
 import plapverify as pv
 from plapverify import reference
+from plapverify.causes import Kind
 from plapverify.engine.plan import Task, plan
 from plapverify.errors import SubjectFault
 from plapverify.reference import stencil
@@ -195,7 +196,7 @@ def test_a_p_that_the_number_format_cannot_hold_is_skipped_and_not_failed():
 def test_a_fine_grid_that_takes_too_long_is_no_failure():
     def slow(problem):
         if problem.cells[0] > 100:
-            raise SubjectFault("timeout", "took more than 60 s")
+            raise SubjectFault(Kind.TIMEOUT, "took more than 60 s")
         return scheduled(problem) * (1 + problem.h**0.7 / 20)
 
     result = only(pv.Subject(evolve=slow, dims=(1,)), "convergence.barenblatt", ps=[10])

@@ -9,8 +9,9 @@ import numpy as np
 from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import sup
+from plapverify.causes import Cause, Kind
 from plapverify.diagnosis import cause
-from plapverify.diagnosis.cause import Cause, Failure
+from plapverify.diagnosis.cause import Failure
 from plapverify.diagnosis.equation import identify
 from plapverify.diagnosis.solves.reposing import (
     SAME_SHAPE,
@@ -35,26 +36,24 @@ _SHARED = 0.3  # of a factor's distance from 1; if the source has this much of i
 
 def geometry(solver: Solver, failure: Failure) -> Cause | None:
     varied = variations_of(solver, failure)
-    if failure.kind == "order":
+    if failure.kind is Kind.ORDER:
         return None
     if varied.square_cells():
         message = "The failure goes away on square cells, so the axes' spacings are mixed up"
-        return Cause(kind="axis", message=message)
+        return Cause(Kind.AXIS, message)
     if varied.square_grid():
         message = "The failure goes away on a square grid, so axes or memory order are mixed up"
-        return Cause(kind="layout", message=message)
+        return Cause(Kind.LAYOUT, message)
     if not varied.unit_box() or varied.no_source():
         return None
     cured = "The failure goes away on the unit box"
-    if (named := other_equation(solver, failure)) and named.kind == "factor":
-        return Cause(kind="spacing", message=f"{cured}, so h is taken from that box")
-    return Cause(
-        kind="bounds", message=f"{cured}, so it ignores `problem.bounds`, or mixes up coordinates"
-    )
+    if (named := other_equation(solver, failure)) and named.kind is Kind.FACTOR:
+        return Cause(Kind.SPACING, f"{cured}, so h is taken from that box")
+    return Cause(Kind.BOUNDS, f"{cured}, so it ignores `problem.bounds`, or mixes up coordinates")
 
 
 def other_equation(solver: Solver, failure: Failure) -> Cause | None:
-    if failure.kind == "order":
+    if failure.kind is Kind.ORDER:
         return None
     found = failure.evidence
     at_hand = found.balances if isinstance(found, Residuals) else _steady_runs(solver, failure)
@@ -89,7 +88,7 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
         message = (
             "Its pace goes like 1/n on n cells, whatever h is, as if only one step took effect"
         )
-        return Cause(kind="final-time", message=message) if not solver.is_steady else None
+        return Cause(Kind.FINAL_TIME, message) if not solver.is_steady else None
     return cause.power_of_h(round(2 * power) / 2, solver.p)
 
 
@@ -110,7 +109,7 @@ def _pace(solver: Solver, named: Cause | None) -> Cause | None:
     if lost > _PART_OF_A_RUN and coarse_loss < _COARSE_LOSS * lost:
         capped = "as when the number of steps is capped"
         message = f"It is right on a coarse grid, but on a fine one it behaves {until}, {capped}"
-        return Cause(kind="final-time", message=message)
+        return Cause(Kind.FINAL_TIME, message)
     if not solver.takes_source:  # then nothing tells the two apart
         message = f"{named.message}, or {until}, as when part of a time step is lost or repeated"
         return replace(named, message=message) if abs(lost) < _PART_OF_A_RUN else named
@@ -118,7 +117,7 @@ def _pace(solver: Solver, named: Cause | None) -> Cause | None:
     pace = float(np.median(solver.solve(heated).values)) / heated.T
     if pace < 0 or (pace - 1) / (named.factor - 1) < _SHARED:
         return named
-    return Cause(kind="final-time", message=f"It behaves {until}")
+    return Cause(Kind.FINAL_TIME, f"It behaves {until}")
 
 
 def range_of_slopes(solver: Solver, failure: Failure) -> Cause | None:
@@ -130,30 +129,30 @@ def range_of_slopes(solver: Solver, failure: Failure) -> Cause | None:
     slope = slope / _SHALLOWER if abs(slope) < 1 and is_right(solver, slope) else slope
     if is_right(solver, slope):
         message = "The operator is right on these data, but the time steps are not"
-        return Cause(kind="time-step", message=message) if failure.case["mirrored"] else None
+        return Cause(Kind.TIME_STEP, message) if failure.case["mirrored"] else None
     scope = f"It is right at slope 1, but not on data scaled by {abs(failure.case['slope']):.3g}"
     if abs(slope) < 1:
-        return Cause(kind="regularised", message=f"{scope}, as with a regularised flux")
+        return Cause(Kind.REGULARISED, f"{scope}, as with a regularised flux")
     if is_right(solver, -1.0):
-        return Cause(kind="clipping", message=scope)
+        return Cause(Kind.CLIPPING, scope)
     if solver.is_steady:
-        return Cause(kind="source", message="It is right for a positive source only")
-    return Cause(kind="clipping", message="It is right for positive data only")
+        return Cause(Kind.SOURCE, "It is right for a positive source only")
+    return Cause(Kind.CLIPPING, "It is right for positive data only")
 
 
 def later_equation(solver: Evolver, failure: Failure) -> Cause | None:
     """Snapshots of the failed problem show what goes wrong after a right start."""
-    if failure.kind == "order" or not isinstance(found := failure.evidence, Convergence):
+    if failure.kind is Kind.ORDER or not isinstance(found := failure.evidence, Convergence):
         return None
     named = identify(snapshots(solver, found.model), solver.p)
-    return named if named and named.kind in ("frozen", "source", "regularised") else None
+    return named if named and named.kind in (Kind.FROZEN, Kind.SOURCE, Kind.REGULARISED) else None
 
 
 def nonlinearity(solver: Solver, failure: Failure) -> Cause | None:
-    if failure.kind == "order" or not variations_of(solver, failure).linear():
+    if failure.kind is Kind.ORDER or not variations_of(solver, failure).linear():
         return None
     message = "The failure goes away at p = 2, so it lies in the diffusivity or in its iteration"
-    return Cause(kind="nonlinear", message=message)
+    return Cause(Kind.NONLINEAR, message)
 
 
 def linear_part(solver: Solver, failure: Failure) -> Cause | None:
@@ -171,4 +170,4 @@ def linear_part(solver: Solver, failure: Failure) -> Cause | None:
     )
     where += "" if solver.is_steady else ", and at what each step assembles"
     message = f"It fails even at p = 2, where the equation is linear, so look at {where}"
-    return Cause(kind="assembly", message=message)
+    return Cause(Kind.ASSEMBLY, message)

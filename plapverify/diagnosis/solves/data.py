@@ -9,8 +9,9 @@ import numpy as np
 
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import sup
+from plapverify.causes import Cause, Kind
 from plapverify.diagnosis import cause
-from plapverify.diagnosis.cause import Cause, Failure
+from plapverify.diagnosis.cause import Failure
 from plapverify.diagnosis.equation import identify, is_solved
 from plapverify.diagnosis.solves.reposing import (
     SAME_SHAPE,
@@ -48,12 +49,12 @@ def coefficient(solver: Solver, failure: Failure) -> Cause | None:
     if (model := failed_problem(solver, failure)) is None or model.coefficient is None:
         return None
     named = identify(snapshots(solver, model), solver.p)
-    if named and named.kind == "coefficient":
+    if named and named.kind is Kind.COEFFICIENT:
         return named
     if named and named.factor and named.factor > 0 and isinstance(model.coefficient, Constant):
         return cause.power_of_k(1 + math.log(named.factor, model.coefficient.value), solver.p)
     if is_right(solver):
-        return Cause(kind="coefficient", message="It is right for k = 1 only")
+        return Cause(Kind.COEFFICIENT, "It is right for k = 1 only")
     return None
 
 
@@ -70,11 +71,11 @@ def at_the_boundary(solver: Solver, failure: Failure) -> Cause | None:
     if (walls.closed or walls.mixed) and not is_solved(snapshots(solver, found.model), solver.p):
         return None
     message = f"The error is largest {last.where.partition(',')[0]}"
-    if failure.kind == "order" and _is_met_at_rest(solver, found):
+    if failure.kind is Kind.ORDER and _is_met_at_rest(solver, found):
         message += ", and the order is met on data at rest, so g or f is read at a wrong time"
     elif walls.takes_flux:
         message += ", and the equation holds inside, so the boundary data are imposed wrongly"
-    return Cause(kind="boundary", message=message)
+    return Cause(Kind.BOUNDARY, message)
 
 
 def _is_met_at_rest(solver: Solver, found: Convergence) -> bool:
@@ -91,14 +92,14 @@ def weight_of_source(solver: Solver, failure: Failure) -> Cause | None:
     if (weight := _weight(solver, failure, "_source")) is None or abs(weight - 1) > _LINEAR:
         return None
     slip = "as with a slip in a quadrature weight"
-    return Cause(kind="source", message=f"It takes the source with {weight:.4f} × f, {slip}")
+    return Cause(Kind.SOURCE, f"It takes the source with {weight:.4f} × f, {slip}")
 
 
 def weight_of_flux(solver: Solver, failure: Failure) -> Cause | None:
     if (weight := _weight(solver, failure, "_flux")) is None:
         return None
     about = "" if solver.p == 2 else "about "
-    return Cause(kind="flux", message=f"It imposes {about}{weight:.2g} × the prescribed flux")
+    return Cause(Kind.FLUX, f"It imposes {about}{weight:.2g} × the prescribed flux")
 
 
 def _weight(solver: Solver, failure: Failure, datum: str) -> float | None:
@@ -122,7 +123,7 @@ def _weight(solver: Solver, failure: Failure, datum: str) -> float | None:
 def place_of_source(solver: Solver, failure: Failure) -> Cause | None:
     """An index that is off by one shifts f by a cell, which costs only the order."""
     found = failure.evidence
-    if failure.kind != "order" or not isinstance(found, Convergence):
+    if failure.kind is not Kind.ORDER or not isinstance(found, Convergence):
         return None
     last = found.errors[-1]
     if (source := last.problem._source) is None:
@@ -140,13 +141,13 @@ def place_of_source(solver: Solver, failure: Failure) -> Cause | None:
     if min(map(sup, error - shifts @ responses)) >= SAME_SHAPE * sup(error):
         return None
     message = "It behaves as if it took the source from the next node, or from half a cell away"
-    return Cause(kind="source", message=message)
+    return Cause(Kind.SOURCE, message)
 
 
 def source_term(solver: Solver, failure: Failure) -> Cause | None:
     if not (isinstance(found := failure.evidence, Convergence) and found.model.source):
         return None
-    if failure.kind == "order":
+    if failure.kind is Kind.ORDER:
         controls = (PROBLEMS[name] for name in ("wave", "harmonic", "decay"))
         build = next((b for b in controls if (model := b(solver.spec)) and model.smooth), None)
         cured = build is not None and not converge(solver, build, found.ladder).slow_series
@@ -154,4 +155,4 @@ def source_term(solver: Solver, failure: Failure) -> Cause | None:
         varied = variations_of(solver, failure)
         cured = varied.no_source() and not varied.linear()
     message = "The failure goes away with no source, so look at where and when f is read"
-    return Cause(kind="source", message=message) if cured else None
+    return Cause(Kind.SOURCE, message) if cured else None

@@ -9,7 +9,8 @@ from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.arrays import sup
-from plapverify.diagnosis.cause import Cause, Failure
+from plapverify.causes import Cause, Kind
+from plapverify.diagnosis.cause import Failure
 from plapverify.diagnosis.solves.reposing import (
     SAME_SHAPE,
     is_right,
@@ -48,13 +49,14 @@ def jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
         f"The result differs from u0 by {jump / np.ptp(start):.0%} of its range however short T "
         "is, so u0 is misread, or an update does not scale with the time step"
     )
-    return Cause(kind="start", message=message)
+    return Cause(Kind.START, message)
 
 
 def instability(solver: Evolver, failure: Failure) -> Cause | None:
     found = failure.evidence
     blew_up = (
-        failure.kind in ("non-finite", "unbounded") or failure.figures.get("growth", 0) > _GROWN
+        failure.kind in (Kind.NON_FINITE, Kind.UNBOUNDED)
+        or failure.figures.get("growth", 0) > _GROWN
     )
     if isinstance(found, Convergence):
         last = found.errors[-1]
@@ -68,21 +70,19 @@ def instability(solver: Evolver, failure: Failure) -> Cause | None:
     mesa = solver.embed(np.full((3,) * solver.dim, GRID_STEP), GRID_STEP, 1.0)
     solver.solve(solver.tabled(mesa, 0 * mesa, 0.01 * solver.natural_step()))
     message = "The operator is right, but a longer run is unstable, so the time steps are too long"
-    return Cause(kind="time-step", message=message)
+    return Cause(Kind.TIME_STEP, message)
 
 
 def standstill(solver: Evolver, failure: Failure) -> Cause | None:
     """A solution that falls behind where each step changes it little against its size."""
     stops = "as when an iteration's stopping test is met before it has begun"
-    if failure.kind == "unchanged":
+    if failure.kind is Kind.UNCHANGED:
         problems = [solver.hill(16, 1.0, steps) for steps in (7.31, 7.32)]
         one, other = (solver.solve(problem) for problem in problems)
         moves = (one.values != problems[0].u0(*one.points.T)).any()
         if moves and np.array_equal(one.values, other.values):
-            return Cause(
-                kind="final-time", message="It stops at a whole number of steps, and not at T"
-            )
-        return Cause(kind="unconverged", message=f"The solution does not move at all, {stops}")
+            return Cause(Kind.FINAL_TIME, "It stops at a whole number of steps, and not at T")
+        return Cause(Kind.UNCONVERGED, f"The solution does not move at all, {stops}")
     if not isinstance(found := failure.evidence, Convergence):
         return None
     lags = []
@@ -95,10 +95,10 @@ def standstill(solver: Evolver, failure: Failure) -> Cause | None:
         return None
     behind = f"The solution falls {min(lags[-1], 1):.0%} behind"
     if failure.figures.get("offset") and large_offset(solver, failure):
-        return Cause(kind="unconverged", message=f"{behind} at a large offset, {stops}")
+        return Cause(Kind.UNCONVERGED, f"{behind} at a large offset, {stops}")
     if lags[-1] > _GROWTH * min(map(abs, lags)):
         message = f"{behind} on a fine grid, {stops}, or the number of steps is capped"
-        return Cause(kind="unconverged", message=message)
+        return Cause(Kind.UNCONVERGED, message)
     return None
 
 
@@ -113,13 +113,13 @@ def large_offset(solver: Solver, failure: Failure) -> Cause | None:
     message = (
         f"The failure goes away without the offset of {offset:.3g}, so something depends on |u|"
     )
-    return Cause(kind="offset", message=message)
+    return Cause(Kind.OFFSET, message)
 
 
 def iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
     """A converged solution of any homogeneous equation scales with its data."""
     model = forced(solver.spec) or without_solution(solver.spec)
-    if failure.kind == "order" or model is None:
+    if failure.kind is Kind.ORDER or model is None:
         return None
     found, stops = failure.evidence, "as when an iteration stops before it has converged"
     if not isinstance(found, Convergence):
@@ -127,7 +127,7 @@ def iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
     best, last = min(errors.largest for errors in found.errors), found.errors[-1].largest
     if best < _ONCE_RIGHT and last > _GROWTH * best:
         grows = f"The error grows from {best:.1g} to {last:.1g} as h shrinks"
-        return Cause(kind="unconverged", message=f"{grows}, {stops}")
+        return Cause(Kind.UNCONVERGED, f"{grows}, {stops}")
     steeper = 8.0 ** (1 / max(solver.p - 1, 1))
     factors = (1.0, steeper, steeper**2)
     shapes = [
@@ -138,8 +138,8 @@ def iteration(solver: SteadySolver, failure: Failure) -> Cause | None:
         return None
     if second < first / steeper:
         message = "The result comes nearer to scaling with its data the steeper they are"
-        return Cause(kind="regularised", message=f"{message}, as with an undeclared regularisation")
-    return Cause(kind="unconverged", message=f"The result does not scale with its data, {stops}")
+        return Cause(Kind.REGULARISED, f"{message}, as with an undeclared regularisation")
+    return Cause(Kind.UNCONVERGED, f"The result does not scale with its data, {stops}")
 
 
 def fixed_step_count(solver: Evolver, failure: Failure) -> Cause | None:
@@ -155,13 +155,13 @@ def fixed_step_count(solver: Evolver, failure: Failure) -> Cause | None:
     if shorter is None or shorter.estimate.size + shorter.estimate.doubt > _LEFT_BY_SHORTER * limit:
         return None
     message = "Its error in time does not shrink with h, as when the number of time steps is fixed"
-    return Cause(kind="step-count", message=message)
+    return Cause(Kind.STEP_COUNT, message)
 
 
 def time_steps(solver: Evolver, failure: Failure) -> Cause | None:
-    if failure.kind == "order" or "problem" not in failure.case:
+    if failure.kind is Kind.ORDER or "problem" not in failure.case:
         return None
     if not variations_of(solver, failure).shorter_time():
         return None
     message = "The failure goes away with a shorter T, so look at how the solver steps in time"
-    return Cause(kind="time-step", message=message)
+    return Cause(Kind.TIME_STEP, message)

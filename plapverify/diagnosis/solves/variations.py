@@ -110,6 +110,6 @@ class Variations:
                 return residuals.Residuals(self.solver, residuals.throughout(model), ladder).study
             return Convergence(self.solver, model, ladder).study if model else None
         except SubjectFault as fault:
-            if fault.kind in ("timeout", "output"):
+            if fault.kind.is_runaway:
                 raise
             return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, Bounds, mesh
-from plapverify.diagnosis.cause import Cause
+from plapverify.causes import Cause, Kind
 from plapverify.diagnosis.solves.variations import Variations
 from plapverify.equation.fields import Affine, Halted
 from plapverify.equation.flux import Flux, orthotropic, power_law
@@ -66,7 +66,7 @@ def flux_cause(solver: Solver, model: ModelProblem, varied: Variations) -> Cause
     ]
 
     def named(message: str) -> Cause:
-        return Cause(kind="flux", message=message)
+        return Cause(Kind.FLUX, message)
 
     def where(axis: int, end: int) -> str:
         return f"on the wall {'xyz'[axis]} = {bounds[axis][end]:g}"
@@ -96,8 +96,8 @@ def dirichlet_cause(solver: Solver, model: ModelProblem) -> Cause | None:
     assert g is not None
     moves = (problem.g(*x, t=problem.T) != problem.g(*x))[problem.dirichlet(*x)].any()
     if moves and _has_no_effect(solver, problem, _boundary=Halted(g, problem.T / 2)):
-        return Cause(kind="boundary", message="The Dirichlet data are not updated as time goes on")
+        return Cause(Kind.BOUNDARY, "The Dirichlet data are not updated as time goes on")
     # An evolution may take boundary values that never change from u0, and need not read g.
     if solver.is_steady and _has_no_effect(solver, problem, _boundary=Affine(g, _STRONGER)):
-        return Cause(kind="boundary", message="The Dirichlet data are ignored")
+        return Cause(Kind.BOUNDARY, "The Dirichlet data are ignored")
     return None
