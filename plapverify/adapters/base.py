@@ -4,10 +4,15 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Self
 
 from plapverify.arrays import Array
+from plapverify.equation.equation import Equation
 from plapverify.equation.model_problem import SMALL_BOX, ModelProblem, ProblemSpec
 from plapverify.evidence.refinement import Level, lattice_scatter
 from plapverify.subject.calls import Host, Solved
 from plapverify.subject.declaration import Declaration
+
+
+def equation_of(declaration: Declaration, p: float) -> Equation:
+    return Equation(p)
 
 
 class Adapter(ABC):
@@ -19,6 +24,10 @@ class Adapter(ABC):
     def __init__(self, host: Host, dim: int, p: float) -> None:
         self.host, self.declaration = host, host.declaration
         self.dim, self.p = dim, p
+        self.equation, self.walls = (
+            equation_of(self.declaration, p),
+            self.declaration.walls.within(dim),
+        )
 
     @classmethod
     @abstractmethod

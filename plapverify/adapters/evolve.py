@@ -75,7 +75,7 @@ class Evolver(Solver):
 
     def fill(self, values: Array) -> Array:
         """Periodic data as those of a whole closed box. At a wall they are level for one cell."""
-        walls = self.declaration.walls
+        walls = self.walls
         if not walls.closed:
             raise NotApplicable("These data need a no-flux or periodic boundary.")
         return np.pad(values, (0, 1), "wrap") if walls.periodic else np.pad(values, 1, "edge")
@@ -105,9 +105,7 @@ class Evolver(Solver):
         change = solved.values - start
         # A solver that takes n × n cells on any box has the data's spacing on a square one only.
         cells = (solved.points - solved.points[0]) / h
-        quadratures, leak = mass_balance(
-            problem, solved, self.declaration.walls, change - T * source
-        )
+        quadratures, leak = mass_balance(problem, solved, self.walls, change - T * source)
         return Flow(
             u0=u0,
             f=f,

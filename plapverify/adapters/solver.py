@@ -9,9 +9,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from plapverify.adapters.base import Adapter
+from plapverify.adapters.base import Adapter, equation_of
 from plapverify.adapters.flow import Flow
-from plapverify.adapters.units import Units
 from plapverify.arrays import Array, Bounds
 from plapverify.equation.catalogue import PROBLEMS, without_solution
 from plapverify.equation.fields import Constant, Tabulated
@@ -19,6 +18,7 @@ from plapverify.equation.grid import Grid
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec, usual_grid
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import natural_step
+from plapverify.equation.transform import Transform
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.a_priori import hold_to_bounds
 from plapverify.mesh.bumps import Bumps
@@ -54,12 +54,12 @@ class Solver(Adapter):
     @classmethod
     def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
         return ProblemSpec(
-            p=p,
+            equation=equation_of(declaration, p),
             # A steady solution has no front to resolve, and solves in 3-D are costly.
             grid=usual_grid(
                 dim, (6, 4, 4) if cls.is_steady and dim == 3 else (), declaration.region
             ),
-            boundary=declaration.walls,
+            boundary=declaration.walls.within(dim),
             source=declaration.source,
             steady=cls.is_steady,
             unequal_spacing=declaration.unequal_spacing,
@@ -95,10 +95,12 @@ class Solver(Adapter):
         """The test functions of the weak residual."""
         return self._own_bumps if self.domain.own else Bumps.in_box(bounds)
 
-    def solve(self, problem: Problem) -> Solved:
+    def solve(self, problem: Problem, anew: bool = False) -> Solved:
         """The subject's solution. Checks that pose the same problem share one call."""
-        if units := self._units(problem.bounds):
-            return units.solution(self.solve(units.problem(problem)))
+        if transform := self._onto_fixed_box(problem.bounds):
+            return self.solve_as(problem, transform, anew)
+        if anew:
+            return self._held(problem, self.host.run(Calls.solve, self.entry, problem))
         key = pickle.dumps(problem)
         if key not in self._results:
             try:
@@ -109,19 +111,23 @@ class Solver(Adapter):
             raise result
         return self._held(problem, result)
 
+    def solve_as(self, problem: Problem, transform: Transform, anew: bool = False) -> Solved:
+        """The solution of the transformed problem, mapped back."""
+        solved = self.solve(transform.problem(problem, self.walls.takes_values), anew)
+        points = transform.points(solved.points, back=True)
+        return replace(solved, points=points, values=transform.values_back(solved.values))
+
     def own_coordinates(self, points: Array, bounds: Bounds) -> Array:
         """Points of a posed box, where the subject saw them."""
-        units = self._units(bounds)
-        return units.points(points) if units else points
+        return (self._onto_fixed_box(bounds) or Transform()).points(points)
 
-    def _units(self, bounds: Bounds) -> Units | None:
+    def _onto_fixed_box(self, bounds: Bounds) -> Transform | None:
         fixed = self.domain.bounds
-        return None if fixed is None or fixed == bounds else Units(bounds, fixed)
-
-    def solve_anew(self, problem: Problem) -> Solved:
-        if units := self._units(problem.bounds):
-            return units.solution(self.solve_anew(units.problem(problem)))
-        return self._held(problem, self.host.run(Calls.solve, self.entry, problem))
+        return (
+            None
+            if fixed is None or fixed == bounds
+            else Transform.onto(self.equation, bounds, fixed)
+        )
 
     @cached_property
     def for_diagnosis(self) -> Self:
@@ -132,8 +138,7 @@ class Solver(Adapter):
 
     def _held(self, problem: Problem, solved: Solved) -> Solved:
         if self._holds_results:
-            walls = self.declaration.walls
-            hold_to_bounds(self.entry, problem, solved, walls, self._noise(solved.eps))
+            hold_to_bounds(self.entry, problem, solved, self.walls, self._noise(solved.eps))
         return solved
 
     def solution(self, model: ModelProblem, refinement: float) -> Solved:

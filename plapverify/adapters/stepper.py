@@ -9,14 +9,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from plapverify.adapters import jobs
-from plapverify.adapters.base import Adapter
+from plapverify.adapters.base import Adapter, equation_of
 from plapverify.adapters.edges import Edges
 from plapverify.adapters.flow import Flow, node_points
 from plapverify.adapters.halo import Halo
 from plapverify.adapters.marching import Marcher
 from plapverify.arrays import Array, distance_from, mesh, sup
 from plapverify.causes import Kind
-from plapverify.equation.boundary import BOUNDARIES
+from plapverify.equation.boundary import Boundary
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec, usual_grid
 from plapverify.equation.scales import COARSEST, fits, natural_step
 from plapverify.errors import SubjectFault
@@ -51,7 +51,10 @@ class Stepper(Adapter):
     def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
         # The harness fills the halo from the exact solution.
         return ProblemSpec(
-            p=p, grid=usual_grid(dim), boundary=BOUNDARIES["transient"], marched=True
+            equation=equation_of(declaration, p),
+            grid=usual_grid(dim),
+            boundary=Boundary.declared("transient", dim),
+            marched=True,
         )
 
     def solution(self, model: ModelProblem, refinement: float) -> Solved | None:

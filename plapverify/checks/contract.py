@@ -82,7 +82,7 @@ def _integer_warning(stepper: Stepper, noise: float) -> tuple[str, ...]:
 def _edge_fault(stepper: Stepper) -> Outcome | None:
     edges, declared = stepper.edges(COARSEST), stepper.declared_halo(COARSEST)
     # The edge nodes of a closed array obey that boundary condition, whatever the halo says.
-    if edges.reach is None or stepper.declaration.walls.closed:
+    if edges.reach is None or stepper.walls.closed:
         return None
     # An implicit step feels the edge everywhere, so only its untouched nodes count.
     spoiled = max(0 if stepper.has_own_step else edges.spoiled or 0, *map(max, edges.idle))
@@ -115,7 +115,7 @@ def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
 
 def _judge_steady(solver: SteadySolver, case: Case) -> Outcome:
     problem = solver.first_problem() if case["u"].any() else solver.problem(solver.spec.grid)
-    takes_constant = solver.takes_source and not solver.declaration.walls.closed
+    takes_constant = solver.takes_source and not solver.walls.closed
     if case["data"] == "partly flat" and takes_constant and not solver.domain.fixed:
         # An odd number of cells under an even source, so that the middle one has no slope.
         grid = solver.grid((_ODD_CELLS[solver.dim],) * solver.dim, GRID_STEP)
@@ -130,10 +130,10 @@ def _judge_solve(solver: Solver, problem: Problem, case: Case) -> Outcome:
     other = solver.first_problem(scale=0.5, refinement=0.5 if solver.dim < 3 else 1.5)
     if solver.domain.own:  # a region may need more cells than a box, and only these data suit it
         other = replace(problem, T=problem.T / 2, cells=tuple(n + n // 2 for n in problem.cells))
-    solver.solve_anew(other)
+    solver.solve(other, anew=True)
 
     def again() -> Array:
-        solved = solver.solve_anew(problem)
+        solved = solver.solve(problem, anew=True)
         # A mesh that differs from call to call leaves nothing to compare.
         return solved.values if np.array_equal(solved.points, first.points) else first.values
 

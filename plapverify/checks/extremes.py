@@ -41,7 +41,7 @@ _SINGLE_ROUNDINGS = 2e4  # in a run of many steps, each of which rounds a small 
 
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
     usual, fine = _REFINEMENTS[solver.dim]
-    if solver.declaration.walls.takes_offset:
+    if solver.walls.takes_offset:
         yield {"offset": _OFFSETS[0], "slope": 1.0, "time": 1.0, "refinement": usual}
     if not solver.is_steady:
         yield {"offset": 0.0, "slope": 1e3, "time": _TIMES[1], "refinement": fine}
@@ -71,7 +71,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
     start = np.asarray(exact(x, 0.0))
     change = sup(exact(x, model.T) - start) if model.T else float(np.ptp(start)) / 10
     noise = max(solver.noise, _SINGLE_ROUNDINGS * solver.eps) / change
-    offset = case["offset"] * max(model.spec.scale, 1) * solver.declaration.walls.takes_offset
+    offset = case["offset"] * max(model.spec.scale, 1) * solver.walls.takes_offset
     offset = float(np.clip(offset, -_SWAMPED / noise, _SWAMPED / noise))
     floor = (
         _FLOORS[solver.dim] + noise * abs(offset) + ONE_STEP_ERROR * _is_early(model, refinement)

@@ -14,7 +14,8 @@ from plapverify.adapters.solver import require_one_mesh
 from plapverify.arrays import mesh, sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method
-from plapverify.equation.fields import Affine, Tabulated
+from plapverify.equation.fields import Tabulated
+from plapverify.equation.transform import Transform
 from plapverify.errors import NotApplicable
 from plapverify.evidence.outcome import Case, Outcome
 from plapverify.mesh.walls import NEAR_WALL, region, wall_distances
@@ -27,18 +28,18 @@ _DEEP = 3.5  # cells from the boundary
 
 
 def judge(solver: Evolver, case: Case) -> Outcome:
-    if not solver.declaration.walls.closed or solver.widens:
+    if not solver.walls.closed or solver.widens:
         raise NotApplicable("This needs a closed box and a fixed stencil.")
     spec, offset = solver.spec, case["offset"] * solver.spec.side
     problem = spec.problem(spec.grid.refined(_REFINEMENT[solver.dim]), _BRIEF * spec.duration)
     # Periodic, and not level at any wall or corner, so that the diffusivity there matters.
     shares = mesh([np.linspace(0, 1, n + 1) for n in problem.cells])
     wave = sum(np.sin(2 * np.pi * s + 0.4) for s in shares) * spec.side / (2 * np.pi * solver.dim)
-    problem = replace(problem, _initial=(u0 := Tabulated(np.asarray(wave), problem.bounds)))
+    problem = replace(problem, _initial=Tabulated(np.asarray(wave), problem.bounds))
     plain = solver.solve(problem)
-    lifted = solver.solve(replace(problem, _initial=Affine(u0, shift=offset)))
+    lifted = solver.solve_as(problem, Transform.of_values(solver.equation, offset=offset))
     require_one_mesh([plain, lifted], "the data")
-    gaps = lifted.values - offset - plain.values
+    gaps = lifted.values - plain.values
     depth = wall_distances(plain.points, problem.bounds).min(axis=1) / problem.h
     change, seen = sup(plain.values - problem.u0(*plain.points.T)), sup(gaps[depth < NEAR_WALL])
     allowed = max(_ALLOWED * change + solver.noise * offset, sup(gaps[depth > _DEEP]) / _LOCAL)

@@ -46,7 +46,7 @@ def cases(solver: Solver, _: Request) -> Iterator[Case]:
     if not solver.is_steady:
         shorter, longer = (min(n / max(abs(p - 2), 0.01), _DECADES) for n in (_DECADES, _LONGER))
         up, down = (shorter, longer) if p >= 2 else (longer, shorter)
-        if p >= 2 and not solver.declaration.walls.mixed:
+        if p >= 2 and not solver.walls.mixed:
             yield case(1.0, 40.0, mirrored=True)
             yield case(1.0, 400.0 / solver.dim**2, mirrored=True)
     yield case(-(10.0 ** min(up, reach)), 40.0 if p >= 2 else 4.0)
@@ -86,7 +86,7 @@ def _mapped_back(
 
 def judge(solver: Solver, case: Case) -> Outcome:
     steady, cells = solver.is_steady, case["cells"]
-    if steady and (not solver.takes_source or solver.declaration.walls.closed):
+    if steady and (not solver.takes_source or solver.walls.closed):
         raise NotApplicable("This needs a source and Dirichlet data.")
     if not steady:
         solver.require_box()

@@ -23,7 +23,7 @@ def measure(run: Experiment[Any]) -> Outcome:
         (moved,) = run.evolve([(motion.of_array(u), motion.of_array(F))])
         sides = flow.h * (np.array(u.shape) - 1)
         images = motion.of_points(flow.points, sides)
-        if run.adapter.declaration.walls.periodic:  # the seam may be returned at its low side only
+        if run.adapter.walls.periodic:  # the seam may be returned at its low side only
             images = moved.wrapped(images, sides)
         index = matching(images, moved.points, flow.h)
         if index is None:

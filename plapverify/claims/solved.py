@@ -81,7 +81,7 @@ class SolvedExperiment(Experiment[Evolver]):
 
     def evolve_shifted(self) -> Array:
         ((u, F),), (flow,), adapter = self.data, self.evolve(), self.adapter
-        if "walls" in self.case and adapter.declaration.walls.periodic:
+        if "walls" in self.case and adapter.walls.periodic:
             axes, sides = tuple(range(u.ndim)), flow.h * (np.array(u.shape) - 1)
             rolled = [adapter.fill(np.roll(self.case[k], _SHIFT, axes)) for k in ("u", "F")]
             (moved,) = self.evolve([(rolled[0], rolled[1] * adapter.takes_source)])
@@ -115,7 +115,7 @@ class SolvedExperiment(Experiment[Evolver]):
             inside = {key: value for key, value in self.case.items() if key != "walls"}
             if measure(SolvedExperiment(self.adapter, inside)).status == "pass":
                 # A wall may be treated to first order on purpose, but a seam is like any node.
-                periodic = self.adapter.declaration.walls.periodic
+                periodic = self.adapter.walls.periodic
                 edge, blame = ("periodic seam", Kind.BOUNDARY) if periodic else ("wall", kind)
                 return blamed(
                     outcome,

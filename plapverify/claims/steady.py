@@ -30,7 +30,7 @@ def _cases(solver: Solver, _: Request) -> Iterator[Case]:
     shape = solver.nodes({1: (21,), 2: (15, 12), 3: (8, 7, 9)}[solver.dim])
     x = GRID_STEP * np.indices(shape)
     phase = sum((k + 1.3) * xk for k, xk in enumerate(x))
-    g = (0.6 * x[0] + 0.2 * abs(np.sin(phase))) * solver.declaration.walls.takes_values
+    g = (0.6 * x[0] + 0.2 * abs(np.sin(phase))) * solver.walls.takes_values
     if solver.takes_source:
         yield {"f": 1 + 0.6 * np.sin(phase), "g": g}
     if g.any():
@@ -87,7 +87,7 @@ def _method(
     measure: Callable[[Solver, Array, Array], Iterator[Excess]], kind: Kind
 ) -> Method[SteadySolver]:
     def judge(solver: Solver, case: Case) -> Outcome:
-        if solver.declaration.walls.closed:
+        if solver.walls.closed:
             raise NotApplicable("The solution is fixed only up to a constant.")
         for what, excess, u in measure(solver, case["f"], case["g"]):
             if excess.max() > (slack := max(_LEAST_SLACK, 3 * solver.noise) * sup(u.values)):

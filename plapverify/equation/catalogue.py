@@ -112,13 +112,16 @@ def inverted(spec: ProblemSpec) -> ModelProblem | None:
 
 def _mode(spec: ProblemSpec, axis: int | None = None) -> Sine | Eigenmode | None:
     """An eigenfunction that meets the boundary condition, and no other one."""
-    axis = spec.boundary.wave_axis if axis is None else axis
-    boundary, (low, high) = spec.boundary, spec.grid.bounds[axis]
+    boundary = spec.boundary
+    axis = (0 if boundary.mixed else -1) if axis is None else axis
+    low, high = spec.grid.bounds[axis]
     if spec.domain.own:
         return None
     if boundary.closed or boundary.mixed or spec.dim == 1:
-        side = high - low
-        return Sine(spec.p, low + boundary.zero_at * side, boundary.quarter_wave * side, axis)
+        # As shares of the side: where the sine vanishes, and how much further on it peaks.
+        zero, quarter = (0.0, 1.0) if boundary.mixed else (-0.5 * boundary.closed, 0.5)
+        zero, quarter = (0.1, 0.25) if boundary.periodic else (zero, quarter)
+        return Sine(spec.p, low + zero * (high - low), quarter * (high - low), axis)
     return Eigenmode(spec.grid.bounds) if spec.p == 2 else None
 
 
@@ -157,7 +160,9 @@ def wave(spec: ProblemSpec) -> ModelProblem | None:
     return ModelProblem(spec, exact, spec.duration, boundary=exact, smooth=True, slope=0.3)
 
 
-def _known(spec: ProblemSpec, exact: Manufactured | Plane | Harmonic, **more: Any) -> ModelProblem:
+def _with_wall_data(
+    spec: ProblemSpec, exact: Manufactured | Plane | Harmonic, **more: Any
+) -> ModelProblem:
     """The problem with the boundary data and the flux of `exact`, as far as they are accepted."""
     walls, k = spec.boundary, more.get("coefficient")
     data: dict[str, Any] = {
@@ -181,7 +186,8 @@ def plane(spec: ProblemSpec) -> ModelProblem | None:
     drift = 0.7 / spec.scale * moves
     slopes = tuple(e * tilts * _steepness(spec) for e in _DIRECTION[spec.dim])
     exact, source = Plane(slopes, 0.3 * spec.scale, drift), Constant(drift) if moves else None
-    return _known(spec, exact, source=source, affine=True, sides=2)
+    held = ((spec.dim - 1, int(spec.dim > 1)),)
+    return _with_wall_data(spec.holding(held), exact, source=source, affine=True)
 
 
 def forced(spec: ProblemSpec) -> ModelProblem | None:
@@ -201,7 +207,8 @@ def manufactured(spec: ProblemSpec) -> ModelProblem | None:
         return None
     shape = Symbolic(ramp, spec.p, spec.grid.bounds, _steepness(spec))
     solution = _manufactured(spec, shape, walls.varies, walls.varies)
-    return _known(spec, solution, source=solution.source, smooth=True, sides=1)
+    held = ((0, 1), (spec.dim - 1, int(spec.dim == 1)))
+    return _with_wall_data(spec.holding(held), solution, source=solution.source, smooth=True)
 
 
 def _manufactured(
@@ -262,7 +269,7 @@ def harmonic(spec: ProblemSpec) -> ModelProblem | None:
     if not (spec.steady and spec.dim > 1 and (walls.takes_values or walls.takes_flux)):
         return None
     exact = Harmonic(spec.p, spec.grid.at(-0.4, 0.3, -0.1), 0.8 * spec.side)
-    return _known(spec, exact, smooth=True)
+    return _with_wall_data(spec, exact, smooth=True)
 
 
 def arch(spec: ProblemSpec) -> ModelProblem:

@@ -11,10 +11,10 @@ import sympy
 
 from plapverify.arrays import Array
 from plapverify.equation.algebra import Numeric, Variables, derivative, numeric, parse, symbol
+from plapverify.equation.boundary import AXES
 from plapverify.equation.flux import length
 from plapverify.equation.symbolic import Jet
 
-AXES = ("x", "y", "z")
 POWER_LAW, NO_REACTION = "s^(p-2)", "0"
 DIFFUSIVITY_VARIABLES = ("s", "u", *AXES, "p")
 REACTION_VARIABLES = ("u", *AXES, "t", "p")

@@ -98,13 +98,13 @@ class OnBoundary:
 
     field: Field
     bounds: Bounds
-    held: Sides | None = None  # None for every wall
+    held: Sides
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array:
         decoy: Array | float = 0.05 * shortest_side(self.bounds)
         for axis, (xk, (low, high)) in enumerate(zip(x, self.bounds, strict=True)):
             s = np.clip((xk - low) / (high - low), 0, 1)
-            gaps = [(s, 1 - s)[end] for end in (0, 1) if not self.held or (axis, end) in self.held]
+            gaps = [(s, 1 - s)[end] for end in (0, 1) if (axis, end) in self.held]
             decoy = decoy * (len(gaps) ** 2 * math.prod(gaps) if gaps else 1.0) ** 4
         return np.asarray(self.field(x, t) + decoy)
 

@@ -1,13 +1,16 @@
-"""A problem together with what is known of its solution, and the setting that it has to suit."""
+"""A problem together with what is known of its solution, and the specification that it suits."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from plapverify.equation.boundary import Boundary
-from plapverify.equation.fields import Affine, Constant, Hastened, OnBoundary
+from plapverify.equation.boundary import Boundary, Dirichlet, Sides
+from plapverify.equation.equation import Equation
+from plapverify.equation.fields import OnBoundary
 from plapverify.equation.grid import ANY_BOX, Domain, Grid
-from plapverify.equation.problem import Field, Problem
+from plapverify.equation.problem import DATA, Field, Problem, with_data
+from plapverify.equation.transform import Transform
 
 # Lengths are binary fractions, so that h divides every side in floating point too.
 _CORNER = (-2.25, 0.75, -4.125)
@@ -32,7 +35,7 @@ def usual_grid(dim: int, cells: tuple[int, ...] = (), domain: Domain = ANY_BOX) 
 class ProblemSpec:
     """What a problem has to suit."""
 
-    p: float
+    equation: Equation
     grid: Grid  # the one that refinements count from
     boundary: Boundary
     source: str = "none"
@@ -43,6 +46,10 @@ class ProblemSpec:
     domain: Domain = ANY_BOX
     ball: tuple[tuple[float, ...], float] | None = None  # inside a solver's own region, if known
     slowness: float = 1.0  # a factor on the T of problems that their data drive
+
+    @property
+    def p(self) -> float:
+        return self.equation.p
 
     @property
     def dim(self) -> int:
@@ -72,14 +79,18 @@ class ProblemSpec:
         """On a box of another size, unless the box is fixed."""
         return self if self.domain.fixed else replace(self, grid=self.grid.scaled(factor))
 
-    def problem(self, grid: Grid, T: float = 0.0, sides: int = 0) -> Problem:
+    def holding(self, held: Sides) -> "ProblemSpec":
+        """With these Dirichlet sides, if the conditions are mixed."""
+        return replace(self, boundary=self.boundary.holding(held))
+
+    def problem(self, grid: Grid, T: float = 0.0) -> Problem:
         """The problem on `grid` whose data are all zero."""
         return Problem(
             p=self.p,
             bounds=grid.bounds,
             cells=grid.cells,
             T=T,
-            _dirichlet_sides=self.boundary.dirichlet_sides(self.dim, sides),
+            _dirichlet_sides=self.boundary.having(Dirichlet),
             _own_region=self.domain.own,
         )
 
@@ -101,46 +112,43 @@ class ModelProblem:
     mismatch: float = 0.0  # how far the boundary condition is from the exact solution
     flux: Field | None = None  # through the walls that hold no value, if it is not 0
     coefficient: Field | None = None
-    sides: int = 0  # which walls hold a value under mixed conditions
     brief: bool = False  # T shrinks with h
+    snapshots: tuple[float, ...] = (0.0, 1.0)  # the shares of T at which the weak form reads u
+
+    @property
+    def data(self) -> dict[str, Field]:
+        """The entries of `DATA` that it has."""
+        return {name: field for name in DATA if (field := getattr(self, name))}
 
     def problem(self, refinement: float) -> Problem:
         spec, grid = self.spec, self.spec.grid
         if spec.unequal_spacing:
             cells = tuple(n + 2 * k * spec.dim for k, n in enumerate(grid.cells))
             grid = replace(grid, cells=cells)
-        # No decoy can be hidden inside a region whose shape is unknown.
+        # Away from the boundary g is spoiled, which cannot be done in a region of unknown shape.
         own, g = spec.domain.own, self.boundary
         if g and not own:
-            g = OnBoundary(g, grid.bounds, spec.boundary.dirichlet_sides(spec.dim, self.sides))
-        guess = None if own else g
-        T = self.T / refinement if self.brief else self.T
-        return replace(
-            spec.problem(grid.refined(refinement), T, self.sides),
-            _initial=guess if spec.steady else self.initial or self.exact,
-            _source=self.source,
-            _boundary=g,
-            _flux=self.flux,
-            _coefficient=self.coefficient,
-        )
+            g = OnBoundary(g, grid.bounds, spec.boundary.having(Dirichlet))
+        guess = self.initial or (None if own else g)
+        initial = guess if spec.steady else self.initial or self.exact
+        blank = spec.problem(grid.refined(refinement), self.T / (refinement if self.brief else 1))
+        return with_data(blank, **{**self.data, "initial": initial, "boundary": g})
+
+    def problems(self, refinement: float) -> list[Problem]:
+        """The same problem up to each snapshot, or once if it is steady."""
+        whole = self.problem(refinement)
+        return [replace(whole, T=s * whole.T) for s in self.snapshots if s] if self.T else [whole]
 
 
 def rescaled(model: ModelProblem, factor: float = 1.0, offset: float = 0.0) -> ModelProblem:
-    """The problem that `offset` + `factor`·u solves, on a clock |factor|^(p−2) times as fast."""
-    pace = abs(factor) ** (model.spec.p - 2)
-
-    def mapped(data: Field | None, scale: float = factor, shift: float = offset) -> Field | None:
-        return data and Affine(Hastened(data, pace), scale, shift)
-
-    lifts_walls = offset and model.spec.boundary.takes_values
+    """The problem that `offset` + `factor`·u solves, if the equation has such a symmetry."""
+    transform = Transform.of_values(model.spec.equation, factor, offset)
+    data: dict[str, Any] = transform.data(model.data, model.spec.boundary.takes_values)
     return replace(
         model,
-        exact=mapped(model.exact),
-        T=model.T / pace,
-        source=mapped(model.source, factor * pace, 0.0),
-        boundary=mapped(model.boundary or (Constant(0.0) if lifts_walls else None)),
-        initial=mapped(model.initial),
-        flux=mapped(model.flux, factor * pace, 0.0),
+        exact=model.exact and transform.field("initial", model.exact),
+        T=transform.time(model.T),
         smooth=False,
         mismatch=abs(factor) * model.mismatch,
+        **data,
     )

@@ -1,16 +1,35 @@
 """The problem that `evolve` and `steady` subjects are asked to solve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from plapverify.arrays import Array
-from plapverify.equation.boundary import Sides
+from plapverify.equation.boundary import Sides, sides_of
 
-# Takes coordinate arrays of one shape, and the time.
-Field = Callable[[tuple[Array, ...], float], "Array | float"]
+Coordinates = tuple[Array, ...]  # one array for each axis, all of one shape
+Field = Callable[[Coordinates, float], "Array | float"]  # of the place and the time
+
+
+class Datum(NamedTuple):
+    """One function of a problem. Its unit is a product of powers of those of u, x and t."""
+
+    method: str  # of `Problem`, and so its name in the command protocol
+    powers: tuple[int, int, int]
+    timed: bool
+
+
+# `Problem` keeps each of these in the field with an underscore before its name.
+DATA = {
+    "initial": Datum("u0", (1, 0, 0), timed=False),
+    "source": Datum("f", (1, 0, -1), timed=True),
+    "boundary": Datum("g", (1, 0, 0), timed=True),
+    "coefficient": Datum("k", (0, 0, 0), timed=False),
+    "flux": Datum("flux", (1, 1, -1), timed=True),
+}
 
 _ON_WALL = 1e-6  # of a side: coordinates may have been rounded to single precision
 
@@ -86,14 +105,14 @@ class Problem:
         """True at the boundary points where u = g holds."""
         coordinates = self._coordinates(x)
         holds = np.full(coordinates[0].shape, self._own_region)
-        every = [(axis, end) for axis in range(self.dim) for end in (0, 1)]
+        every = sides_of(self.dim)
         for axis, end in every if self._dirichlet_sides is None else self._dirichlet_sides:
             low, high = self.bounds[axis]
             beyond = coordinates[axis] - high if end else low - coordinates[axis]
             holds |= beyond >= -_ON_WALL * (high - low)
         return holds[()]
 
-    def _coordinates(self, x: tuple[ArrayLike, ...]) -> tuple[Array, ...]:
+    def _coordinates(self, x: tuple[ArrayLike, ...]) -> Coordinates:
         if len(x) != self.dim:
             raise TypeError(f"expected {self.dim} coordinate arrays, one per axis; got {len(x)}")
         return tuple(np.broadcast_arrays(*(np.asarray(c, dtype=np.float64) for c in x)))
@@ -111,3 +130,13 @@ class Problem:
     def __str__(self) -> str:
         box = " × ".join(f"[{low:g}, {high:g}]" for low, high in self.bounds)
         return f"p={self.p:g} on {box}, h={self.h:g}" + (f", T={self.T:.4g}" if self.T else "")
+
+
+def data_of(problem: Problem) -> "dict[str, Field]":
+    """The entries of `DATA` that are not zero, or for k not 1."""
+    return {name: field for name in DATA if (field := getattr(problem, f"_{name}"))}
+
+
+def with_data(problem: Problem, **data: "Field | None") -> Problem:
+    fields: dict[str, Any] = {f"_{name}": field for name, field in data.items()}
+    return replace(problem, **fields)

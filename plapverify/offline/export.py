@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import mesh
-from plapverify.equation.boundary import BOUNDARIES
+from plapverify.equation.boundary import Boundary
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
 from plapverify.offline.manifest import Manifest
@@ -32,7 +32,7 @@ def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manife
             f"there is no {manifest.entry} problem with source={manifest.source!r} and "
             f"boundary={manifest.boundary!r}; see --source and --boundary"
         )
-    wide = manifest.coefficient != "none" or BOUNDARIES[manifest.boundary].takes_flux
+    wide = manifest.coefficient != "none" or Boundary.declared(manifest.boundary).takes_flux
     token = secrets.token_hex(4)  # in every name, so that no other export's results can count
     names = {key: f"{token}-{n:03}" for n, key in enumerate(problems, 1)}
     for key, problem in problems.items():

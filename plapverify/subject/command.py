@@ -16,14 +16,14 @@ import numpy as np
 
 from plapverify.arrays import Array
 from plapverify.causes import Kind
-from plapverify.equation.problem import Problem
+from plapverify.equation.problem import DATA, Problem
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.child import Child
 from plapverify.subject.declaration import ENTRIES, Subject
 
 VERSION = "pv1"
 # What a program may ask for at points, and whether it depends on the time.
-_DATA = {"u0": False, "f": True, "g": True, "k": False, "flux": True, "dirichlet": False}
+_DATA = {datum.method: datum.timed for datum in DATA.values()} | {"dirichlet": False}
 # Fortran writes 1.0D-05, and drops the letter when the exponent has three digits: 1.0-100.
 _FORTRAN = re.compile(r"([+-]?\d*\.?\d*)[dD]([+-]?\d+)|([+-]?\d*\.\d*)([+-]\d{3})")
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from plapverify.equation.boundary import BOUNDARIES, Boundary
+from plapverify.equation.boundary import KINDS, Boundary
 from plapverify.equation.grid import DOMAINS, MOST_PARTS, Domain
 from plapverify.errors import InputError
 
@@ -71,7 +71,7 @@ class Subject:
         in_range = self.tolerance == 0 or _none_or_within(self.tolerance, 0, 1)
         _require(in_range, "tolerance", self.tolerance, "a relative error in [0, 1)")
         _require(self.source in SOURCES, "source", self.source, f"one of {SOURCES}")
-        kinds = tuple(BOUNDARIES)
+        kinds = KINDS
         _require(self.boundary in kinds, "boundary", self.boundary, f"one of {kinds}")
         _require(
             self.coefficient in COEFFICIENTS,
@@ -93,15 +93,14 @@ class Subject:
             ("time_order", self.time_order, ("evolve",)),
             ("coefficient", self.coefficient != "none", solves),
             ("bounds", self.bounds is not None, solves),
-            ("boundary", BOUNDARIES[self.boundary].takes_flux, solves),
+            ("boundary", Boundary.declared(self.boundary).takes_flux, solves),
         ):
             given = any(getattr(self, entry) for entry in entries)
             wanted = f"left out, since it needs the entry point {' or '.join(entries)}"
             _require(given or not declared, name, getattr(self, name), wanted)
 
     def _settle_bounds(self) -> None:
-        walls, own = BOUNDARIES[self.boundary], self.domain == "own"
-        dirichlet = not (walls.closed or walls.takes_flux)
+        dirichlet, own = Boundary.declared(self.boundary).dirichlet, self.domain == "own"
         _require(
             dirichlet or not own, "boundary", self.boundary, 'Dirichlet data, with domain="own"'
         )
@@ -147,8 +146,7 @@ class Declaration:
     @property
     def walls(self) -> Boundary:
         """What `boundary` means."""
-        walls = BOUNDARIES[self.boundary]
-        return replace(walls, varies=self.source == "transient") if walls.takes_flux else walls
+        return Boundary.declared(self.boundary, max(self.dims), self.source == "transient")
 
     @property
     def region(self) -> Domain:

@@ -7,8 +7,9 @@ import pytest
 import sympy
 
 from plapverify.equation import solutions
-from plapverify.equation.boundary import BOUNDARIES
+from plapverify.equation.boundary import KINDS, Boundary
 from plapverify.equation.catalogue import PROBLEMS, lasting
+from plapverify.equation.equation import Equation
 from plapverify.equation.functions import FORMULAS, Probe
 from plapverify.equation.manufactured import dome, hill, ramp
 from plapverify.equation.model_problem import ProblemSpec, rescaled, usual_grid
@@ -117,10 +118,10 @@ def test_the_operator_takes_its_limit_at_a_critical_point(p, limit):
 
 
 def known_problems(entry, dim, p):
-    for boundary in BOUNDARIES.values():
+    for boundary in (Boundary.declared(kind, dim) for kind in KINDS):
         for source in ("none", "steady", "transient"):
             spec = ProblemSpec(
-                p=p,
+                equation=Equation(p),
                 grid=usual_grid(dim),
                 boundary=boundary,
                 source=source,
@@ -192,7 +193,12 @@ def test_mixed_problems_hold_some_whole_sides_and_give_each_side_a_flux_once(ent
 
 def test_the_boundary_data_do_not_give_the_interior_away():
     model = PROBLEMS["harmonic"](
-        ProblemSpec(p=3, grid=usual_grid(2), boundary=BOUNDARIES["steady"], steady=True)
+        ProblemSpec(
+            equation=Equation(3),
+            grid=usual_grid(2),
+            boundary=Boundary.declared("steady", 2),
+            steady=True,
+        )
     )
     centre = tuple(map(np.array, model.spec.grid.at(0.5, 0.5)))
     assert abs(model.problem(1).g(*centre) - model.exact(centre, 0)) > 0.1

@@ -82,7 +82,7 @@ def _is_met_at_rest(solver: Solver, found: Convergence) -> bool:
     spec, ladder = solver.spec, Ladder.whole(found.ladder.refinements[: len(found.errors)])
     if not (spec.boundary.varies and spec.takes_source and found.model.T):
         return False
-    at_rest = replace(spec.boundary, varies=False)
+    at_rest = spec.boundary.at_rest()
     model = manufactured(replace(spec, source="steady", boundary=at_rest))
     return model is not None and not Convergence(solver, model, ladder).slow_series
 

@@ -50,7 +50,9 @@ class Variations:
         """p = 2."""
         low, high = self.solver.declaration.p_range
         possible = self.solver.p != 2 and low <= 2 <= high
-        return possible and self._cures(replace(self.solver.spec, p=2.0))
+        return possible and self._cures(
+            replace(self.solver.spec, equation=replace(self.solver.equation, p=2.0))
+        )
 
     def shorter_time(self) -> bool:
         def shortened(spec: ProblemSpec) -> ModelProblem | None:
