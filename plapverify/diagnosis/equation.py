@@ -12,9 +12,9 @@ import numpy as np
 
 from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
-from plapverify.diagnosis import cause
 from plapverify.equation import flux
 from plapverify.equation.flux import Flux, power_law
+from plapverify.evidence import sentences
 from plapverify.evidence.fits import Fitted, Runs
 from plapverify.evidence.weak import WeakTerms
 
@@ -74,7 +74,7 @@ def _candidates(runs: Runs) -> Iterator[Candidate]:
     """Other equations, the simplest first."""
     p, finest = runs.p, runs.balances[-1]
     if finest.mesh.dim > 1 and p != 2:
-        yield _with_flux(runs, flux.orthotropic(p)), cause.ORTHOTROPIC
+        yield _with_flux(runs, flux.orthotropic(p)), sentences.ORTHOTROPIC
     if not finest.is_homogeneous:
         yield from _factors(runs)
     if np.ptp(finest.coefficient) > 0:
@@ -93,7 +93,7 @@ def _candidates(runs: Runs) -> Iterator[Candidate]:
         )
         fitted = runs.fit(_driving, *parts)
         if _is_plausible(abs(fitted.factors).max()):
-            yield fitted, cause.axis_weights(fitted.factors.tolist())
+            yield fitted, sentences.axis_weights(fitted.factors.tolist())
 
 
 def _is_plausible(factor: float) -> bool:
@@ -104,12 +104,12 @@ def _factors(runs: Runs) -> Iterator[Candidate]:
     finest, diffusion = runs.balances[-1], _diffusion(power_law(runs.p))
     fitted = runs.fit(_driving, diffusion)
     if _is_plausible(factor := float(fitted.factors[0])):
-        named = cause.scaled(factor)
+        named = sentences.scaled(factor)
         if len(finest.times) == 1:  # the same equation, and the likelier mistake
             how = (
                 "the other sign"
                 if named.kind is Kind.SIGN
-                else f"{cause.shown_factor(1 / factor)} × f"
+                else f"{sentences.shown_factor(1 / factor)} × f"
             )
             named = replace(named, message=f"{named.message}, or takes the source with {how}")
         yield fitted, named
@@ -118,7 +118,7 @@ def _factors(runs: Runs) -> Iterator[Candidate]:
         message = f"It adds the source times {round(fitted.factors[0], 3) + 0:.3g}"
         yield fitted, Cause(Kind.SOURCE, message)
         fitted = runs.fit(lambda run: run.storage, lambda run: run.supply - diffusion(run))
-        message = f"It behaves as if it ran until {cause.shown_factor(fitted.factors[0])} × T"
+        message = f"It behaves as if it ran until {sentences.shown_factor(fitted.factors[0])} × T"
         yield fitted, Cause(Kind.FINAL_TIME, message)
 
 
@@ -141,7 +141,7 @@ def _coefficients(runs: Runs) -> Iterator[Candidate]:
     message = "It has k outside the divergence, as k Δ_p u, and so lacks the term with ∇k"
     yield runs.fit(outside), Cause(Kind.COEFFICIENT, message)
     power = runs.search(raised, -runs.p, 2 * runs.p)
-    yield raised(power), cause.power_of_k(power, runs.p)
+    yield raised(power), sentences.power_of_k(power, runs.p)
 
 
 def _frozen(runs: Runs) -> Iterator[Candidate]:
@@ -179,7 +179,7 @@ def _normalised(runs: Runs) -> Iterator[Candidate]:
         factor = fitted.factors[0]
     # The game-theoretic operator is the normalised one over p.
     if any(math.isclose(factor, usual, rel_tol=0.05) for usual in (1, 1 / p)):
-        yield fitted, cause.NORMALISED
+        yield fitted, sentences.NORMALISED
 
 
 def _exponents(runs: Runs) -> Iterator[Candidate]:
@@ -194,7 +194,7 @@ def _exponents(runs: Runs) -> Iterator[Candidate]:
     for fit in (plain, with_factor)[: 1 if runs.balances[-1].is_homogeneous else 2]:
         log_q = runs.search(fit, math.log((p - 1) / 12), math.log(3 * p))
         fitted, q = fit(log_q), 1 + math.exp(log_q)
-        named = cause.other_exponent(_rounded(q, fitted.misfit), p)
+        named = sentences.other_exponent(_rounded(q, fitted.misfit), p)
         if fit is with_factor and abs(fitted.factors[0] - 1) > _QUADRATURE:
             named = replace(named, message=f"{named.message}, times {fitted.factors[0]:.3g}")
         if abs(_rounded(q, fitted.misfit) - p) > _ROUNDING[0] and all(
@@ -219,4 +219,4 @@ def _regularisations(runs: Runs) -> Iterator[Candidate]:
             return _with_flux(runs, law(runs.p, steepest * 10**decades))
 
         decades = runs.search(fit, -2.5, 0.5)
-        yield fit(decades), cause.regularised(steepest * 10**decades)
+        yield fit(decades), sentences.regularised(steepest * 10**decades)

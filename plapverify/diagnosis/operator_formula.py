@@ -11,7 +11,9 @@ import numpy as np
 
 from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
-from plapverify.diagnosis.cause import (
+from plapverify.equation.symbolic import Jet
+from plapverify.evidence.fits import multiple
+from plapverify.evidence.sentences import (
     NORMALISED,
     ORTHOTROPIC,
     axis_weights,
@@ -19,8 +21,6 @@ from plapverify.diagnosis.cause import (
     power_of_h,
     scaled,
 )
-from plapverify.equation.symbolic import Jet
-from plapverify.evidence.fits import multiple
 
 _MOST_ROUNDING = 0.1  # of a fitted power, however noisy the answers are
 _OTHER_CONSTANT = 0.05  # a relative change of a constant that is worth naming

@@ -11,12 +11,12 @@ import numpy as np
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
 from plapverify.causes import Cause, Kind
-from plapverify.diagnosis import cause
 from plapverify.diagnosis.cause import Failure
 from plapverify.diagnosis.operator_formula import Answers, Evidence, misfit, name_formula
 from plapverify.equation.functions import Probe
 from plapverify.equation.scales import COARSEST, DOUBLE, fitting_slope
 from plapverify.equation.symbolic import Jet
+from plapverify.evidence import sentences
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.thresholds import OPERATOR_FLOOR
 from plapverify.studies.convergence import Convergence
@@ -167,7 +167,7 @@ def _spectral(stepper: Stepper) -> Cause | None:
     """A patch is no fair trial of a spectral method, so only a factor is looked for, on a torus."""
     *_, last = islice(on_tori(stepper, Probe("convex", _SLOPE, 0.4, 1.0), 0.0), 3)
     factor, residual = multiple(last.found, last.exact)
-    return cause.scaled(factor) if residual < _SAME_SHAPE * abs(factor - 1) else None
+    return sentences.scaled(factor) if residual < _SAME_SHAPE * abs(factor - 1) else None
 
 
 def _far_edge(patches: _Patches) -> Cause | None:
@@ -280,7 +280,7 @@ def _regularised(shallow: Answers, p: float, slope: float) -> Cause:
         gaps = {e: float(abs(model(e) - shallow.values).max()) for e in np.logspace(-9, 1, 201)}
     epsilon = min(gaps, key=lambda e: gaps[e] if gaps[e] >= 0 else math.inf)
     if gaps[epsilon] < _EPSILON_EXPLAINS * abs(shallow.values - model(0.0)).max():
-        return cause.regularised(epsilon)
+        return sentences.regularised(epsilon)
     return Cause(
         Kind.REGULARISED,
         f"It is right on steep slopes only: {misfit(shallow, p):.2g} off at {slope:.3g}",

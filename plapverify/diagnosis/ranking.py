@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from plapverify.causes import Kind, Rank
-from plapverify.diagnosis.cause import exponent_name, shown_factor
 from plapverify.evidence.outcome import Diagnosis
+from plapverify.evidence.sentences import exponent_name, shown_factor
 from plapverify.report.model import CheckResult, full_name
 from plapverify.wording import grouped
 

@@ -10,7 +10,6 @@ from plapverify.adapters.evolve import Evolver
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import sup
 from plapverify.causes import Cause, Kind
-from plapverify.diagnosis import cause
 from plapverify.diagnosis.cause import Failure
 from plapverify.diagnosis.equation import identify
 from plapverify.diagnosis.solves.reposing import (
@@ -21,6 +20,7 @@ from plapverify.diagnosis.solves.reposing import (
 )
 from plapverify.diagnosis.solves.variations import cheap_grids
 from plapverify.equation.fields import Constant
+from plapverify.evidence import sentences
 from plapverify.evidence.weak import WeakTerms
 from plapverify.studies import residuals
 from plapverify.studies.convergence import Convergence
@@ -89,7 +89,7 @@ def _from_the_first_instant(solver: Solver) -> Cause | None:
             "Its pace goes like 1/n on n cells, whatever h is, as if only one step took effect"
         )
         return Cause(Kind.FINAL_TIME, message) if not solver.is_steady else None
-    return cause.power_of_h(round(2 * power) / 2, solver.p)
+    return sentences.power_of_h(round(2 * power) / 2, solver.p)
 
 
 def _is_proportional_to_time(solver: Evolver) -> bool:
@@ -102,7 +102,7 @@ def _pace(solver: Solver, named: Cause | None) -> Cause | None:
     """A factor that multiplies the source too means that the solver runs for a wrong time."""
     if not (named and named.factor and named.factor > 0 and isinstance(solver, Evolver)):
         return named
-    until = f"as if it ran until {cause.shown_factor(named.factor)} × T"
+    until = f"as if it ran until {sentences.shown_factor(named.factor)} × T"
     coarse = at_once(solver, cheap_grids(solver.spec)[0])
     lost = 1 - named.factor
     coarse_loss = abs(factor_of(coarse, solver.p)[0] - 1) if coarse else math.inf

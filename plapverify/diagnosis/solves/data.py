@@ -10,7 +10,6 @@ import numpy as np
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import sup
 from plapverify.causes import Cause, Kind
-from plapverify.diagnosis import cause
 from plapverify.diagnosis.cause import Failure
 from plapverify.diagnosis.equation import identify, is_solved
 from plapverify.diagnosis.solves.reposing import (
@@ -23,6 +22,7 @@ from plapverify.diagnosis.solves.reposing import (
 from plapverify.diagnosis.solves.walls import dirichlet_cause, flux_cause
 from plapverify.equation.catalogue import PROBLEMS, manufactured
 from plapverify.equation.fields import Affine, Constant, Shifted
+from plapverify.evidence import sentences
 from plapverify.evidence.fits import multiple
 from plapverify.mesh.walls import NEAR_WALL, wall_distances
 from plapverify.studies.convergence import Convergence, converge
@@ -52,7 +52,7 @@ def coefficient(solver: Solver, failure: Failure) -> Cause | None:
     if named and named.kind is Kind.COEFFICIENT:
         return named
     if named and named.factor and named.factor > 0 and isinstance(model.coefficient, Constant):
-        return cause.power_of_k(1 + math.log(named.factor, model.coefficient.value), solver.p)
+        return sentences.power_of_k(1 + math.log(named.factor, model.coefficient.value), solver.p)
     if is_right(solver):
         return Cause(Kind.COEFFICIENT, "It is right for k = 1 only")
     return None
