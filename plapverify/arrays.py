@@ -38,7 +38,7 @@ def sup(u: Array) -> float:
 def distance_from(node: Sequence[int], shape: Sequence[int], periodic: bool = False) -> Array:
     """The Euclidean distance, in nodes, from `node` to every node of a box or a torus."""
     squares = np.zeros(())
-    for index, n in zip(node, shape, strict=True):
+    for index, n in zip(node, shape):
         gap = abs(np.arange(n) - index)
         squares = np.add.outer(squares, (np.minimum(gap, n - gap) if periodic else gap) ** 2)
     return np.sqrt(squares)

@@ -1,7 +1,4 @@
-"""The kinds of cause that a failure can have, and what follows from each.
-
-A worker imports this module, so it is written for Python 3.9.
-"""
+"""The kinds of cause that a failure can have, and what follows from each."""
 
 from __future__ import annotations
 

@@ -11,6 +11,7 @@ from plapverify.cli.offline import add_commands
 from plapverify.cli.outcome import DEFAULT_OUT
 from plapverify.engine.options import TIMEOUT
 from plapverify.profiles import PROFILES
+from plapverify.subject.declaration import FLAGS
 
 _TARGET = "file.py:name, package.module:name or reference; a Subject, or an operator(u, h, p)"
 _STATUSES = (
@@ -99,7 +100,6 @@ def _add_subject_flags(parser: ArgumentParser) -> None:
     flag("--timeout", metavar="SECONDS", type=float, help=timeout)
     flag("--python", metavar="INTERPRETER", help="the Python that runs the subject; default: this")
     flag = parser.add_argument_group("in place of the subject's declaration").add_argument
-    claims: dict[str, Any] = {"help": "out of monotone, conservative, symmetric and homogeneous"}
-    flag("--claims", metavar="none|NAME,...", **(several(str, "none") | claims))
-    flag("--tolerance", metavar="X", type=float, help="the relative error that the scheme leaves")
-    flag("--halo", metavar="N", type=int, help="the layers of edge nodes that are not judged")
+    for name, field in FLAGS.items():
+        parsed = several(str, "none") if field.type is list else {"type": field.type}
+        flag(f"--{name.replace('_', '-')}", metavar=field.metavar, **parsed | {"help": field.help})

@@ -8,8 +8,10 @@ from typing import Any
 
 from plapverify.engine.options import Options
 from plapverify.errors import InputError
+from plapverify.subject.declaration import FLAGS
 
-RUN_KEYS = tuple(field.name for field in fields(Options))
+_OPTION_KEYS = tuple(field.name for field in fields(Options) if field.name != "overrides")
+RUN_KEYS = (*_OPTION_KEYS, *FLAGS)
 COMMAND_KEYS = ("out", "baseline", "jobs", "scheduler")
 
 
@@ -34,7 +36,8 @@ def read_config() -> dict[str, Any]:
 
 def options_in(settings: dict[str, Any]) -> Options:
     """The settings that concern the run itself."""
-    return Options(**{key: settings[key] for key in RUN_KEYS if key in settings})
+    given = {key: settings[key] for key in _OPTION_KEYS if key in settings}
+    return Options(**given, overrides={key: settings.get(key) for key in FLAGS})
 
 
 def _validate(table: dict[str, Any]) -> None:

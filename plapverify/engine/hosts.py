@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 from plapverify.engine.options import Options
 from plapverify.errors import InputError, SubjectFault
@@ -39,7 +39,7 @@ class RunHost:
     @cached_property
     def declaration(self) -> Declaration:
         declared, options = self.loaded.declaration, self._options
-        changes: dict[str, Any] = options.overrides
+        changes = dict(options.overrides)
         if self.loaded.bare:  # it has not said which p it takes, so it takes those asked for
             low, high = declared.p_range
             changes["p_range"] = min([low, *(p for p in options.ps or () if p > 1)]), high

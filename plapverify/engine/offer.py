@@ -1,7 +1,5 @@
 """Puts an amended declaration into words: what to type, and what is given up by it."""
 
-from dataclasses import replace
-
 from plapverify.checks import CHECKS
 from plapverify.engine.amendment import Overrides
 from plapverify.engine.options import Options
@@ -32,7 +30,7 @@ def offer(report: Report, changes: Overrides, options: Options, is_bare: bool) -
     where = "to `pv.verify`" if is_bare else "to the `Subject`"
     how = f"every check passes if you give this {where}:\n  {fields}"
     if report.target:
-        words = ["plapverify", "check", report.target, *replace(options, **changes).flags]
+        words = ["plapverify", "check", report.target, *options.overriding(changes).flags]
         how = f"this passes:\n  {command_line(words)}"
         how += "" if is_bare else f"\nOr give this to the `Subject`:\n  {fields}"
     mend = "If the code is meant to do better, see the failures below."

@@ -3,12 +3,13 @@
 import math
 import os
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
-from plapverify.errors import InputError
 from plapverify.profiles import PROFILES
+from plapverify.subject.declaration import FLAGS, RULES
+from plapverify.subject.rules import require
 
 TIMEOUT = 60.0
 
@@ -27,9 +28,7 @@ class Options:
     timeout: float = TIMEOUT
     fail_fast: bool = False
     python: str | os.PathLike[str] | None = None
-    claims: Collection[str] | None = None
-    tolerance: float | None = None
-    halo: int | None = None
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # of fields of the declaration
 
     def __post_init__(self) -> None:
         self._require("profile", self.profile in [*PROFILES], " or ".join(PROFILES))
@@ -58,21 +57,22 @@ class Options:
             named = isinstance(self.python, str | os.PathLike) and bool(os.fspath(self.python))
             self._require("python", named, "the name or path of a Python interpreter")
             object.__setattr__(self, "python", os.fspath(self.python))
-        self._validate_overrides()
+        given = ((name, self.overrides.get(name)) for name in FLAGS)
+        checked = {name: _override(name, value) for name, value in given if value is not None}
+        object.__setattr__(self, "overrides", checked)
 
-    @property
-    def overrides(self) -> dict[str, Any]:
-        """The fields of the declaration that these options replace."""
-        given = {name: getattr(self, name) for name in ("claims", "tolerance", "halo")}
-        return {name: value for name, value in given.items() if value is not None}
+    def overriding(self, changes: Mapping[str, Any]) -> "Options":
+        """These options, with further fields of the declaration replaced."""
+        return replace(self, overrides={**self.overrides, **changes})
 
     @property
     def replay_flags(self) -> list[str]:
         """The flags with which `replay` meets the same subject as this run."""
-        given = ({"python": self.python} if self.python else {}) | self.overrides
-        if self.claims is not None:
-            given["claims"] = ",".join(self.claims) or "none"
-        return [word for name, value in given.items() for word in (f"--{name}", str(value))]
+        words = ["--python", str(self.python)] if self.python else []
+        for name, value in self.overrides.items():
+            text = ",".join(value) or "none" if FLAGS[name].type is list else str(value)
+            words += [f"--{name.replace('_', '-')}", text]
+        return words
 
     @property
     def flags(self) -> list[str]:
@@ -85,28 +85,18 @@ class Options:
                 given.append((name, str(value)))
         return [word for name, value in given for word in (f"--{name}", value)] + self.replay_flags
 
-    def _validate_overrides(self) -> None:
-        if self.claims is not None:
-            from plapverify.subject.declaration import CLAIMS
-
-            claims: object = self.claims
-            if isinstance(claims, str):
-                claims = [word.strip() for word in claims.split(",")]
-            names = list(claims) if isinstance(claims, Iterable) else [claims]
-            known = names == ["none"] or all(name in CLAIMS for name in names)
-            self._require("claims", known, f"none, or some of {', '.join(CLAIMS)}")
-            object.__setattr__(self, "claims", tuple(name for name in CLAIMS if name in names))
-        if self.tolerance is not None:
-            relative = _is(self.tolerance, Real) and 0 <= self.tolerance < 1
-            self._require("tolerance", relative, "a relative error in [0, 1)")
-            object.__setattr__(self, "tolerance", float(self.tolerance))
-        if self.halo is not None:
-            self._require("halo", _is(self.halo, Integral) and self.halo >= 0, "a count of nodes")
-            object.__setattr__(self, "halo", int(self.halo))
-
     def _require(self, name: str, holds: bool, wanted: str) -> None:
-        if not holds:
-            raise InputError(f"{name}={getattr(self, name)!r}: must be {wanted}")
+        require(holds, name, getattr(self, name), wanted)
+
+
+def _override(name: str, value: Any) -> Any:
+    """`value` as the declaration holds it."""
+    rule = RULES[name]
+    require(not (callable(value) or isinstance(value, bool)), name, value, rule.wanted)
+    if FLAGS[name].type is list:
+        value = [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+        value = () if value in (["none"], ("none",), {"none"}) else value
+    return rule.plain(rule.accepted(name, value))
 
 
 def _is(value: object, kind: type) -> bool:

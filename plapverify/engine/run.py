@@ -74,7 +74,7 @@ class Run:
             self._advice = offer(report, changes, self._options, self._bare)
 
     def _attempt(self, changes: Overrides, ids: Sequence[str] | None, briefly: bool) -> Report:
-        options = replace(self._options, **changes, fail_fast=briefly)
+        options = replace(self._options.overriding(changes), fail_fast=briefly)
         run = Run(self._subject, self._host.amended(options), options)
         run._plan(self._declaration.dims)
         run.tasks = tuple(task for task in run.tasks if ids is None or task.id in ids)

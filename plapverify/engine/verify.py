@@ -64,9 +64,7 @@ def verify(
         timeout=TIMEOUT if timeout is None else timeout,
         fail_fast=fail_fast,
         python=python,
-        claims=claims,
-        tolerance=tolerance,
-        halo=halo,
+        overrides={"claims": claims, "tolerance": tolerance, "halo": halo},
     )
     with hosted(subject, options) as host:
         run = Run(subject, host, options)

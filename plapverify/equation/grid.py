@@ -19,7 +19,7 @@ class Grid:
     def uniform(cls, cells: Sequence[int], h: float, corner: Sequence[float] = ()) -> Grid:
         """Square cells of side `h`, from `corner` or the origin on."""
         lows = corner or (0.0,) * len(cells)
-        return cls(tuple((a, a + h * n) for a, n in zip(lows, cells, strict=False)), tuple(cells))
+        return cls(tuple((a, a + h * n) for a, n in zip(lows, cells)), tuple(cells))
 
     @property
     def dim(self) -> int:
@@ -33,15 +33,15 @@ class Grid:
     @property
     def h(self) -> float:
         """The longest side of a cell."""
-        return max((b - a) / n for (a, b), n in zip(self.bounds, self.cells, strict=True))
+        return max((b - a) / n for (a, b), n in zip(self.bounds, self.cells))
 
     def at(self, *shares: float) -> tuple[float, ...]:
         """The point at these shares of each side."""
-        return tuple(a + s * (b - a) for (a, b), s in zip(self.bounds, shares, strict=False))
+        return tuple(a + s * (b - a) for (a, b), s in zip(self.bounds, shares))
 
     def nearest_node(self, *shares: float) -> tuple[float, ...]:
         """The node nearest to that point, which all finer grids share."""
-        return self.at(*(round(s * n) / n for s, n in zip(shares, self.cells, strict=False)))
+        return self.at(*(round(s * n) / n for s, n in zip(shares, self.cells)))
 
     def refined(self, factor: float) -> Grid:
         return replace(self, cells=tuple(round(n * factor) for n in self.cells))
@@ -50,7 +50,6 @@ class Grid:
         return replace(self, bounds=tuple((factor * a, factor * b) for a, b in self.bounds))
 
 
-DOMAINS = ("box", "own")
 # The sides of a fixed box must be in a ratio of whole numbers up to this, for h to divide them all
 # on a grid that is still coarse.
 MOST_PARTS = 16
@@ -74,7 +73,7 @@ class Domain:
         sides = [high - low for low, high in self.bounds]
         ratios = [Fraction(side / max(sides)).limit_denominator(MOST_PARTS) for side in sides]
         common = math.lcm(*(ratio.denominator for ratio in ratios))
-        pairs = zip(ratios, sides, strict=True)
+        pairs = zip(ratios, sides)
         exact = all(math.isclose(ratio * max(sides), side, rel_tol=1e-12) for ratio, side in pairs)
         return tuple(int(r * common) for r in ratios) if exact and common <= MOST_PARTS else None
 
@@ -84,7 +83,7 @@ class Domain:
             return wanted
         sides = [high - low for low, high in self.bounds]
         parts: tuple[float, ...] = self.parts or tuple(side / min(sides) for side in sides)
-        times = max(math.ceil(n / part) for n, part in zip(wanted, parts, strict=True))
+        times = max(math.ceil(n / part) for n, part in zip(wanted, parts))
         step = 2 if even else 1
         return tuple(step * round(math.ceil(times / step) * part) for part in parts)
 

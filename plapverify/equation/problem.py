@@ -1,7 +1,9 @@
 """The problem that `evolve` and `steady` subjects are asked to solve."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from plapverify.arrays import Array
 from plapverify.equation.boundary import Sides, sides_of
+from plapverify.portable import keyword_dataclass
 
 Coordinates = tuple[Array, ...]  # one array for each axis, all of one shape
 Field = Callable[[Coordinates, float], "Array | float"]  # of the place and the time
@@ -34,7 +37,7 @@ DATA = {
 _ON_WALL = 1e-6  # of a side: coordinates may have been rounded to single precision
 
 
-@dataclass(frozen=True, kw_only=True)
+@keyword_dataclass
 class Problem:
     """u_t − div(k |∇u|^(p−2) ∇u) = f in the box `bounds`, with u = u0 at time 0.
 
@@ -68,7 +71,7 @@ class Problem:
     def spacing(self) -> tuple[float, ...]:
         """The grid step per axis: all equal to `h` unless the subject accepts unequal spacing."""
         sides = (high - low for low, high in self.bounds)
-        return tuple(side / n for side, n in zip(sides, self.cells, strict=True))
+        return tuple(side / n for side, n in zip(sides, self.cells))
 
     @property
     def h(self) -> float:
@@ -78,7 +81,7 @@ class Problem:
     @property
     def axes(self) -> tuple[Array, ...]:
         """Vertex coordinates per axis, ends included."""
-        pairs = zip(self.bounds, self.cells, strict=True)
+        pairs = zip(self.bounds, self.cells)
         return tuple(np.linspace(low, high, n + 1) for (low, high), n in pairs)
 
     def u0(self, *x: ArrayLike) -> Array:
@@ -132,11 +135,11 @@ class Problem:
         return f"p={self.p:g} on {box}, h={self.h:g}" + (f", T={self.T:.4g}" if self.T else "")
 
 
-def data_of(problem: Problem) -> "dict[str, Field]":
+def data_of(problem: Problem) -> dict[str, Field]:
     """The entries of `DATA` that are not zero, or for k not 1."""
     return {name: field for name in DATA if (field := getattr(problem, f"_{name}"))}
 
 
-def with_data(problem: Problem, **data: "Field | None") -> Problem:
+def with_data(problem: Problem, **data: Field | None) -> Problem:
     fields: dict[str, Any] = {f"_{name}": field for name, field in data.items()}
     return replace(problem, **fields)

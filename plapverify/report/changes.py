@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import fields
-from typing import Any, Literal
+from typing import Literal
 
 from plapverify.evidence.outcome import Series
 from plapverify.report.model import CheckResult, Coverage
-from plapverify.subject.declaration import SOURCES, Declaration
+from plapverify.subject.declaration import RULES, Declaration
 from plapverify.wording import percent
 
 ERROR_GROWTH = 1.5  # well under 2, so that round-off cannot hide a doubling
@@ -20,14 +20,6 @@ FLOOR_MULTIPLES = (2, 10)
 Trend = Literal["worse", "better", "other"]
 Changes = Iterator[tuple[Trend, str]]
 
-# In each of these, a value of the declaration includes those before it.
-_NESTED = (
-    SOURCES,
-    ("zero", "steady", "transient"),
-    ("neumann", "flux"),
-    ("none", "constant", "variable"),
-    ("own", "box"),
-)
 _SETS = ("entries", "dims", "claims")
 
 
@@ -40,27 +32,9 @@ def in_declaration(old: Declaration, new: Declaration) -> Changes:
             if gained := [str(member) for member in now if member not in was]:
                 yield "better", f"{name} gained {', '.join(gained)}"
         elif was != now and name != "name":
-            weaker = is_weaker(name, was, now)
+            weaker = RULES[name].weaker(was, now)
             trend: Trend = "other" if weaker is None else "worse" if weaker else "better"
             yield trend, f"{name} was {was}, now {now}"
-
-
-def is_weaker(name: str, was: Any, now: Any) -> bool | None:
-    """Whether this change to a field of the declaration gives something up. None if unranked."""
-    match name:
-        case "p_range":
-            return bool(now[0] > was[0] or now[1] < was[1])
-        case "order" | "time_order":
-            return bool((now or 0) < (was or 0))
-        case "tolerance" | "halo" if not isinstance(was, str) and not isinstance(now, str):
-            return bool(now > was)
-        case "source" | "boundary" | "coefficient" | "domain":
-            return not any(was in kinds and now in kinds[kinds.index(was) :] for kinds in _NESTED)
-        case "unequal_spacing" | "jacobian":
-            return not now
-        case "bounds" if was is None or now is None:
-            return was is None  # a solver that took any box now takes only one
-    return None
 
 
 def in_coverage(old: Coverage, new: Coverage) -> Changes:

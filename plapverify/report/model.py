@@ -16,6 +16,7 @@ from plapverify.evidence.outcome import (
     Series,
     Status,
 )
+from plapverify.legacy.reports import equation_without_coverage
 from plapverify.subject.declaration import Declaration
 
 Verdict = Literal["pass", "fail", "inconclusive"]
@@ -147,7 +148,7 @@ class Report:
         if self.coverage is not None:
             enough = any(check.question != "contract" for check in judged) and not self.gaps
         else:
-            enough = bool(judged) and self._equation_in_schema_1() != "inconclusive"
+            enough = bool(judged) and self._equation() != "inconclusive"
         statuses: set[str] = {check.status for check in judged}
         return _worst(statuses if enough and self.complete else {*statuses, "inconclusive"})
 
@@ -157,7 +158,7 @@ class Report:
 
         An excused failure leaves the verdict a pass, but the answer to its question is "fail".
         """
-        equation = self._equation_in_schema_1() if self.coverage is None else self._equation()
+        equation = self._equation()
         guarantees = self.statuses("guarantees")
         answers = {"equation": equation, "guarantees": _worst(guarantees) if guarantees else None}
         return {
@@ -185,23 +186,14 @@ class Report:
         return self.statuses(question) & {"fail", "xfail"} == {"xfail"}
 
     def _equation(self) -> Verdict | None:
+        if self.coverage is None:
+            return equation_without_coverage(self.checks)
         found = _worst(self.statuses("equation"))
         if found == "fail":
             return found
         if not self.coverage:
             return None
         return "inconclusive" if self.gaps else found
-
-    def _equation_in_schema_1(self) -> Verdict | None:
-        """Without coverage, one judged check for each entry point and dimension was enough."""
-        broken = [c for c in self.checks if c.question == "contract" and c.status != "pass"]
-        equation = [c for c in self.checks if c.question == "equation"]
-        if not equation and not broken:
-            return None
-        statuses = {check.status for check in equation + broken} - {"skipped"}
-        proven = {(c.entry, c.dim) for c in equation if c.status in ("pass", "xfail")}
-        enough = statuses and proven == {(c.entry, c.dim) for c in equation}
-        return _worst(statuses if enough else {*statuses, "inconclusive"})
 
     @property
     def inspected(self) -> bool:

@@ -13,9 +13,15 @@ from plapverify.errors import InputError
 from plapverify.report import disk
 from plapverify.report.disk import Damaged, StrPath
 from plapverify.report.model import Comparison, Fit, Report
+from plapverify.subject.declaration import Declaration
 
 SCHEMA = 2
 _WRITTEN_WHOLE = (Comparison, Fit)  # the other classes leave out a field that has its default
+# These fields of a declaration are written, and required, whatever their value.
+_ALWAYS_DECLARED = (
+    *("name", "entries", "dims", "p_range", "claims", "halo", "max_step"),
+    *("order", "tolerance", "source", "boundary", "unequal_spacing"),
+)
 _NOUNS = {str: "a string", int: "an integer", bool: "true or false"}
 
 
@@ -67,11 +73,15 @@ def _require_coherent(report: Report, verdict: object) -> None:
 def _stored(model: type) -> list[tuple[str, Any, Any]]:
     """The name, type and default of each field that is written."""
     hints = get_type_hints(model)
-    return [
-        (f.name, hints[f.name], f.default if f.default_factory is MISSING else f.default_factory())
+    defaults = {
+        f.name: f.default if f.default_factory is MISSING else f.default_factory()
         for f in fields(model)
         if f.compare
-    ]
+    }
+    if model is Declaration:
+        always = dict.fromkeys(_ALWAYS_DECLARED, MISSING)
+        defaults = always | defaults | always
+    return [(name, hints[name], default) for name, default in defaults.items()]
 
 
 def _encode(value: Any) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from statistics import median
 
 from plapverify.evidence.outcome import COARSEST_RESOLUTION
+from plapverify.legacy.reports import UNPROVEN
 from plapverify.report import text
 from plapverify.report.model import CheckResult, Comparison, Coverage, Fit, Report
 from plapverify.wording import counted, grouped, percent
@@ -49,7 +50,7 @@ def caveats(report: Report) -> list[str]:
     if report.counts["skipped"] == len(report.checks):
         return ["No check was judged."]
     if report.coverage is None:
-        return ["The equation was not judged for every entry point in every dimension."]
+        return [UNPROVEN]
     return ["Only the contract was checked, which does not show that any result is right."]
 
 

@@ -71,7 +71,7 @@ class Calls:
             source["f"] = np.zeros_like(u) if f is None else f.copy()
 
         def call() -> str:
-            numbers = zip(("h", "p", "tau"), arguments, strict=False)
+            numbers = zip(("h", "p", "tau"), arguments)
             return f"{entry}(u of shape {u.shape}, {', '.join(f'{k}={v:g}' for k, v in numbers)})"
 
         returned = self._invoke(call, getattr(self._subject, entry), given, *arguments, **source)
@@ -93,7 +93,7 @@ class Calls:
         grid = np.stack(mesh(problem.axes), axis=-1)
         self._inspect(entry, call, returned, misfit_of_solution(returned, grid.shape[:-1]))
         nodes = grid.reshape(-1, problem.dim)
-        if isinstance(returned, tuple | list) and len(returned) == 2:
+        if isinstance(returned, (tuple, list)) and len(returned) == 2:
             points, (values, eps) = _numbers(returned[0], call)[0], _numbers(returned[1], call)
             points = _mesh_points(points, values, problem, call)
         else:
@@ -218,7 +218,7 @@ def _numbers(returned: Any, call: Callable[[], str]) -> tuple[Array, float]:
 def _untrimmed(values: Array, shape: tuple[int, ...], call: Callable[[], str]) -> Array:
     if values.shape == shape:
         return values
-    lost = {n - m for n, m in zip(shape, values.shape, strict=False)}
+    lost = {n - m for n, m in zip(shape, values.shape)}
     width, odd = divmod(max(lost, default=0), 2)
     if values.ndim != len(shape) or len(lost) != 1 or odd or width < 0:
         wanted = "the shape of u, or that trimmed equally on every side"
@@ -248,7 +248,7 @@ def _mesh_points(points: Array, values: Array, problem: Problem, call: Callable[
     blocks = np.clip(np.array(problem.cells) // _CELLS_PER_BLOCK, 1, _MOST_BLOCKS)
     counts, edges = np.histogramdd(np.clip(points, low, high), blocks, problem.bounds)
     if not counts.all():
-        block = zip(edges, np.argwhere(counts == 0)[0], strict=True)
+        block = zip(edges, np.argwhere(counts == 0)[0])
         empty = " × ".join(f"[{edge[k]:g}, {edge[k + 1]:g}]" for edge, k in block)
         raise SubjectFault(
             Kind.SHAPE, f"{call()} returned no point in {empty}; the points must cover the interior"

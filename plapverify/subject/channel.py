@@ -1,5 +1,7 @@
 """What a worker and its parent share: messages over pipes, and a logbook that outlives a crash."""
 
+from __future__ import annotations
+
 import io
 import mmap
 import pickle
@@ -29,7 +31,7 @@ class _Pickler(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         np = sys.modules.get("numpy")
-        if np and isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        if np and isinstance(value, (np.ndarray, np.generic)) and not value.dtype.hasobject:
             shape = value.shape if isinstance(value, np.ndarray) else None
             return _array, (value.dtype.str, shape, bytearray(value.tobytes()))
         return NotImplemented

@@ -1,5 +1,7 @@
 """A command's process, and the messages among what it prints."""
 
+from __future__ import annotations
+
 import os
 import queue
 import re

@@ -40,8 +40,8 @@ def command(
 
     The other keywords are those of `Subject`. docs/languages.md gives the protocol.
     """
-    listed = isinstance(argv, list | tuple) and len(argv) > 0
-    if not listed or not all(isinstance(word, str | os.PathLike) for word in argv):
+    listed = isinstance(argv, (list, tuple)) and len(argv) > 0
+    if not listed or not all(isinstance(word, (str, os.PathLike)) for word in argv):
         raise InputError(f"argv={argv!r}: must be a list of strings, the program first")
     if not entries or not all(entry in ENTRIES for entry in entries):
         raise InputError(f"entries={entries!r}: must be one or more of {ENTRIES}")

@@ -1,23 +1,75 @@
-"""What a subject offers and what it says of itself."""
+"""What a subject offers and what it says of itself.
+
+Each field is stated once, with its rule. Its validation, its place in reports, its comparison with
+a baseline, and any flag and key of pyproject.toml follow from that. The command line reads this
+module before it starts a worker, so NumPy is imported only where it is needed.
+"""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import fields
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from plapverify.equation.boundary import KINDS, Boundary
-from plapverify.equation.grid import DOMAINS, MOST_PARTS, Domain
 from plapverify.errors import InputError
+from plapverify.portable import keyword_dataclass
+from plapverify.subject.rules import (
+    Flag,
+    Rule,
+    choice,
+    convergence_order,
+    declared,
+    function,
+    require,
+    subset,
+)
+
+if TYPE_CHECKING:
+    from plapverify.equation.grid import Domain
 
 ENTRIES = ("operator", "step", "evolve", "steady")
 CLAIMS = ("monotone", "conservative", "symmetric", "homogeneous")
-SOURCES = ("none", "steady", "transient")
-COEFFICIENTS = ("none", "constant", "variable")
+_SOLVES = ("evolve", "steady")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Subject:
+def _box(given: Any) -> tuple[tuple[float, float], ...] | None:
+    """A `(low, high)` per axis. In 1-D the pair may stand alone."""
+    if given is None:
+        return None
+    pairs = [given] if isinstance(given[0], Real) else given
+    return tuple((float(low), float(high)) for low, high in pairs)
+
+
+@keyword_dataclass
+class _Shared:
+    """The fields that are plain data already. A new one needs only its entry here."""
+
+    name: str = declared("subject", "a string", lambda name: isinstance(name, str))
+    p_range: tuple[float, float] = declared(
+        (2.0, math.inf),
+        "(low, high), 1 < low ≤ high",
+        lambda ps: len(ps) == 2 and 1 < ps[0] <= ps[1] and ps[0] < math.inf,
+        tidied=lambda ps: tuple(map(float, ps)),
+        weaker=lambda was, now: now[0] > was[0] or now[1] < was[1],
+    )
+    order: float | None = convergence_order()
+    source: str = choice("none", ("none", "steady", "transient"))
+    boundary: str = choice(
+        "zero", ("zero", "steady", "transient"), ("neumann", "flux"), *zip(KINDS)
+    )
+    unequal_spacing: bool = declared(
+        False, "true or false", lambda _: True, tidied=bool, weaker=lambda was, now: not now
+    )
+    coefficient: str = choice("none", ("none", "constant", "variable"), needs=_SOLVES)
+    domain: str = choice("box", ("own", "box"))
+    time_order: float | None = convergence_order(needs=("evolve",))
+
+
+@keyword_dataclass
+class Subject(_Shared):
     """Code that should compute Δ_p u or solve u_t − Δ_p u = f, with what is claimed of it.
 
     Give at least one entry point:
@@ -30,117 +82,94 @@ class Subject:
     The other fields are the declaration; docs/subjects.md explains each.
     """
 
-    name: str = "subject"
-    operator: Callable[..., Any] | None = None
-    step: Callable[..., Any] | None = None
-    evolve: Callable[..., Any] | None = None
-    steady: Callable[..., Any] | None = None
-    dims: Collection[int] = (1, 2)
-    p_range: tuple[float, float] = (2.0, math.inf)
-    claims: Collection[str] = CLAIMS
-    halo: int | Callable[[float, float], int] | None = None
-    max_step: Callable[[float, float, int, float, float], float] | None = None
-    order: float | None = None
-    tolerance: float | None = None
-    source: str = "none"
-    boundary: str = "zero"
-    unequal_spacing: bool = False
-    coefficient: str = "none"
-    bounds: Sequence[Sequence[float]] | None = None
-    domain: str = "box"
-    time_order: float | None = None
-    jacobian: Callable[..., Any] | None = None
+    operator: Callable[..., Any] | None = function()
+    step: Callable[..., Any] | None = function()
+    evolve: Callable[..., Any] | None = function()
+    steady: Callable[..., Any] | None = function()
+    dims: Collection[int] = subset((1, 2), (1, 2, 3), tuple)
+    claims: Collection[str] = subset(
+        CLAIMS, CLAIMS, frozenset, flag=Flag("none|NAME,...", list, f"out of {', '.join(CLAIMS)}")
+    )
+    tolerance: float | None = declared(
+        None,
+        "a relative error in [0, 1)",
+        lambda error: error is None or (isinstance(error, Real) and 0 <= float(error) < 1),
+        plain=lambda error: float(error or 0),
+        weaker=lambda was, now: now > was,
+        flag=Flag("X", float, "the relative error that the scheme leaves"),
+    )
+    halo: int | Callable[[float, float], int] | None = declared(
+        None,
+        "a count of nodes or, in a Subject, a function halo(h, p)",
+        lambda n: n is None or callable(n) or (isinstance(n, Integral) and int(n) >= 0),
+        plain=lambda n: "measured" if n is None else "function" if callable(n) else int(n),
+        weaker=lambda was, now: None if str in (type(was), type(now)) else now > was,
+        flag=Flag("N", int, "the layers of edge nodes that are not judged"),
+    )
+    max_step: Callable[[float, float, int, float, float], float] | None = function(
+        plain=lambda rule: "measured" if rule is None else "function"
+    )
+    bounds: Sequence[Sequence[float]] | None = declared(
+        None,
+        "a (low, high) for each axis, with low < high",
+        lambda box: all(-math.inf < low < high < math.inf for low, high in box or ()),
+        tidied=_box,
+        weaker=lambda was, now: None if was and now else not was,
+        needs=_SOLVES,
+    )
+    jacobian: Callable[..., Any] | None = function(
+        plain=lambda given: given is not None, weaker=lambda was, now: not now, needs=("operator",)
+    )
 
     def __post_init__(self) -> None:
-        if all(getattr(self, entry) is None for entry in ENTRIES):
+        if not (entries := _entries(self)):
             raise InputError(f"a Subject needs at least one of {', '.join(ENTRIES)}")
-        for name in (*ENTRIES, "max_step", "jacobian"):
-            value = getattr(self, name)
-            _require(value is None or callable(value), name, value, "a function")
-        _require(isinstance(self.name, str), "name", self.name, "a string")
-        dims = _members("dims", self.dims, (1, 2, 3))
-        _require(bool(dims), "dims", self.dims, "at least one of 1, 2, 3")
-        object.__setattr__(self, "dims", dims)
-        object.__setattr__(self, "claims", frozenset(_members("claims", self.claims, CLAIMS)))
-        object.__setattr__(self, "p_range", _p_range(self.p_range))
-        halo: object = self.halo
-        counts_nodes = isinstance(halo, Integral) and int(halo) >= 0
-        wanted = "a count of nodes or a function halo(h, p)"
-        _require(halo is None or callable(halo) or counts_nodes, "halo", halo, wanted)
-        _require(_none_or_within(self.order, 0, math.inf), "order", self.order, "positive")
-        in_range = self.tolerance == 0 or _none_or_within(self.tolerance, 0, 1)
-        _require(in_range, "tolerance", self.tolerance, "a relative error in [0, 1)")
-        _require(self.source in SOURCES, "source", self.source, f"one of {SOURCES}")
-        kinds = KINDS
-        _require(self.boundary in kinds, "boundary", self.boundary, f"one of {kinds}")
-        _require(
-            self.coefficient in COEFFICIENTS,
-            "coefficient",
-            self.coefficient,
-            f"one of {COEFFICIENTS}",
-        )
-        _require(self.domain in DOMAINS, "domain", self.domain, f"one of {DOMAINS}")
-        _require(
-            _none_or_within(self.time_order, 0, math.inf), "time_order", self.time_order, "positive"
-        )
-        self._require_entries()
+        for name, rule in RULES.items():
+            value = rule.accepted(name, getattr(self, name))
+            object.__setattr__(self, name, value)
+            takes_flux = name == "boundary" and Boundary.declared(value).takes_flux
+            if (needs := _SOLVES if takes_flux else rule.needs) and value != getattr(Subject, name):
+                wanted = f"left out, since it needs the entry point {' or '.join(needs)}"
+                require(any(entry in entries for entry in needs), name, value, wanted)
+        require(bool(self.dims), "dims", self.dims, "at least one of 1, 2, 3")
         self._settle_bounds()
 
-    def _require_entries(self) -> None:
-        solves = ("evolve", "steady")
-        for name, declared, entries in (
-            ("jacobian", self.jacobian, ("operator",)),
-            ("time_order", self.time_order, ("evolve",)),
-            ("coefficient", self.coefficient != "none", solves),
-            ("bounds", self.bounds is not None, solves),
-            ("boundary", Boundary.declared(self.boundary).takes_flux, solves),
-        ):
-            given = any(getattr(self, entry) for entry in entries)
-            wanted = f"left out, since it needs the entry point {' or '.join(entries)}"
-            _require(given or not declared, name, getattr(self, name), wanted)
-
     def _settle_bounds(self) -> None:
-        dirichlet, own = Boundary.declared(self.boundary).dirichlet, self.domain == "own"
-        _require(
-            dirichlet or not own, "boundary", self.boundary, 'Dirichlet data, with domain="own"'
-        )
-        around = 'a box around the region, with domain="own"'
-        _require(self.bounds is not None or not own, "bounds", self.bounds, around)
-        if self.bounds is None:
+        from plapverify.equation.grid import MOST_PARTS, Domain
+
+        own, box = self.domain == "own", _box(self.bounds)
+        if own:
+            dirichlet = Boundary.declared(self.boundary).dirichlet
+            require(dirichlet, "boundary", self.boundary, 'Dirichlet data, with domain="own"')
+            require(bool(box), "bounds", box, 'a box around the region, with domain="own"')
+        if box is None:
             return
-        bounds = _bounds(self.bounds)
-        _require(len(bounds) in self.dims, "bounds", self.bounds, f"of a dimension in {self.dims}")
-        _require(
-            own or self.unequal_spacing or Domain(bounds).parts is not None,
+        require(len(box) in self.dims, "bounds", box, f"of a dimension in {self.dims}")
+        require(
+            own or self.unequal_spacing or Domain(box).parts is not None,
             "bounds",
-            self.bounds,
+            box,
             f"a box whose sides are in a ratio of whole numbers up to {MOST_PARTS}, so that h "
             "divides them all; or declare unequal_spacing=True",
         )
-        object.__setattr__(self, "bounds", bounds)
-        object.__setattr__(self, "dims", (len(bounds),))
+        object.__setattr__(self, "dims", (len(box),))
 
 
-@dataclass(frozen=True, kw_only=True)
-class Declaration:
+RULES: dict[str, Rule] = {field.name: field.metadata["rule"] for field in fields(Subject)}
+FLAGS = {name: rule.flag for name, rule in RULES.items() if rule.flag}
+
+
+@keyword_dataclass
+class Declaration(_Shared):
     """A subject without its code: plain data, which travels between processes and into reports."""
 
-    name: str
-    entries: tuple[str, ...]
-    dims: tuple[int, ...]
-    p_range: tuple[float, float]
-    claims: tuple[str, ...]
-    halo: int | str  # a count, "function" or "measured"
-    max_step: str  # "function" or "measured"
-    order: float | None
-    tolerance: float  # 0 means round-off
-    source: str
-    boundary: str
-    unequal_spacing: bool
-    coefficient: str = "none"
+    entries: tuple[str, ...] = ()
+    dims: tuple[int, ...] = ()
+    claims: tuple[str, ...] = ()
+    halo: int | str = "measured"  # a count, "function" or "measured"
+    max_step: str = "measured"  # or "function"
+    tolerance: float = 0.0  # 0 means round-off
     bounds: tuple[tuple[float, float], ...] | None = None
-    domain: str = "box"
-    time_order: float | None = None
     jacobian: bool = False
 
     @property
@@ -151,65 +180,16 @@ class Declaration:
     @property
     def region(self) -> Domain:
         """What `bounds` and `domain` mean."""
+        from plapverify.equation.grid import Domain
+
         return Domain(self.bounds, self.domain == "own")
 
     @classmethod
-    def of(cls, subject: Subject) -> "Declaration":
-        halo = subject.halo
-        return cls(
-            name=subject.name,
-            entries=tuple(entry for entry in ENTRIES if getattr(subject, entry) is not None),
-            dims=tuple(subject.dims),
-            p_range=subject.p_range,
-            claims=tuple(claim for claim in CLAIMS if claim in subject.claims),
-            halo="measured" if halo is None else "function" if callable(halo) else int(halo),
-            max_step="measured" if subject.max_step is None else "function",
-            order=None if subject.order is None else float(subject.order),
-            tolerance=float(subject.tolerance or 0),
-            source=subject.source,
-            boundary=subject.boundary,
-            unequal_spacing=bool(subject.unequal_spacing),
-            coefficient=subject.coefficient,
-            bounds=None if subject.bounds is None else _bounds(subject.bounds),
-            domain=subject.domain,
-            time_order=None if subject.time_order is None else float(subject.time_order),
-            jacobian=subject.jacobian is not None,
-        )
+    def of(cls, subject: Subject) -> Declaration:
+        rules = ((name, rule) for name, rule in RULES.items() if name not in ENTRIES)
+        plain = {name: rule.plain(getattr(subject, name)) for name, rule in rules}
+        return cls(entries=_entries(subject), **plain)
 
 
-def _require(holds: bool, name: str, value: object, wanted: str) -> None:
-    if not holds:
-        raise InputError(f"{name}={value!r}: must be {wanted}")
-
-
-def _none_or_within(value: object, low: float, high: float) -> bool:
-    return value is None or (isinstance(value, Real) and low < float(value) < high)
-
-
-def _members(name: str, given: Any, allowed: tuple[Any, ...]) -> tuple[Any, ...]:
-    wanted = f"a collection out of {allowed}"
-    _require(isinstance(given, Iterable) and not isinstance(given, str), name, given, wanted)
-    members = list(given)
-    _require(all(member in allowed for member in members), name, given, wanted)
-    return tuple(member for member in allowed if member in members)
-
-
-def _bounds(given: Any) -> tuple[tuple[float, float], ...]:
-    """A `(low, high)` per axis. In 1-D the pair may stand alone."""
-    try:
-        pairs = [given] if isinstance(given[0], Real) else given
-        bounds = tuple((float(low), float(high)) for low, high in pairs)
-    except (TypeError, ValueError, LookupError):
-        bounds = ()
-    usable = bool(bounds) and all(-math.inf < low < high < math.inf for low, high in bounds)
-    _require(usable, "bounds", given, "a (low, high) for each axis, with low < high")
-    return bounds
-
-
-def _p_range(given: Any) -> tuple[float, float]:
-    try:
-        low, high = map(float, given)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    _require(1 < low <= high and low < math.inf, "p_range", given, "(low, high), 1 < low ≤ high")
-    return low, high
+def _entries(subject: Subject) -> tuple[str, ...]:
+    return tuple(entry for entry in ENTRIES if getattr(subject, entry) is not None)

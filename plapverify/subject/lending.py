@@ -1,5 +1,7 @@
 """A problem's data for a worker that lacks sympy and SciPy: it asks its parent for the values."""
 
+from __future__ import annotations
+
 import os
 import pickle
 import threading

@@ -1,5 +1,7 @@
 """Child processes that never outlive their parent, and leave no children of their own."""
 
+from __future__ import annotations
+
 import os
 import signal
 import subprocess

@@ -3,6 +3,8 @@
 Names prove nothing, so what is found here counts only after a check of that function has failed.
 """
 
+from __future__ import annotations
+
 import inspect
 import re
 from collections.abc import Callable
@@ -56,7 +58,7 @@ def _doubt(
     # The first name says little: a field may well be called p or h.
     swapped = any(
         role and role != expected and (role in given or bare_name)
-        for role, expected in list(zip(roles[:positional], given, strict=False))[given[0] == "u" :]
+        for role, expected in list(zip(roles[:positional], given))[given[0] == "u" :]
     )
     takes_tau = bool(bare_name) and "tau" in roles[1:]
     binds = _binds(signature, given, keywords)

@@ -1,5 +1,7 @@
 """What a target's file shows without being run: its language, its names and its script code."""
 
+from __future__ import annotations
+
 import ast
 from pathlib import Path
 

@@ -119,7 +119,7 @@ def _unmask(mask: Any) -> str:
 def _parts(returned: Any) -> list[tuple[Any, Any]]:
     if isinstance(returned, dict):
         return list(returned.items())
-    return list(enumerate(returned)) if isinstance(returned, tuple | list) else []
+    return list(enumerate(returned)) if isinstance(returned, (tuple, list)) else []
 
 
 def _array_shape(value: Any) -> tuple[int, ...] | None:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
-from plapverify.report.changes import is_weaker
 from plapverify.report.compare import compare
 from plapverify.report.model import Comparison
 from plapverify.report.terminal import show_comparison
+from plapverify.subject.declaration import RULES
 from tests.report.samples import HOSTILE, check, covered, report, series
 
 
@@ -113,12 +113,12 @@ def test_a_weaker_declaration_is_a_regression(name, strong, weak):
     ],
 )
 def test_what_a_solver_accepts_and_offers_is_ranked(name, strong, weak):
-    assert (is_weaker(name, strong, weak), is_weaker(name, weak, strong)) == (True, False)
+    assert (RULES[name].weaker(strong, weak), RULES[name].weaker(weak, strong)) == (True, False)
 
 
 def test_another_box_or_a_declared_step_limit_is_not_ranked():
-    assert is_weaker("bounds", ((0, 1),), ((0, 2),)) is None
-    assert is_weaker("max_step", "measured", "function") is None
+    assert RULES["bounds"].weaker(((0, 1),), ((0, 2),)) is None
+    assert RULES["max_step"].weaker("measured", "function") is None
 
 
 def test_a_halo_that_is_a_function_may_not_widen():

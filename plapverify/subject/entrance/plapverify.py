@@ -21,7 +21,6 @@ if tuple(map(int, numpy.__version__.split(".")[:2])) < _OLDEST_NUMPY:
 
 
 def _load_package():  # type: ignore[no-untyped-def]
-    from importlib import import_module
     from importlib.util import module_from_spec, spec_from_file_location
 
     folder = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
@@ -30,8 +29,6 @@ def _load_package():  # type: ignore[no-untyped-def]
     assert spec.loader is not None
     package = sys.modules[__name__] = module_from_spec(spec)
     spec.loader.exec_module(package)
-    if sys.version_info[:2] == _OLDEST_PYTHON:
-        import_module("plapverify.subject.backport").install()
     exported, look_up = package.__all__, package.__getattr__
 
     def portable_only(name):  # type: ignore[no-untyped-def]
