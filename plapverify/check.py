@@ -1,7 +1,8 @@
 """What a check is made of."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from inspect import cleandoc
 from typing import Any, Generic, TypeVar
 
@@ -38,10 +39,22 @@ def all_ps(profile: Profile, _: Declaration) -> Sequence[float]:
     return profile.all_ps
 
 
+class Depth(IntEnum):
+    """How many of the costly problems are posed at one p."""
+
+    FIRST = 0
+    SEVERAL = 1  # at the profile's `few_ps`
+    EVERY = 2  # at its `one_p`
+
+
 @dataclass(frozen=True)
 class Request:
+    """What the cases of one task are made from."""
+
     profile: Profile
     variant: str
+    depth: Depth
+    draw: Callable[[SearchStrategy[Any]], Any]  # one value, the same for all tasks under one seed
 
 
 @dataclass(frozen=True)
@@ -66,10 +79,15 @@ class Method(Generic[AnyAdapter]):
     data: Callable[[Case], str]  # completes the sentence "The data are …" of a failure
     draws: Callable[[AnyAdapter], Draws] | None = None
     ps: Exponents = main_ps
-    # The names of its tasks at one p. The flag says whether p is one of the few for all of them.
-    variants: Callable[[ProblemSpec, bool], Sequence[str]] = lambda *_: ("",)
-    # The problems of a variant on these grids, if they can be exported to be solved elsewhere.
-    posed: Callable[[ProblemSpec, str, Sequence[float]], list[Problem]] | None = None
+    # The names of its tasks at one p, each with whether it is needed. Other checks cover one that
+    # is not, so it runs only in the full profile or if it is asked for by name.
+    variants: Callable[[ProblemSpec, Declaration, Depth], Mapping[str, bool]] = lambda *_: {
+        "": True
+    }
+    # If its problems can be exported to be solved elsewhere: its cases then, and the problems of
+    # one of them on a grid.
+    exported: Callable[[ProblemSpec, Request], Iterable[Case]] | None = None
+    posed: Callable[[ProblemSpec, Case, float], list[Problem]] = lambda *_: []
     costly: bool = False  # when it fails, since it then refines as far as it can
     # Raised whenever a change of the method could change the result of an unchanged subject.
     revision: int = 1
@@ -84,6 +102,7 @@ class Check:
     claims: tuple[str, ...] = ()
     presumes: tuple[str, ...] = ()  # checks after whose failure at the same p it is not run
     compares: bool = False  # with the equation, so that it can state a resolution
+    states_data: bool = False  # it states the resolution for some data, and a pass needs those too
 
     @property
     def summary(self) -> str:

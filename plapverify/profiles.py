@@ -14,6 +14,7 @@ class Profile:
     all_ps: tuple[float, ...]  # for checks that cost a few calls
     effort: int  # multiplies the number of generated examples
     widest: Mapping[int, int]  # per dimension, the widest stencil that is followed, in nodes
+    thorough: bool  # it also poses the problems that others cover
     deeper: int  # further levels of a convergence study
 
 
@@ -25,6 +26,7 @@ PROFILES = {
         all_ps=(1.5, 2, 2.5, 3, 3.7, 4, 5, 10, 25),
         effort=1,
         widest={1: 400, 2: 22, 3: 8},
+        thorough=False,
         deeper=0,
     ),
     "full": Profile(
@@ -34,6 +36,7 @@ PROFILES = {
         all_ps=(1.2, 1.5, 1.8, 2, 2.2, 2.5, 3, 3.7, 4, 5, 6, 7.3, 10, 25, 100),
         effort=5,
         widest={1: 1500, 2: 45, 3: 13},
+        thorough=True,
         deeper=1,
     ),
 }

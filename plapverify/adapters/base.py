@@ -34,6 +34,11 @@ class Adapter(ABC):
     def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
         """What problems have to suit, as far as the declaration tells."""
 
+    @classmethod
+    @abstractmethod
+    def declared_data(cls, declaration: Declaration, dim: int, p: float) -> list[str]:
+        """The names of the data for each of which a pass states a resolution."""
+
     @property
     def spec(self) -> ProblemSpec:
         spec = self.declared_spec(self.declaration, self.dim, self.p)

@@ -71,11 +71,12 @@ def _attempt(calls: Calls, at: CallArguments, shape: tuple[int, ...], tolerance:
             return out, max(eps, float(np.finfo(np.float32).eps)) if narrow else eps
         return np.where(out == 0, 0.0, out - u), eps
 
-    # A rough ramp: no critical points, and no slope above 1.
+    # A rough ramp: no critical points, no slope above 1, and no values that a code may clip.
     offsets = np.indices(shape) - np.reshape(shape, (-1, *(1,) * len(shape))) // 2
     grain = min(0.1, 0.4 / at.p)
     roughness = grain * np.random.default_rng(0).random(shape)
     u = at.h * ((1 - 2.5 * grain) * offsets.sum(axis=0) + roughness + 0.3) / len(shape) ** 0.5
+    u += at.h - u.min()
     centre = tuple(n // 2 for n in shape)
     base, eps = change(u)
     if not fits(at.p, at.h, 1.0, eps):

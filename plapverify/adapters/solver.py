@@ -21,6 +21,7 @@ from plapverify.equation.scales import natural_step
 from plapverify.equation.transform import Transform
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.a_priori import hold_to_bounds
+from plapverify.evidence.wall_residuals import WHOLE_BOUNDARY
 from plapverify.mesh.bumps import Bumps
 from plapverify.subject.calls import Calls, Host, Solved
 from plapverify.subject.declaration import Declaration
@@ -66,6 +67,17 @@ class Solver(Adapter):
             coefficient=declaration.coefficient,
             domain=declaration.region,
         )
+
+    @classmethod
+    def declared_data(cls, declaration: Declaration, dim: int, p: float) -> list[str]:
+        spec = cls.declared_spec(declaration, dim, p)
+        counts = {
+            "source": spec.takes_source,
+            "initial": not spec.steady,
+            "coefficient": spec.coefficient != "none",
+        }
+        sides = [WHOLE_BOUNDARY] if spec.domain.own else [side.name for side in spec.boundary.sides]
+        return [name for name, declared in counts.items() if declared] + sides
 
     @property
     def spec(self) -> ProblemSpec:

@@ -57,6 +57,10 @@ class Stepper(Adapter):
             marched=True,
         )
 
+    @classmethod
+    def declared_data(cls, declaration: Declaration, dim: int, p: float) -> list[str]:
+        return ["source"] * (cls.has_own_step and declaration.source != "none")
+
     def solution(self, model: ModelProblem, refinement: float) -> Solved | None:
         return self._marcher.solution(model, refinement)
 

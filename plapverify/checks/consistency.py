@@ -6,8 +6,8 @@ either sign from 1e-4 to 1e4. At critical points, where the error is O(h^(p−2)
 asked for. A step is read as (step(u) − u)/τ. A declared order is judged on the smooth functions.
 A spectral operator gets periodic functions instead, and is compared in the weak sense.
 
-An `evolve` solves from a smooth arch for a time that shrinks with h. The weak residual of its
-results must vanish, on whatever mesh they come.
+An `evolve` solves the generic problem, in which no declared datum has a symmetry, for a time that
+shrinks with h. The weak residual of its results must vanish, on whatever mesh they come.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,8 +23,7 @@ from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request, all_ps
 from plapverify.equation.catalogue import arch
 from plapverify.equation.functions import CRITICAL, Probe
-from plapverify.equation.model_problem import ProblemSpec
-from plapverify.equation.problem import Problem
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.scales import (
     COARSEST,
     fitting_slope,
@@ -35,9 +34,8 @@ from plapverify.equation.scales import (
 from plapverify.evidence import orders
 from plapverify.evidence.outcome import Case, Outcome, Series, picture
 from plapverify.evidence.refinement import Level, Study, refine
-from plapverify.evidence.thresholds import ROUGH_FLOOR, SHALLOW_ERROR
-from plapverify.studies import outcomes, residuals
-from plapverify.studies.ladder import budget
+from plapverify.evidence.thresholds import GOALS, ROUGH_FLOOR, SHALLOW_ERROR
+from plapverify.studies import generic_runs, outcomes, residuals
 from plapverify.studies.truncation import Truncation, curvature, on_patches, on_tori
 from plapverify.wording import place
 
@@ -138,7 +136,8 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
         failure = _failure(f"{message}. {seen}", taken, series)
         return replace(failure, cause=Cause(Kind.ORDER, message))
     if not first:
-        return Outcome("pass", seen)
+        resolution = study.resolution(abs(case["source"]))
+        return Outcome("pass", seen, data={"source": resolution} if resolution else {})
     trend = f"falls like h^{series.order:.2f}" if series.order else "is at round-off"
     return Outcome(
         "pass",
@@ -206,8 +205,14 @@ def _failure(message: str, taken: Sequence[Truncation], series: Series) -> Outco
     )
 
 
-def _posed(spec: ProblemSpec, _: str, refinements: Sequence[float]) -> list[Problem]:
-    return [problem for r in refinements for problem in residuals.briefly(arch(spec))(r)]
+def _short_run(spec: ProblemSpec, case: Case) -> ModelProblem:
+    """A case without a draw is one of the plain arch, which has no data but its initial values."""
+    return generic_runs.model_of(spec, case) if "draw" in case else residuals.briefly(arch(spec))
+
+
+def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
+    model, ladder = _short_run(solver.spec, case), generic_runs.ladder_of(solver, case)
+    return outcomes.of_residuals(residuals.Residuals(solver, model, ladder, GOALS[solver.dim]))
 
 
 CHECK = Check(
@@ -219,12 +224,13 @@ CHECK = Check(
         Method(needs=Stepper, judge=judge, cases=cases, data=_label, ps=all_ps, revision=2),
         Method(
             needs=Evolver,
-            judge=lambda solver, case: outcomes.of_residuals(residuals.of_short_runs(solver, case)),
-            cases=lambda solver, request: [budget(solver.dim, request.profile)],
-            data=lambda case: "a smooth arch, evolved for a short time",
-            posed=_posed,
+            judge=_judge_evolution,
+            cases=lambda solver, request: islice(generic_runs.cases(solver.spec, request), 1),
+            data=lambda case: f"{generic_runs.data_of(case)}, evolved for a short time",
+            exported=lambda spec, request: islice(generic_runs.cases(spec, request), 1),
+            posed=lambda spec, case, r: _short_run(spec, case).problems(r),
             costly=True,
-            revision=2,
+            revision=3,
         ),
     ),
 )

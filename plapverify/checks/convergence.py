@@ -2,67 +2,87 @@
 
 The error must fall in the max norm, and its signed local means must extrapolate to zero, which
 shows a constant that is 2 % off under a larger discretisation error. A declared order must hold
-in the max norm and in L¹ on the smooth solutions. Where no exact solution says how sharp the
-comparison is, the weak residual takes its place. An operator or a step is marched by the harness,
+in the max norm and in L¹ on the smooth solutions. An operator or a step is marched by the harness,
 since consistent does not mean convergent.
+
+A solver also gets the generic problem, in which every declared datum varies along each axis and in
+time. It has no known solution, so its weak residual must vanish.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from plapverify.adapters.base import Adapter
 from plapverify.adapters.solver import Solver
-from plapverify.check import Check, Method, Request
-from plapverify.equation.catalogue import PROBLEMS, at_the_walls, problem_names, without_solution
+from plapverify.check import Check, Depth, Method, Request
+from plapverify.equation.catalogue import PROBLEMS, problem_names, without_solution
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Problem
 from plapverify.errors import NotApplicable
 from plapverify.evidence.outcome import Case, Outcome
 from plapverify.evidence.thresholds import GOALS
-from plapverify.studies import outcomes, residuals
+from plapverify.studies import generic_runs, outcomes, residuals
 from plapverify.studies.convergence import converge
 from plapverify.studies.ladder import Ladder, budget
+from plapverify.subject.declaration import Declaration
 
-WEAK = ""  # the variant that is judged by the weak residual
+GENERIC = "generic"
+ARCH = ""  # data with no known solution, which the weak residual judges from their start
+# The generic problem reads the same data as these. They add only a test of a declared order.
+_FOR_THE_ORDER = ("wave", "forced", "harmonic", "manufactured", "constant-k", "variable-k")
 
 
-def variants(spec: ProblemSpec, thorough: bool) -> Sequence[str]:
+def variants(spec: ProblemSpec, declared: Declaration, depth: Depth) -> Mapping[str, bool]:
+    """In the order in which they run. The first is posed at every p."""
     names = problem_names(spec)
-    chosen = names if thorough else [n for n in names if n in (names[0], *at_the_walls(spec))]
-    # A steady solver gets its resolution from `forced`, or else from the weak residual.
-    if spec.steady and "forced" not in names:
-        return [WEAK, *chosen] if spec.domain.own else [*chosen, WEAK]
-    return chosen if set(names) - {"constant-k", "variable-k"} else [WEAK, *chosen]
+    if spec.marched:
+        return dict.fromkeys(names, True)
+    exact = [name for name in names if not name.endswith("-k")]
+    needed = dict.fromkeys(names, depth > Depth.FIRST)
+    needed |= {name: depth == Depth.EVERY for name in ("inverted", "torsion") if name in names}
+    needed |= {n: needed[n] and bool(declared.order) for n in _FOR_THE_ORDER if n in names}
+    if spec.steady:
+        # Of all problems, `forced` has the sharpest resolution.
+        first = {"forced": depth > Depth.FIRST} if "forced" in names else {}
+        return first | {GENERIC: True} | needed | first | {ARCH: False}
+    first = {exact[0]: True} if exact else {ARCH: True}
+    return first | needed | first | {GENERIC: generic_runs.needs_a_long_run(spec, depth)}
 
 
-def cases(adapter: Adapter, request: Request) -> Iterator[Case]:
-    yield {"problem": request.variant, **budget(adapter.dim, request.profile)}
+def cases(spec: ProblemSpec, request: Request) -> Iterator[Case]:
+    case = {"problem": request.variant, **budget(spec.dim, request.profile)}
+    if request.variant != GENERIC:
+        return iter([case])
+    return ({**case, **run} for run in generic_runs.cases(spec, request, long=not spec.steady))
 
 
 def judge(adapter: Adapter, case: Case) -> Outcome:
-    name, ladder = case["problem"], Ladder.of(case, adapter.spec, adapter.widens)
-    model = _known(adapter.spec, name)
-    if model is None:
+    ladder = Ladder.of(case, adapter.spec, adapter.widens)
+    if (model := _model(adapter.spec, case)) is None:
         raise NotApplicable("No problem with a known solution suits this source, boundary and p.")
-    if model.exact is None:
-        assert isinstance(adapter, Solver)
-        posed, goal = residuals.throughout(model), GOALS[adapter.dim]
-        return outcomes.of_residuals(residuals.Residuals(adapter, posed, ladder, goal))
-    return outcomes.of_convergence(converge(adapter, PROBLEMS[name], ladder))
+    if model.exact:
+        return outcomes.of_convergence(converge(adapter, PROBLEMS[case["problem"]], ladder))
+    assert isinstance(adapter, Solver)
+    goal = math.inf if case.get("long") else GOALS[adapter.dim]
+    outcome = outcomes.of_residuals(residuals.Residuals(adapter, model, ladder, goal))
+    return replace(outcome, resolution=None, data={}) if case.get("long") else outcome
 
 
-def _known(spec: ProblemSpec, name: str) -> ModelProblem | None:
-    return without_solution(spec) if name == WEAK else PROBLEMS[name](spec)
+def _model(spec: ProblemSpec, case: Case) -> ModelProblem | None:
+    if (name := case["problem"]) == GENERIC:
+        return generic_runs.model_of(spec, case)
+    model = without_solution(spec) if name == ARCH else PROBLEMS[name](spec)
+    return residuals.throughout(model) if model and not model.exact else model
 
 
-def _posed(spec: ProblemSpec, name: str, refinements: Sequence[float]) -> list[Problem]:
-    if (model := _known(spec, name)) is None:
-        return []
-    if model.exact is None:
-        return [problem for r in refinements for problem in residuals.throughout(model)(r)]
-    return [model.problem(r) for r in refinements]
+def _posed(spec: ProblemSpec, case: Case, refinement: float) -> list[Problem]:
+    return model.problems(refinement) if (model := _model(spec, case)) else []
 
 
 def _data(case: Case) -> str:
+    if case["problem"] == GENERIC:
+        return generic_runs.data_of(case)
     name = case["problem"].replace("barenblatt", "Barenblatt")
     return f"those of the {name} problem" if name else "smooth, and have no known solution"
 
@@ -77,12 +97,13 @@ CHECK = Check(
         Method(
             needs=Adapter,
             judge=judge,
-            cases=cases,
+            cases=lambda adapter, request: cases(adapter.spec, request),
             data=_data,
             variants=variants,
+            exported=cases,
             posed=_posed,
             costly=True,
-            revision=2,
+            revision=3,
         ),
     ),
 )

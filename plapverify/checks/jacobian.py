@@ -1,12 +1,13 @@
 """A declared `jacobian` is the derivative of the operator, by a Taylor test.
 
 Central differences of the operator along a few directions must tend to the Jacobian's products
-with them. If they do not, every entry is compared, and the failure says which are wrong. Rows
-inside the halo are not judged.
+with them, for gradients of every sign and on flat spots. If they do not, every entry is compared,
+and the failure says which are wrong. Rows inside the halo are not judged.
 """
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -24,19 +25,32 @@ from plapverify.evidence.thresholds import OPERATOR_FLOOR
 _JUDGED = (5, 4, 3)  # nodes per axis: not square, so that the order of the axes matters
 _LARGEST_NUDGE, _NUDGES = 0.02, 10  # of a cell's rise; it is halved this many times
 _SAME = 0.01  # the misfit under which two sets of values are multiples of each other
+# Newton's method needs a Jacobian that does not vanish on flat data, so a guard there may cost this.
+_GUARD = 0.05
+_SLOWEST_FLAT = 0.5  # on flat data, differences converge with order p − 2, too slowly under this
 _SHOWN = 4  # offsets of wrong entries
 
 
 def cases(operator: Operator, _: Request) -> Iterator[Case]:
-    return ({"slope": slope, "seed": seed} for seed, slope in enumerate((1.3, -0.6)))
+    for seed, signs in enumerate(product((1, -1), repeat=operator.dim)):
+        # The steepest axis changes too, since a mistake may take the larger component for one.
+        tilts = np.roll(1 / np.arange(1, operator.dim + 1), seed) * signs
+        yield {"slope": (1.3, 0.6)[seed % 2], "seed": seed, "tilts": tilts.tolist()}
+    if operator.p >= 2:  # below it, the operator has no derivative on flat data
+        yield {"slope": 1.3, "seed": 0, "flat": True}
 
 
 def _data(operator: Operator, case: Case) -> tuple[Array, list[Array]]:
-    """A rough, oblique ramp with no critical point, and directions of the size of a cell's rise."""
+    """A rough, oblique ramp, and directions of the size of a cell's rise.
+
+    It has no critical point, unless it is cut off to be flat on one side of the patch.
+    """
     x = operator.patch(COARSEST, _JUDGED[: operator.dim])
     noise = np.random.default_rng(case["seed"]).uniform(-1, 1, (3, *x[0].shape))
-    rise, ramp = case["slope"] * COARSEST, sum(xk / (k + 1) for k, xk in enumerate(x))
-    return case["slope"] * ramp + min(0.2, 1 / operator.p) * rise * noise[0], list(rise * noise[1:])
+    tilts = case.get("tilts", 1 / np.arange(1, operator.dim + 1))
+    rise, ramp = case["slope"] * COARSEST, np.tensordot(tilts, x, 1)
+    u = case["slope"] * ramp + min(0.2, 1 / operator.p) * rise * noise[0]
+    return np.maximum(u, 0) if case.get("flat") else u, list(rise * noise[1:])
 
 
 def _differences(operator: Operator, u: Array, directions: list[Array], nudge: float) -> Array:
@@ -50,13 +64,15 @@ def judge(operator: Operator, case: Case) -> Outcome:
     if not operator.declaration.jacobian:
         raise NotApplicable("No `jacobian` is declared.")
     u, directions = _data(operator, case)
-    products = operator.jacobian_times(u, COARSEST, directions)
+    products, flat = operator.jacobian_times(u, COARSEST, directions), case.get("flat", False)
+    if flat and 0 < operator.p - 2 < _SLOWEST_FLAT:
+        return Outcome("pass", "The Jacobian is finite on flat data.")
 
     def level(nudge: float) -> Level:
         differences = _differences(operator, u, directions, nudge)
         size = max(sup(differences), sup(products)) or 1.0
         floor = OPERATOR_FLOOR + operator.declaration.tolerance + 100 * operator.eps / nudge
-        return Level(nudge, (products - differences).ravel() / size, floor)
+        return Level(nudge, (products - differences).ravel() / size, floor + _GUARD * flat)
 
     study = refine(level(_LARGEST_NUDGE / 2**k) for k in range(_NUDGES))
     if study is None or study.fate == "unclear":
@@ -109,6 +125,12 @@ def _wrong_entries(operator: Operator, u: Array, nudge: float) -> tuple[str, str
     return entries, f"The Jacobian's entries at the offsets {listed} are wrong"
 
 
+def _label(case: Case) -> str:
+    gradient = ", ".join(f"{case['slope'] * tilt:.2g}" for tilt in case.get("tilts", (1,)))
+    flat = "a ramp that is flat in part"
+    return flat if case.get("flat") else f"a rough ramp with a gradient of about ({gradient})"
+
+
 CHECK = Check(
     name="jacobian",
     question="guarantees",
@@ -118,9 +140,9 @@ CHECK = Check(
             needs=Operator,
             judge=judge,
             cases=cases,
-            data=lambda case: f"a rough ramp of slope {case['slope']:g}",
+            data=_label,
             ps=lambda profile, declared: profile.main_ps if declared.jacobian else (),
-            revision=2,
+            revision=3,
         ),
     ),
 )

@@ -7,7 +7,7 @@ first at rest, and then change in time, which shows a Runge–Kutta stage that r
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -56,8 +56,8 @@ def _problems(spec: ProblemSpec) -> dict[str, ModelProblem | None]:
     }
 
 
-def cases(solver: Evolver, _: Request) -> Iterator[Case]:
-    model = _problems(solver.spec)
+def cases(spec: ProblemSpec, _: Request) -> Iterator[Case]:
+    model = _problems(spec)
     return ({"problem": name, "grids": list(_MULTIPLES)} for name in model if model[name])
 
 
@@ -138,9 +138,11 @@ CHECK = Check(
         Method(
             needs=Evolver,
             judge=judge,
-            cases=cases,
+            cases=lambda solver, request: cases(solver.spec, request),
             data=lambda case: f"smooth, with {case['problem'] or _AT_REST} changing in time",
-            posed=posed,
+            # Data that change in time cannot be exported.
+            exported=lambda spec, request: islice(cases(spec, request), 1),
+            posed=lambda spec, case, multiple: posed(spec, case["problem"], [multiple]),
             ps=lambda profile, declared: profile.few_ps if declared.time_order else (),
             revision=2,
         ),

@@ -28,6 +28,8 @@ from plapverify.evidence.outcome import Case, Outcome
 
 _NEARBY = 0.1  # the share of their distance that two data keep
 _CONTROL_MARGIN = 3.0  # on a mesh that is not uniform, the control may feel other steps less
+# Its cells may also be this many times coarser there, which flattens it. The data are flattened too.
+_COARSER_CELLS = 4.0
 _STEPS_PER_STEP = 3.1  # the natural steps in T, for each of a case's steps
 _SHORT = 0.3  # in natural steps: the T of one step, since some solvers lose guarantees only there
 _SHIFT = 3  # nodes by which data cross a periodic seam
@@ -67,6 +69,8 @@ class SolvedExperiment(Experiment[Evolver]):
         u, F = v + share * (u - v), G + share * (F - G)
         steeper = max(_steepest(u) / (_steepest(v) or 1.0), 1.0)
         control = (steeper * v[1:], steeper * G[1:])
+        if not (self.adapter.lattice or "limits" in self.case):
+            u, F, v, G = (values / _COARSER_CELLS for values in (u, F, v, G))
         fitted = self.adapter.fitted
         joined = [
             (

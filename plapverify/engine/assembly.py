@@ -26,11 +26,15 @@ def assemble(
     tasks: Sequence[Task],
     results: Sequence[CheckResult],
     notes: Sequence[str],
+    needs_every_datum: bool = True,
 ) -> Report:
     expected = options.expected_failures
     checks = tuple(excused(advised(result), expected) for result in results)
     unjudged = _unjudged_order(declaration, checks)
     unjudged += [] if options.ps else _unjudged_ps(declaration, checks)
+    # A selection leaves checks out on purpose, and with them the data that only they would see.
+    strict = needs_every_datum and not options.select
+    covered = _coverage(tasks, checks, declaration, bool(options.select), strict)
     return Report(
         declaration=declaration,
         target=None,
@@ -41,7 +45,7 @@ def assemble(
         diagnoses=diagnose(checks),
         notes=(*notes, *stale_excuses(checks, expected), *unjudged),
         revision=REVISION,
-        coverage=coverage(tasks, checks, declaration, bool(options.select)),
+        coverage=covered,
     )
 
 
@@ -73,16 +77,23 @@ def account(result: CheckResult) -> str:
     return "\n".join(filter(None, (*parts, *result.warnings, result.traceback)))
 
 
-def coverage(
-    tasks: Sequence[Task], results: Sequence[CheckResult], declaration: Declaration, selected: bool
+def _coverage(
+    tasks: Sequence[Task],
+    results: Sequence[CheckResult],
+    declaration: Declaration,
+    selected: bool,
+    needs_every_datum: bool,
 ) -> tuple[Coverage, ...]:
-    places = [task.place for task in tasks if task.definition.compares]
-    return tuple(
-        each
-        if each.sufficient
-        else replace(each, advice=_remedy(each, results, declaration, selected))
-        for each in coverage_of(results, places)
-    )
+    places = dict.fromkeys(task.place for task in tasks if task.definition.compares)
+    data = {place: ADAPTERS[place[0]].declared_data(declaration, *place[1:]) for place in places}
+
+    def completed(place: Coverage) -> Coverage:
+        unseen = tuple(name for name, value in (place.data or {}).items() if value is None)
+        place = replace(place, unseen=unseen if needs_every_datum else ())
+        advice = "" if place.sufficient else _remedy(place, results, declaration, selected)
+        return replace(place, advice=advice)
+
+    return tuple(map(completed, coverage_of(results, data)))
 
 
 def _remedy(
@@ -100,6 +111,11 @@ def _remedy(
                 'With f = g = 0 the solution is zero. Declare `source="steady"` or '
                 '`boundary="steady"`, whichever the solver accepts.'
             )
+    if gap.is_sharp and gap.unseen == ("coefficient",) and spec.steady and not spec.takes_source:
+        return (
+            "With no source, a constant k has no effect on a steady solution. Declare "
+            '`source="steady"` if the solver accepts one, and otherwise no `coefficient`.'
+        )
     if selected and gap.resolution is None:
         return "Select `consistency` or all of `convergence` too, which state a resolution."
     if gap.resolution is not None and declaration.tolerance > gap.resolution / 4:

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from plapverify.adapters import ADAPTERS
-from plapverify.check import Check, Method
+from plapverify.check import Check, Depth, Method
 from plapverify.checks import CHECKS
 from plapverify.errors import InputError
 from plapverify.profiles import profile_named
@@ -29,6 +31,8 @@ class Task:
     p: float
     variant: str = ""
     leads: bool = field(default=False, compare=False)  # the first problem of a comparing check
+    needed: bool = field(default=True, compare=False)  # no other task covers it
+    depth: Depth = field(default=Depth.EVERY, compare=False)
 
     @property
     def place(self) -> Place:
@@ -70,7 +74,7 @@ def plan(
     dims: Iterable[int] | None = None,
     ps: Iterable[float] | None = None,
 ) -> tuple[Task, ...]:
-    """The tasks of a run, with every contract check ahead of those that wait for it."""
+    """The tasks that a run may have, with every contract check ahead of those that wait for it."""
     profile_named(profile)
     chosen_dims, chosen_ps = sorted(set(dims or declaration.dims)), sorted(set(ps or ()))
     low, high = declaration.p_range
@@ -102,9 +106,10 @@ def _tasks(
         return set(ps or _within(wanted, *declaration.p_range))
 
     budgets = profile_named(profile)
-    few = values(budgets.few_ps)
+    few, one = values(budgets.few_ps), values(budgets.one_p)
+    fullest = set(ps or np.clip(budgets.one_p, *declaration.p_range))
     # Wherever another check runs, the subject is compared with the equation too.
-    everywhere = few | values(budgets.one_p) | values(budgets.main_ps)
+    everywhere = few | one | values(budgets.main_ps)
     for check in CHECKS:
         method = check.method_for(entry)
         if method is None or check.name == "contract":
@@ -112,10 +117,15 @@ def _tasks(
         if not (wanted := method.ps(budgets, declaration)):
             continue
         own = values(wanted)
-        for p in sorted(own | everywhere if check.compares else own):
+        for p in sorted(own | everywhere if check.compares or check.states_data else own):
             spec = ADAPTERS[entry].declared_spec(declaration, dim, p)
-            for index, variant in enumerate(method.variants(spec, p in few)):
-                yield Task(check.name, entry, dim, float(p), variant, check.compares and not index)
+            depth = Depth.EVERY if p in fullest else Depth.SEVERAL if p in few else Depth.FIRST
+            variants = method.variants(spec, declaration, depth)
+            first = next((name for name, needed in variants.items() if needed), None)
+            for name, needed in variants.items():
+                leads = check.compares and name == first
+                needed |= budgets.thorough and depth > Depth.FIRST
+                yield Task(check.name, entry, dim, float(p), name, leads, needed, depth)
 
 
 def _within(wanted: Iterable[float], low: float, high: float) -> list[float]:

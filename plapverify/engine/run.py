@@ -16,7 +16,7 @@ from plapverify.engine.offer import offer
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
 from plapverify.engine.result_log import ResultLog
-from plapverify.engine.selection import selected
+from plapverify.engine.selection import needed, selected
 from plapverify.engine.spreading import Assignment, spread
 from plapverify.engine.trials import AdapterCache, not_run
 from plapverify.errors import InputError
@@ -97,7 +97,7 @@ class Run:
     def lack_of_evidence(self) -> str:
         """Why no pass is earned, if no single check says so. Runs only the tasks that can tell."""
         for task in self.tasks:
-            if task.definition.compares:
+            if task.definition.compares or task.definition.states_data:
                 self.result(task)
         if gaps := self.report().gaps:
             remedies = " ".join(dict.fromkeys(gap.advice for gap in gaps))
@@ -130,6 +130,7 @@ class Run:
         options, declared = self._options, self._host.declaration
         self._declaration = replace(declared, dims=tuple(sorted(own_dims or declared.dims)))
         tasks = plan(self._declaration, options.profile, options.dims, options.ps)
+        tasks = needed(tasks, options.select or (), self._assignment.saved)
         self.tasks = selected(tasks, options.select) if options.select else tasks
 
 

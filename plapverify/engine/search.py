@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from random import Random
+from typing import Any
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, Verbosity, configuration, find, settings
@@ -67,16 +68,21 @@ _CACHE_FOLDER = _CacheFolder()
 
 def search(draws: Draws, run: Callable[[Case], Trial], effort: int, seed: int) -> list[Trial]:
     """The trials of the drawn cases and, from the first that fails, those of shrinking it."""
-    drawn, tried = effort * draws.drawn, effort * draws.tried
-    cases, trials = _generated(draws.strategy, drawn, seed), []
+    count, tried = effort * draws.drawn, effort * draws.tried
+    cases, trials = _generated(draws.strategy, count, seed), []
     # From the end, since Hypothesis begins with the plainest cases.
     for case in cases[:: -max(len(cases) // tried, 1)][:tried]:
         trials.append(trial := run(case))
         if trial.failed:
             # A crash or a hang is too costly to repeat.
             shrinks = trial.outcome.worst is not None
-            return trials + (_shrunk(draws.strategy, run, drawn, seed) if shrinks else [])
+            return trials + (_shrunk(draws.strategy, run, count, seed) if shrinks else [])
     return trials
+
+
+def drawn(strategy: SearchStrategy[Any], seed: int) -> Any:
+    """One value. Hypothesis begins with the plainest, which is the same under every seed."""
+    return _generated(strategy, 2, seed)[-1]
 
 
 @lru_cache(maxsize=4)

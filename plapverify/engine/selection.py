@@ -16,6 +16,16 @@ def matches(pattern: str, item: Task | CheckResult) -> bool:
     return any(fnmatchcase(name, pattern) for name in names)
 
 
+def needed(
+    tasks: Sequence[Task], patterns: Collection[str], saved: Collection[str]
+) -> tuple[Task, ...]:
+    """Without those that others cover, unless a case is saved or a pattern selects only such."""
+    usual = [task for task in tasks if task.needed]
+    special = [each for each in patterns if not any(matches(each, task) for task in usual)]
+    asked = {*saved, *(task.id for task in tasks if any(matches(each, task) for each in special))}
+    return tuple(task for task in tasks if task.needed or task.id in asked)
+
+
 def selected(tasks: Sequence[Task], patterns: Collection[str]) -> tuple[Task, ...]:
     """The tasks that match, with the contract tasks that they wait for."""
     for pattern in patterns:
@@ -25,8 +35,8 @@ def selected(tasks: Sequence[Task], patterns: Collection[str]) -> tuple[Task, ..
             hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(names)}"
             raise InputError(f"{pattern!r} selects no check of this run; {hint}")
     chosen = [task for task in tasks if any(matches(pattern, task) for pattern in patterns)]
-    needed = {task.id for task in chosen} | {task.after for task in chosen}
-    return tuple(task for task in tasks if task.id in needed)
+    kept = {task.id for task in chosen} | {task.after for task in chosen}
+    return tuple(task for task in tasks if task.id in kept)
 
 
 def excuse(item: Task | CheckResult, expected: Mapping[str, str] | None) -> str | None:

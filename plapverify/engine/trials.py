@@ -15,7 +15,7 @@ from plapverify.causes import Cause
 from plapverify.check import Method, Request
 from plapverify.diagnosis import Failure, explain
 from plapverify.engine.plan import Task
-from plapverify.engine.search import Trial, search
+from plapverify.engine.search import Trial, drawn, search
 from plapverify.errors import InputError, NotApplicable, SubjectFault
 from plapverify.evidence.outcome import Case, Diagnosis, Outcome
 from plapverify.profiles import profile_named
@@ -49,15 +49,17 @@ def run_task(
     trials = [_saved_trial(adapter, task, case) for case in saved]
     if not any(trial.failed for trial in trials):
         # Saved cases that pass leave no trace, so that figures do not depend on them.
-        request = Request(profile_named(profile), task.variant)
+        request = Request(
+            profile_named(profile), task.variant, task.depth, partial(drawn, seed=seed)
+        )
         task_seed = seed * 2**32 + zlib.crc32((task.after or "").encode())
         trials = list(_fresh_trials(adapter, task.method, request, task_seed))
     return replace(_result(task, trials, adapter), seconds=time.perf_counter() - start)
 
 
 @np.errstate(all="ignore")
-def replay(adapters: AdapterCache, task: Task, inputs: Case) -> CheckResult:
-    """Judge one given case."""
+def replay(adapters: AdapterCache, task: Task, *cases: Case) -> CheckResult:
+    """Judge the given cases."""
     declaration = adapters.host.declaration
     low, high = declaration.p_range
     if task.entry not in declaration.entries or task.dim not in declaration.dims:
@@ -67,7 +69,7 @@ def replay(adapters: AdapterCache, task: Task, inputs: Case) -> CheckResult:
     if reason := task.definition.excuse(declaration, task.p):
         return not_run(task, reason)
     adapter = adapters.adapter(task)
-    return _result(task, [_saved_trial(adapter, task, inputs)], adapter)
+    return _result(task, [_saved_trial(adapter, task, case) for case in cases], adapter)
 
 
 def not_run(task: Task, reason: str) -> CheckResult:
@@ -96,7 +98,7 @@ def _fresh_trials(
 
 def _saved_trial(adapter: Adapter, task: Task, case: Case) -> Trial:
     if not case:
-        request = Request(profile_named("quick"), task.variant)
+        request = Request(profile_named("quick"), task.variant, task.depth, partial(drawn, seed=0))
         trials = list(_fresh_trials(adapter, task.method, request, seed=0))
         return next((trial for trial in trials if trial.failed), trials[-1])
     try:
@@ -132,6 +134,10 @@ def _result(task: Task, trials: Sequence[Trial], adapter: Adapter | None) -> Che
         rank = {"inconclusive": 2, "pass": 1}
         shown = max(outcomes, key=lambda o: (rank.get(o.status, 0), round(o.used or 0, 6)))
     resolutions = [o.resolution for o in outcomes if o.resolution is not None]
+    # Where cases put a datum to different uses, as a side under mixed conditions, the worst counts.
+    data = dict(
+        sorted((item for o in outcomes for item in o.data.items()), key=lambda item: item[1])
+    )
     return CheckResult(
         id=task.id,
         check=task.check,
@@ -148,6 +154,7 @@ def _result(task: Task, trials: Sequence[Trial], adapter: Adapter | None) -> Che
         trials=sum(o.status != "skipped" for o in outcomes),
         used=max((o.used for o in outcomes if o.used is not None), default=None),
         resolution=min(resolutions, default=None) if shown.status == "pass" else None,
+        data=data if shown.status == "pass" else {},
         revision=task.method.revision,
         figures={name: value for o in (*outcomes, shown) for name, value in o.figures.items()},
         series=shown.series if failure else tuple(s for o in outcomes for s in o.series),

@@ -37,7 +37,6 @@ _DURATION = 1.37  # of a Barenblatt solution, in units of its age
 _MARCHED_DURATION = 0.5  # enough to see whether an operator or step converges
 _SPREAD = 1.6  # the most that its radius may grow, so that its start is resolved
 _LONG_SPREAD = 2.5  # the same in a long run, which only gross faults are looked for in
-_BEFORE_EXTINCTION = 2.5  # in usual T's. For p < 2 a solution dies out after four or more.
 _FINAL_RADIUS = 0.42  # as a share of the side
 # Its radius grows like t^β. As 1/β nears 0, its tail gets too fat for any box.
 _LEAST_INVERSE_BETA = 0.45
@@ -130,7 +129,7 @@ def decay(spec: ProblemSpec, axis: int | None = None) -> ModelProblem | None:
     mode = _mode(spec, axis)
     if spec.steady or spec.marched or mode is None:
         return None
-    T = 0.274 / mode.rate / max(spec.p - 1, 1) ** 0.5
+    T = 0.274 / mode.rate / max(spec.p - 1, 1) ** 0.5 * spec.lasting(spec.slowness)
     return ModelProblem(spec, Decay(mode, spec.p), T, smooth=spec.p == 2)
 
 
@@ -303,7 +302,7 @@ def lasting(spec: ProblemSpec, time: float) -> ModelProblem | None:
     if spec.steady:
         return manufactured(spec) or forced(spec) or harmonic(spec)
     if spec.p < 2:
-        time = min(time, _BEFORE_EXTINCTION)
+        time = spec.lasting(time)
     if model := decay(spec):
         return replace(model, T=time * model.T)
     if time > 1:
@@ -321,11 +320,6 @@ PROBLEMS: dict[str, Builder] = {
         *(forced, torsion, harmonic, manufactured, plane, constant_k, variable_k),
     )
 }
-
-
-def at_the_walls(spec: ProblemSpec) -> tuple[str, ...]:
-    """The problems in which a fault at a wall or a seam shows. They are posed at every p."""
-    return ("decay", "corners", "plane") if spec.boundary.takes_flux else ("decay", "corners")
 
 
 def problem_names(spec: ProblemSpec) -> list[str]:

@@ -9,6 +9,10 @@ from plapverify.arrays import Array, Bounds, shortest_side
 from plapverify.equation.boundary import Sides
 from plapverify.equation.problem import Field
 
+# A place is rounded to one of this many parts of a cell. So the round-off of coordinates leaves no
+# slope on flat data, and no difference between mirror images, which |∇u|^(p−2) would magnify.
+_FINEST_SHARE = 2.0**32
+
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
@@ -22,7 +26,8 @@ class Tabulated:
 
         axes = zip(x, self.bounds, self.values.shape, strict=True)
         nodes = [np.ravel(xk - low) / ((high - low) / (n - 1)) for xk, (low, high), n in axes]
-        values = map_coordinates(self.values, nodes, order=1, mode="nearest")
+        snapped = np.round(np.multiply(nodes, _FINEST_SHARE)) / _FINEST_SHARE
+        values = map_coordinates(self.values, snapped, order=1, mode="nearest")
         return np.reshape(values, np.shape(x[0]))
 
 
@@ -44,6 +49,26 @@ class Sum:
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
         return sum(field(x, t) for field in self.fields)
+
+
+@dataclass(frozen=True)
+class Product:
+    fields: tuple[Field, ...]
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
+        return math.prod(field(x, t) for field in self.fields)
+
+
+@dataclass(frozen=True)
+class Swaying:
+    """`field` times 1 + share · sin(pace · t)."""
+
+    field: Field
+    share: float
+    pace: float
+
+    def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
+        return (1 + self.share * math.sin(self.pace * t)) * self.field(x, t)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,9 @@ _SHORTEST_SIDE = {1: 6.75, 2: 6.75, 3: 5.25}
 _CELLS = {1: (24,), 2: (14, 12), 3: (8, 6, 6)}
 # A stencil that widens is accurate only once h is small in absolute terms.
 SMALL_BOX = 5 / 64
+STRETCH = 4.0  # by which T/h is raised, where a time step of h would be too long
+# In usual T's. For p < 2 a solution dies out after four or more; at p = 2 a seventh is left.
+_BEFORE_EXTINCTION, _BEFORE_DECAY = 2.5, 7.0
 
 
 def usual_grid(dim: int, cells: tuple[int, ...] = (), domain: Domain = ANY_BOX) -> Grid:
@@ -78,6 +81,19 @@ class ProblemSpec:
     def scaled(self, factor: float) -> "ProblemSpec":
         """On a box of another size, unless the box is fixed."""
         return self if self.domain.fixed else replace(self, grid=self.grid.scaled(factor))
+
+    def with_more_steps(self) -> "ProblemSpec":
+        """With a larger T/h, so that a time step that is tied to h is taken several times.
+
+        T grows like the square of the box, and h like the box. A fixed box gets slower data.
+        """
+        if self.domain.fixed:
+            return replace(self, slowness=STRETCH / min(self.scale, 1))
+        return self.scaled(STRETCH)
+
+    def lasting(self, slowness: float) -> float:
+        """`slowness`, as far as a solution that no data keep up has not died away by then."""
+        return min(slowness, _BEFORE_EXTINCTION if self.p < 2 else _BEFORE_DECAY)
 
     def holding(self, held: Sides) -> "ProblemSpec":
         """With these Dirichlet sides, if the conditions are mixed."""

@@ -60,6 +60,7 @@ class Outcome:
     _: KW_ONLY
     used: float | None = None
     resolution: float | None = None
+    data: Mapping[str, float] = field(default_factory=dict)  # the resolution for each datum
     worst: float | None = None  # of a violated bound, the excess; such a case is worth shrinking
     advice: str = ""
     cause: Cause | None = None  # what the check itself saw; the diagnosis may look deeper

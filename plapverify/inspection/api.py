@@ -248,7 +248,7 @@ def _report(inputs: Sequence[Input], statement: Statement, verdict: _Verdict) ->
         advice=guesses if verdict.has("fail", "inconclusive") else (),
         revision=REVISION,
         fit=verdict.fit,
-        coverage=coverage_of(checks, [(entry, dim, statement.p)]),
+        coverage=coverage_of(checks, {(entry, dim, statement.p): ()}),
     )
 
 

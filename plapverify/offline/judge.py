@@ -13,6 +13,7 @@ from plapverify.errors import InputError
 from plapverify.files.formats import pick_result
 from plapverify.files.results import read_result
 from plapverify.files.solution import digits
+from plapverify.legacy import jobs
 from plapverify.offline.manifest import Manifest, fingerprint
 from plapverify.report.model import CheckResult, Report
 from plapverify.subject.calls import LocalHost
@@ -37,12 +38,17 @@ def judge(folder: Path) -> Report:
     adapters, work = AdapterCache(LocalHost(replace(subject, halo=1))), manifest.work()
 
     def result(task: Task) -> CheckResult:
-        keys = {r: [fingerprint(problem) for problem in posed] for r, posed in work[task].items()}
-        missing = [manifest.problems[k] for each in keys.values() for k in each if k not in answers]
-        solved = [r for r, each in keys.items() if all(key in answers for key in each)]
+        cases, missing = [], list[str]()
+        for case, posed in work[task]:
+            keys = {r: [fingerprint(problem) for problem in each] for r, each in posed.items()}
+            missing += [
+                manifest.problems[k] for ks in keys.values() for k in ks if k not in answers
+            ]
+            solved = [r for r, each in keys.items() if all(key in answers for key in each)]
+            cases += [{**case, "grids": solved}] if solved else []
         found = not_run(task, "No problem suits this source, boundary and p.")
-        if solved:
-            found = replay(adapters, task, {"problem": task.variant, "grids": solved})
+        if cases:
+            found = replay(adapters, task, *cases)
         # With grids left out, only a fault of a single result is certain.
         if missing and (found.status != "fail" or found.series):
             found = not_run(task, f"{len(missing)} of its results are missing: {_some(missing)}.")
@@ -54,7 +60,10 @@ def judge(folder: Path) -> Report:
     notes = ["Judged from files, so no guarantee was checked.", *_rounding_note(answers)]
     if strangers:
         notes.append(f"Ignored, since they are not named for this export: {_some(strangers)}.")
-    return assemble(Declaration.of(subject), manifest.options(), list(work), results, notes)
+    is_old = manifest.schema in jobs.SCHEMAS
+    notes += [jobs.NOTE] * is_old
+    declaration = Declaration.of(subject)
+    return assemble(declaration, manifest.options(), list(work), results, notes, not is_old)
 
 
 def _files(results: Path, manifest: Manifest) -> tuple[dict[str, Path], list[str]]:

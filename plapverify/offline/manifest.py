@@ -4,30 +4,36 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from plapverify.adapters import ADAPTERS
+from plapverify.check import Request
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
+from plapverify.equation.generic import USUAL_DRAW
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
+from plapverify.evidence.outcome import Case
+from plapverify.legacy import jobs
 from plapverify.profiles import profile_named
 from plapverify.report import disk
 from plapverify.subject.declaration import Declaration, Subject
 
-SCHEMA = 2
+SCHEMA = 3
 # Per dimension, the first and the last power of two by which a problem's own grid is refined. Four
 # grids are the fewest that can fail a small error; the cheap problems in 1-D get five.
 _HALVINGS = {1: (0, 4), 2: (-1, 2), 3: (0, 2)}
 _HALVINGS_IN_TIME = 5
-_HALVINGS_IN_SCHEMA_1 = {1: 6, 2: 4, 3: 3}
-_PROBLEMS_IN_SCHEMA_1 = (
-    *("barenblatt", "inverted", "decay", "wave", "forced"),
-    *("torsion", "harmonic", "manufactured", "plane"),
-)
 FILE = "manifest.json"
+
+
+class Exported(NamedTuple):
+    """One case of a check, and its problems on each grid."""
+
+    case: Case
+    problems: dict[float, list[Problem]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,34 +78,51 @@ class Manifest:
     def options(self) -> Options:
         return Options(profile=self.profile, dims=self.dims, ps=self.ps)
 
-    def work(self) -> dict[Task, dict[float, list[Problem]]]:
-        """Each check that can be judged from files, with its problems on each grid."""
+    def work(self) -> dict[Task, list[Exported]]:
+        """Each check that can be judged from files, with its cases."""
         declaration, options = Declaration.of(self.subject(print)), self.options()
+        tasks = plan(declaration, options.profile, options.dims, options.ps)
         work = {}
-        for task in plan(declaration, options.profile, options.dims, options.ps):
-            if (posed := task.method.posed) and (grids := self._grids(task)):
-                spec = ADAPTERS[task.entry].declared_spec(declaration, task.dim, task.p)
-                problems = {r: posed(spec, task.variant, [r]) for r in grids}
-                work[task] = problems if all(problems.values()) else {}
+        for task in tasks:
+            if task.method.exported is None:
+                continue
+            spec = ADAPTERS[task.entry].declared_spec(declaration, task.dim, task.p)
+            if self.schema in jobs.SCHEMAS:
+                cases, grids = jobs.released(self.schema, task, spec, self._deeper, self._grids)
+            else:
+                # A draw that no version of Hypothesis can change, since results outlive those.
+                request = Request(
+                    profile_named(self.profile), task.variant, task.depth, lambda _: USUAL_DRAW
+                )
+                cases, grids = (
+                    [*task.method.exported(spec, request)] * task.needed,
+                    self._grids(task),
+                )
+            found = [
+                Exported(case, {r: task.method.posed(spec, case, r) for r in grids})
+                for case in cases
+            ]
+            if found:
+                work[task] = [each for each in found if all(each.problems.values())]
         return work
 
     def posed(self) -> dict[str, Problem]:
         """Every problem, by its fingerprint."""
-        groups = (group for grids in self.work().values() for group in grids.values())
+        cases = (case for cases in self.work().values() for case in cases)
+        groups = (group for case in cases for group in case.problems.values())
         return {fingerprint(problem): problem for group in groups for problem in group}
 
+    @property
+    def _deeper(self) -> int:
+        return profile_named(self.profile).deeper
+
     def _grids(self, task: Task) -> list[float]:
-        deeper = profile_named(self.profile).deeper
-        if self.schema == 1:
-            had = task.check == "convergence" and task.variant in _PROBLEMS_IN_SCHEMA_1
-            last = _HALVINGS_IN_SCHEMA_1[task.dim] + deeper * (task.dim < 3)
-            return [2.0**k for k in range(last + 1)] if had else []
         if task.check == "time-order":  # its grids are in time
             return [2.0**k for k in range(_HALVINGS_IN_TIME + 1)]
         first, last = _HALVINGS[task.dim]
         first = max(first, 0) if self.domain == "own" else first
         sharpest = task.check == "consistency" or (self.entry == "steady" and task.leads)
-        last += deeper or (sharpest and task.dim > 1)
+        last += self._deeper or (sharpest and task.dim > 1)
         return [2.0**k for k in range(first, last + 1)]
 
     def save(self, folder: Path) -> None:

@@ -3,7 +3,7 @@
 import math
 import platform
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Literal
@@ -25,7 +25,7 @@ Question = Literal["contract", "equation", "guarantees"]
 Place = tuple[str, int, float]  # an entry point, a dimension and p
 
 # Raise this when a check or a problem changes, so that a baseline does not blame the subject.
-REVISION = 2
+REVISION = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +47,7 @@ class CheckResult:
     trials: int = 0
     used: float | None = None  # the largest share of the bound that any trial used
     resolution: float | None = None  # the least error in a factor on Δ_p that would have failed
+    data: Mapping[str, float] = field(default_factory=dict)  # the same for each datum
     revision: int = 1  # the revision of the harness in which this check last changed
     figures: Mapping[str, float] = field(default_factory=dict)
     series: tuple[Series, ...] = ()
@@ -71,6 +72,9 @@ class Coverage:
     p: float
     resolution: float | None  # None if nothing was compared with the equation
     advice: str = ""  # what to declare or run if the resolution is not sufficient
+    # For each declared datum, the least relative error in it that would have failed, if any would.
+    data: Mapping[str, float | None] | None = None  # None in a report of schema 2
+    unseen: tuple[str, ...] = ()  # the data without a resolution that stand in the way of a pass
 
     @property
     def place(self) -> Place:
@@ -78,6 +82,10 @@ class Coverage:
 
     @property
     def sufficient(self) -> bool:
+        return self.is_sharp and not self.unseen
+
+    @property
+    def is_sharp(self) -> bool:
         return self.resolution is not None and self.resolution <= COARSEST_RESOLUTION
 
 
@@ -217,13 +225,25 @@ def full_name(id: str, entry: str) -> str:
     return id.rpartition(f"-{entry}-")[0]
 
 
-def coverage_of(checks: Iterable[CheckResult], places: Iterable[Place]) -> tuple[Coverage, ...]:
-    """Each of the `places` once, with the best resolution of its passing checks."""
-    best: dict[Place, float] = {}
-    for check in checks:
-        if check.status == "pass" and check.resolution is not None and check.resolution < math.inf:
-            best[check.place] = min(check.resolution, best.get(check.place, math.inf))
-    return tuple(Coverage(*place, best.get(place)) for place in dict.fromkeys(places))
+def coverage_of(
+    checks: Sequence[CheckResult], places: Mapping[Place, Iterable[str]]
+) -> tuple[Coverage, ...]:
+    """For each place and the data that count there, the best resolutions of its passing checks."""
+
+    def best(resolutions: Iterable[float | None], limit: float) -> float | None:
+        return min(
+            (each for each in resolutions if each is not None and each < limit), default=None
+        )
+
+    def at(place: Place) -> Coverage:
+        passed = [check for check in checks if check.place == place and check.status == "pass"]
+        # An error of the datum's whole size is to leave it out. If that would pass, it is unseen.
+        data = {
+            name: best((check.data.get(name) for check in passed), 1.0) for name in places[place]
+        }
+        return Coverage(*place, best((check.resolution for check in passed), math.inf), data=data)
+
+    return tuple(map(at, places))
 
 
 def _worst(statuses: Collection[str]) -> Verdict:

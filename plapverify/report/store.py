@@ -15,7 +15,7 @@ from plapverify.report.disk import Damaged, StrPath
 from plapverify.report.model import Comparison, Fit, Report
 from plapverify.subject.declaration import Declaration
 
-SCHEMA = 2
+SCHEMA = 3
 _WRITTEN_WHOLE = (Comparison, Fit)  # the other classes leave out a field that has its default
 # These fields of a declaration are written, and required, whatever their value.
 _ALWAYS_DECLARED = (

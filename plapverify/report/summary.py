@@ -1,20 +1,27 @@
 """What every view says first: why the verdict is what it is, and what a pass rests on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from statistics import median
 
 from plapverify.evidence.outcome import COARSEST_RESOLUTION
 from plapverify.legacy.reports import UNPROVEN
 from plapverify.report import text
 from plapverify.report.model import CheckResult, Comparison, Coverage, Fit, Report
-from plapverify.wording import counted, grouped, percent
+from plapverify.wording import counted, grouped, listed, percent
 
 _QUESTIONS = {
     "equation": "Does it solve the right equation?",
     "guarantees": "Does it keep the guarantees it claims?",
 }
 _ANSWERS = {"pass": "yes", "fail": "no", "inconclusive": "not settled", None: "not judged"}
+_DATA = {
+    "source": "the source",
+    "initial": "the initial values",
+    "coefficient": "the coefficient k",
+    "reaction": "the reaction",
+    "boundary": "the boundary data",
+}
 _NORMS = ("max error", "L¹ error")
 
 
@@ -43,7 +50,10 @@ def caveats(report: Report) -> list[str]:
     if not report.complete:
         return ["The run stopped early, so this report is partial."]
     if report.gaps and report.answers["equation"] == "inconclusive":
-        alike = grouped(report.gaps, lambda gap: (gap.resolution is None, gap.advice))
+        alike = grouped(
+            report.gaps,
+            lambda gap: (gap.resolution is None, gap.is_sharp and gap.unseen, gap.advice),
+        )
         return [_gap(gaps) for gaps in alike.values()]
     if report.own_verdict != "inconclusive" or report.counts["inconclusive"]:
         return []
@@ -56,7 +66,12 @@ def caveats(report: Report) -> list[str]:
 
 def _gap(gaps: list[Coverage]) -> str:
     where = text.places(gaps)
-    if measured := [gap.resolution for gap in gaps if gap.resolution is not None]:
+    if gaps[0].is_sharp:
+        unseen = listed([datum_in_words(name) for name in gaps[0].unseen], "or")
+        reason = (
+            f"No check was sensitive to {unseen} ({where}), so an error there could have passed."
+        )
+    elif measured := [gap.resolution for gap in gaps if gap.resolution is not None]:
         reason = (
             f"The comparison with the equation is too coarse ({where}). An error of up to "
             f"{percent(max(measured))} in a constant factor on Δ_p could have passed, "
@@ -92,6 +107,7 @@ def evidence(report: Report) -> dict[str, str]:
                 f"{percent(worst.resolution or 0)} at worst ({text.places([worst])}). "
                 f"A larger error in a constant factor on {what} would have failed."
             )
+            facts["Data"] = _weakest_datum(report.coverage)
         facts["Observed order"] = _orders(report)
         if report.answers["guarantees"] == "pass":
             facts["Guarantees"] = _guarantees(judged)
@@ -100,6 +116,21 @@ def evidence(report: Report) -> dict[str, str]:
     if report.fit:
         facts["Best fit"] = _fit(report.fit)
     return {label: fact for label, fact in facts.items() if fact}
+
+
+def datum_in_words(name: str) -> str:
+    return _DATA.get(name, f"the data on the side {name}")
+
+
+def _weakest_datum(coverage: Sequence[Coverage]) -> str:
+    stated = [(r, name, at) for at in coverage for name, r in (at.data or {}).items() if r]
+    if not stated:
+        return ""
+    resolution, name, place = max(stated, key=lambda each: each[0])
+    return (
+        f"{percent(resolution)} at worst, for {datum_in_words(name)} ({text.places([place])}). "
+        "A larger relative error in it would have failed."
+    )
 
 
 def _guarantees(judged: list[CheckResult]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from plapverify.adapters.base import Adapter
 from plapverify.arrays import Array, sup
 from plapverify.equation.catalogue import Builder
-from plapverify.equation.model_problem import ModelProblem, rescaled
+from plapverify.equation.model_problem import STRETCH, ModelProblem, rescaled
 from plapverify.errors import SubjectFault
 from plapverify.evidence import orders
 from plapverify.evidence.norms import Errors, compare, noise_floor
@@ -25,7 +25,6 @@ from plapverify.studies.ladder import Ladder
 
 _LEAST_NOISE = 1e-7  # of the height: no order is read from errors under it
 _NUDGE = 0.01  # of T, for the derivative of the exact solution in time
-_STRETCH = 4.0  # of the box, which makes T/h that many times larger
 _SAME = 0.05  # errors that differ by less than this share come from the same steps
 _FROM_STEPS = 0.5  # an error that comes from the steps changes by more in four times as many
 _MOST_DECADES = 4  # by which data are scaled; beyond that, a solver need not be accurate
@@ -114,17 +113,12 @@ class Convergence:
         return last.means(np.asarray(model.exact(x, (1 + _NUDGE) * T) - last.exact) / _NUDGE)
 
     def _steady_sensitivity(self, last: Errors) -> Array | None:
-        """Where at most one value is pinned, the rest goes like factor^(−1/(p−1))."""
-        model, walls = self.model, self.model.spec.boundary
-        if walls.closed or not model.boundary:
-            pinned = last.exact.mean() * walls.closed
-        elif walls.mixed and model.spec.dim == 1:
-            ends = last.problem.axes[0][[0, -1]]
-            pinned = last.problem.g(ends)[last.problem.dirichlet(ends)][0]
-        else:
+        """Where the source is the only datum, the solution goes like factor^(−1/(p−1))."""
+        model = self.model
+        if model.data.keys() - {"coefficient"} != {"source"}:
             return None
-        driven = model.source or model.flux
-        return last.means((pinned - last.exact) / (model.spec.p - 1)) if driven else None
+        level = last.exact.mean() * model.spec.boundary.closed
+        return last.means((level - last.exact) / (model.spec.p - 1))
 
     def _level(self, refinement: float) -> Level | None:
         adapter, model = self.adapter, self.model
@@ -185,7 +179,7 @@ def converge(adapter: Adapter, build: Builder, ladder: Ladder) -> Convergence:
         return found
     if adapter.spec.domain.fixed:
         return _in_a_fixed_box(found, build)
-    stretched = build(adapter.spec.scaled(_STRETCH))
+    stretched = build(adapter.spec.with_more_steps())
     assert stretched is not None
     before, refinement = found.errors[1], ladder.refinements[1]
     solved = adapter.solution(stretched, refinement)
@@ -213,7 +207,7 @@ def _in_a_fixed_box(found: Convergence, build: Builder) -> Convergence:
     adapter, spec = found.adapter, found.adapter.spec
     if _is_the_same_in_more_steps(found):
         return found
-    longer = build(replace(spec, slowness=_STRETCH / min(spec.scale, 1)))
+    longer = build(spec.with_more_steps())
     if longer and longer.T > found.model.T:
         again = _study(adapter, longer, found.ladder)
     else:
@@ -228,7 +222,7 @@ def _is_the_same_in_more_steps(found: Convergence) -> bool:
     This keeps the failure of a diffusivity that is never updated, which a shorter T would hide.
     """
     last, p = found.errors[-1], found.adapter.p
-    slower = _STRETCH * max(STEPS_TO_CONVERGE * last.problem.h / last.problem.T, 1)
+    slower = STRETCH * max(STEPS_TO_CONVERGE * last.problem.h / last.problem.T, 1)
     if math.log10(slower) > _MOST_DECADES * abs(p - 2):
         return False
     slowed = rescaled(found.model, slower ** (1 / (2 - p)))

@@ -5,13 +5,14 @@ from dataclasses import replace
 from plapverify.arrays import sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW
+from plapverify.equation.boundary import Dirichlet, Side
 from plapverify.evidence import orders
 from plapverify.evidence.outcome import Outcome, Picture, picture
 from plapverify.evidence.refinement import Study
 from plapverify.evidence.thresholds import ONE_STEP_ERROR
 from plapverify.studies.convergence import Convergence
 from plapverify.studies.ladder import Ladder
-from plapverify.studies.residuals import Residuals
+from plapverify.studies.residuals import OPERATOR, Residuals
 from plapverify.wording import percent, place
 
 UNSETTLED = (
@@ -55,20 +56,34 @@ def of_convergence(found: Convergence) -> Outcome:
 
 
 def of_residuals(found: Residuals) -> Outcome:
-    study, series = found.study, (found.study.series("weak residual"),)
-    share = f"{study.last.error:.3g} of the equation's terms"
-    seen = f"The weak residual is {share} at h = {study.last.h:.3g}"
+    study, last = found.study, found.residuals[-1]
+    what, unit = _residual_and_unit(found)
+    seen = f"The {what} is {study.last.error:.3g} of {unit} at h = {study.last.h:.3g}"
     if study.fate == "vanishes":
-        outcome = Outcome("pass", f"{seen}.", resolution=found.resolution)
+        data = found.resolutions
+        outcome = Outcome("pass", f"{seen}.", resolution=data.pop(OPERATOR, None), data=data)
     else:
-        centres, residual = found.bumps.centres, study.last.signed
-        where = f"{seen}, around {place(centres[abs(residual).argmax()])}."
+        centres, residual = last.centres, study.last.signed
+        where = last.seen or f"around {place(centres[abs(residual).argmax()])}"
         marked = abs(residual) >= NEARLY_LARGEST * sup(residual)
         outcome = replace(
-            _not_vanishing(study, "weak residual", "the equation's terms", where),
-            picture=lambda: picture(centres, {"weak residual": residual}, marked),
+            _not_vanishing(study, what, unit, f"{seen}, {where}."),
+            picture=lambda: picture(centres, {what: residual}, marked),
         )
+    series = (study.series(what),)
     return _unless_cut_short(replace(outcome, series=series, evidence=found), study, found.ladder)
+
+
+def _residual_and_unit(found: Residuals) -> tuple[str, str]:
+    if not (wall := found.wall):
+        return "weak residual", "the equation's terms"
+    if not isinstance(wall, Side):
+        return "error on the boundary", "the range of u"
+    holds_values = isinstance(found.model.spec.boundary[wall], Dirichlet)
+    return (
+        f"error on the side {wall.name}",
+        "the range of u" if holds_values else "the largest flux",
+    )
 
 
 def how_it_persists(study: Study, what: str, unit: str) -> str:

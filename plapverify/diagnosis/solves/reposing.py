@@ -37,4 +37,4 @@ def failed_problem(solver: Solver, failure: Failure) -> ModelProblem | None:
 
 def snapshots(solver: Solver, model: ModelProblem) -> list[WeakTerms]:
     posed = residuals.throughout(model)
-    return [residuals.balance(solver, posed(r))[0] for r in cheap_grids(solver.spec)[-2:]]
+    return [residuals.balance(solver, posed.problems(r))[0] for r in cheap_grids(solver.spec)[-2:]]

@@ -1,0 +1,231 @@
+"""The generic problem: every declared datum counts in it, and none has a symmetry.
+
+A mistake in reading a datum shows only if the datum changes under that mistake. So each one varies
+differently along every axis and in time, and opposite sides get different data. No solution is
+known, and the weak residual judges the result.
+
+All data derive from one shape U, a product of one profile for each axis that meets the conditions
+of that axis's sides. U is the initial value and gives the data of the sides, so that they agree.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from plapverify.arrays import Array, mesh, sup
+from plapverify.equation.boundary import Boundary, Dirichlet, Neumann, Periodic, Side, Sides
+from plapverify.equation.coefficient import CONSTANT
+from plapverify.equation.equation import Equation, state
+from plapverify.equation.fields import Affine, Constant, Product, Sum, Swaying
+from plapverify.equation.manufactured import Mound
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec
+from plapverify.equation.problem import Coordinates, Field
+from plapverify.equation.separable import ONE, Profile, Separable, Wave, mirrored
+
+# A draw is this many whole numbers under 100: for each axis, three for U, three for f and three
+# for k. Every draw gives data without symmetry, of about the same size.
+DRAW_SIZE = 27
+Draw = Sequence[int]
+USUAL_DRAW: Draw = (20, 50, 50) * (DRAW_SIZE // 3)
+
+_TILTS = (1.0, -0.75, 0.55)  # of the profiles along the axes, which differ so that a swap shows
+_SOURCE_SWAY, _FLUX_SWAY, _VALUE_SWAY = 0.8, 0.5, 0.1  # the shares by which they change in time
+_SWAY_ANGLE = 1.5  # they change like the sine of this times t/T
+_SINK = 0.7  # of the source's mean. So much is taken from an evolution's, which then changes sign.
+_LEAST_VALUE = 0.3  # of the range of U. Its least value lies this far above 0, so that g counts.
+_SAMPLED = 17  # points along each axis, on which the size of a shape is measured
+_GAUSS = np.polynomial.legendre.leggauss(24)  # integrates these data to round-off
+
+
+def role_patterns(boundary: Boundary) -> list[Sides]:
+    """Dirichlet sides for mixed conditions, which give every side each role, and oppose two."""
+    if not boundary.mixed:
+        return [boundary.having(Dirichlet)]
+    if len(boundary.sides) == 2:
+        return [((0, 0),), ((0, 1),), ((0, 0), (0, 1))]
+    first = tuple(side for side in boundary.sides if side.axis == 0 or side == (2, 0))
+    return [first, tuple(side for side in boundary.sides if side not in first)]
+
+
+def generic(spec: ProblemSpec, draw: Draw = USUAL_DRAW, moving: bool = False) -> ModelProblem:
+    """With `moving`, the data change in time as far as the declaration allows."""
+    walls, numbers = spec.boundary, np.reshape(draw, (3, 3, 3)) / 99
+    shape, k = shape_of(spec, numbers[0]), _coefficient(spec, numbers[2])
+    T = spec.duration / max(shape.stiffening, 1) / (CONSTANT if k else 1)
+    if not (spec.takes_source or any(c.takes_data for c in walls.conditions)):
+        T *= spec.lasting(spec.slowness) / spec.slowness
+    flux: Field = _Flux(shape, spec.equation, k)
+    source = _source(spec, numbers[1], k) if spec.takes_source else None
+    if spec.steady and walls.closed:
+        source, flux = _balanced(spec, source, flux)
+    initial: Field | None = None if spec.steady else shape
+    if spec.ball and not (spec.steady or walls.takes_values):  # U cannot vanish on its boundary
+        initial = Product((Mound(*spec.ball), _lopsided(spec, numbers[0], 0.3)))
+        T *= (spec.ball[1] / spec.side) ** 2
+    values: Field = shape
+    if moving and T:
+        pace = _SWAY_ANGLE / T
+        if source and spec.source == "transient":
+            source = Swaying(source, _SOURCE_SWAY, pace)
+        if any(walls[side].varies for side in walls.having(Neumann)):
+            flux = Swaying(flux, _FLUX_SWAY, pace)
+        values = _moving_values(spec, shape, pace)
+    return ModelProblem(
+        spec,
+        None,
+        T,
+        source=source,
+        boundary=values if walls.takes_values else None,
+        initial=initial,
+        flux=flux if walls.takes_flux else None,
+        coefficient=k,
+    )
+
+
+def shape_of(spec: ProblemSpec, numbers: Array) -> Separable:
+    """U, with a largest slope of 1. It is positive, and has no critical point if it may tilt."""
+    walls, bounds = spec.boundary, spec.grid.bounds
+    tilts = any(walls[k, 0].takes_data and walls[k, 1].takes_data for k in range(spec.dim))
+    # The power p − 1 magnifies each change of slope, so a tilted shape bends less as p grows.
+    bend = min(1.0, 2 / (spec.p - 1)) if tilts else 1.0
+    profiles = tuple(_profile(walls, axis, numbers[axis], bend) for axis in range(spec.dim))
+    shape, x = Separable(profiles, bounds), sample_points(spec)
+    # A prescribed flux must differ plainly from the gradient.
+    slope = 2 ** (1 / max(abs(spec.p - 2), 1)) if walls.takes_flux else 1.0
+    shape = replace(shape, scale=slope / sup(shape.jet(x).slope))
+    values = shape(x, 0.0)
+    shift = _LEAST_VALUE * np.ptp(values) - values.min()
+    return replace(shape, shift=float(shift) * walls.takes_offset)
+
+
+def sample_points(spec: ProblemSpec) -> Coordinates:
+    return mesh([np.linspace(low, high, _SAMPLED) for low, high in spec.grid.bounds])
+
+
+def _profile(walls: Boundary, axis: int, numbers: Array, bend: float) -> Profile:
+    """A lopsided function on [0, 1] that vanishes, or is level, where a side's datum is zero."""
+    flipped, size, phase = numbers[0] > 0.5, 0.85 + 0.3 * numbers[1], numbers[2]
+    low, high = (walls[axis, end] for end in (0, 1))
+    tilt, pi = 0.5 * bend * size * _TILTS[axis], math.pi
+    zero, level = (
+        [isinstance(c, kind) and not c.takes_data for c in (low, high)]
+        for kind in (Dirichlet, Neumann)
+    )
+    waves: Profile
+    if isinstance(low, Periodic):
+        waves = ONE, Wave(tilt, 2 * pi, 0.4 + phase / 2), Wave(tilt / 8, 4 * pi, 2.3)
+    elif all(level):
+        waves = ONE, Wave(tilt, pi, pi / 2), Wave(tilt / 8, 2 * pi, pi / 2)
+    elif all(zero):
+        return mirrored((Wave(1.0, pi, 0.0), Wave(0.1 * size * _TILTS[axis], 2 * pi, 0.0)), flipped)
+    elif any(zero):  # it rises from that side, to a level top if the other side has no flux
+        top = pi / 2 if any(level) else (0.7 + 0.3 * phase) * bend
+        return mirrored((Wave(1.0, top, 0.0), Wave(0.02 * size, 3 * top, 0.0)), zero[1])
+    elif any(level):
+        return mirrored((ONE, Wave(tilt, 1.2 + 0.3 * phase, pi / 2)), level[1])
+    else:  # its slope differs at the two ends, and it has an inflection point
+        wavenumber = 1.5 * bend
+        waves = ONE, Wave(tilt / wavenumber, wavenumber, -0.3 * bend * (1 + phase))
+    return mirrored(waves, flipped)
+
+
+def _lopsided(spec: ProblemSpec, numbers: Array, amplitude: float) -> Separable:
+    """A positive field of about 1, which is periodic along the axes whose sides are."""
+
+    def profile(axis: int) -> Profile:
+        flipped, size, phase = numbers[axis]
+        periodic = isinstance(spec.boundary[axis, 0], Periodic)
+        wavenumber, start = (2 * math.pi, 0.3) if periodic else (2.2, -1.2)
+        wave = Wave(amplitude * (0.85 + 0.3 * size) * _TILTS[axis], wavenumber, start + 0.4 * phase)
+        return mirrored((ONE, wave), flipped > 0.5)
+
+    return Separable(tuple(map(profile, range(spec.dim))), spec.grid.bounds)
+
+
+def _coefficient(spec: ProblemSpec, numbers: Array) -> Field | None:
+    if spec.coefficient == "variable":
+        return replace(_lopsided(spec, numbers, 0.45), scale=CONSTANT / 2)
+    return Constant(CONSTANT) if spec.coefficient == "constant" else None
+
+
+def _source(spec: ProblemSpec, numbers: Array, k: Field | None) -> Field:
+    """Of the size that keeps up a slope of 1."""
+    width = 2 * spec.ball[1] if spec.ball else spec.side
+    # Where the data of the sides make the slope already, a strong source would undo it.
+    driven = spec.steady and any(c.takes_data for c in spec.boundary.conditions)
+    size = (0.6 if driven else 1.5 * spec.dim) / width * (CONSTANT / 2 if k else 1)
+    if not (spec.boundary.uniform or driven):  # the flux may have to cross the whole box
+        size /= 2
+    return replace(
+        _lopsided(spec, numbers, 0.6), scale=size, shift=-_SINK * size * (not spec.steady)
+    )
+
+
+def _moving_values(spec: ProblemSpec, shape: Separable, pace: float) -> Field:
+    """U, and a change in time that vanishes on the Dirichlet sides whose data are at rest."""
+    walls = spec.boundary
+    at_rest = [side for side in walls.having(Dirichlet) if not walls[side].varies]
+    if len(at_rest) == len(walls.having(Dirichlet)):
+        return shape
+    change = Sum((Swaying(shape, _VALUE_SWAY / max(spec.p - 1, 1), pace), Affine(shape, -1.0)))
+    return Sum((shape, Product((change, *(_distance(spec, side) for side in at_rest)))))
+
+
+def _distance(spec: ProblemSpec, side: Side) -> Separable:
+    """Rises from 0 on this side to 1 on the opposite one."""
+    level, rising = (ONE,), (Wave(1.0, math.pi / 2, 0.0),)
+    axes = range(spec.dim)
+    profiles = (mirrored(rising, bool(side.end)) if k == side.axis else level for k in axes)
+    return Separable(tuple(profiles), spec.grid.bounds)
+
+
+@dataclass(frozen=True)
+class _Flux:
+    """k D ∇U, with the axis first."""
+
+    shape: Separable
+    equation: Equation
+    k: Field | None
+
+    def __call__(self, x: Coordinates, t: float) -> Array:
+        gradient = np.moveaxis(self.shape.gradient(x), 0, -1)
+        flux = self.equation.flux(gradient, state(x, self.shape(x, t)))
+        return np.asarray(np.moveaxis(flux, -1, 0) * (self.k(x, t) if self.k else 1.0))
+
+
+@dataclass(frozen=True)
+class _Along:
+    """The vector field that has `component` along one axis."""
+
+    component: Field
+    axis: int
+
+    def __call__(self, x: Coordinates, t: float) -> Array:
+        return np.asarray(np.multiply.outer(np.eye(len(x))[self.axis], self.component(x, t)))
+
+
+def _balanced(spec: ProblemSpec, source: Field | None, flux: Field) -> tuple[Field | None, Field]:
+    """Data with ∫ f + ∮ flux · n = 0, without which a closed box has no steady solution."""
+    open_sides = [side for side in spec.boundary.sides if spec.boundary[side].takes_data]
+    gain = sum(_integral(spec, flux, side) for side in open_sides)
+    if source:
+        gain += _integral(spec, source)
+        return Affine(source, shift=-gain / _integral(spec, Constant(1.0))), flux
+    if not open_sides:
+        return None, flux
+    outlet = _Along(_distance(spec, open_sides[0].opposite), open_sides[0].axis)
+    return None, Sum((flux, Affine(outlet, -gain / _integral(spec, outlet, open_sides[0]))))
+
+
+def _integral(spec: ProblemSpec, field: Field, side: Side | None = None) -> float:
+    """Of `field` over the box, or of its outward component over one side."""
+    nodes, weights = _GAUSS
+    rules = [((a + b + (b - a) * nodes) / 2, (b - a) * weights / 2) for a, b in spec.grid.bounds]
+    if side:
+        rules[side.axis] = np.array([spec.grid.bounds[side.axis][side.end]]), np.ones(1)
+    values = np.asarray(field(mesh([x for x, _ in rules]), 0.0))
+    values = side.outward * values[side.axis] if side else values
+    return float((reduce(np.multiply.outer, [w for _, w in rules]) * values).sum())

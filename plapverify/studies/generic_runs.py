@@ -1,0 +1,55 @@
+"""The runs of the generic problem, which the checks of the interior and of the sides share.
+
+A case holds the `draw` of its data, the `roles` of the sides under mixed conditions, and whether
+the run is `long`. A brief run is sharp and cheap. A long one shows what takes time: data that are
+not updated, and a wall that lets go.
+"""
+
+from collections.abc import Iterator
+
+from hypothesis import strategies as st
+
+from plapverify.adapters.solver import Solver
+from plapverify.check import Depth, Request
+from plapverify.equation.generic import DRAW_SIZE, USUAL_DRAW, generic, role_patterns
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec
+from plapverify.evidence.outcome import Case
+from plapverify.studies.ladder import Ladder, budget
+from plapverify.studies.residuals import briefly, late
+
+DRAWS = st.lists(st.integers(0, 99), min_size=DRAW_SIZE, max_size=DRAW_SIZE)
+
+# A widening stencil converges slowly, and short runs are cheap enough to follow it further.
+_WIDENING_HALVINGS = {1: 8, 2: 4, 3: 3}
+
+
+def needs_a_long_run(spec: ProblemSpec, depth: Depth) -> bool:
+    """For data that change in time, and where no exact solution can be posed for long enough."""
+    moving = spec.source == "transient" or spec.boundary.varies
+    return depth == Depth.EVERY and not spec.steady and (moving or spec.domain.fixed)
+
+
+def cases(spec: ProblemSpec, request: Request, long: bool = False) -> Iterator[Case]:
+    for roles in range(len(role_patterns(spec.boundary))):
+        case = {"draw": request.draw(DRAWS), "roles": roles, "long": long}
+        yield {**case, **budget(spec.dim, request.profile)}
+
+
+def model_of(spec: ProblemSpec, case: Case) -> ModelProblem:
+    spec = spec.holding(role_patterns(spec.boundary)[case.get("roles", 0)])
+    draw = case.get("draw", USUAL_DRAW)
+    if spec.steady:
+        return generic(spec, draw)
+    if not case.get("long"):
+        return briefly(generic(spec, draw))
+    return late(generic(spec.with_more_steps(), draw, moving=True))
+
+
+def ladder_of(solver: Solver, case: Case) -> Ladder:
+    if solver.widens and not case.get("long"):
+        return Ladder.scattered(_WIDENING_HALVINGS[solver.dim])
+    return Ladder.of(case, solver.spec, solver.widens)
+
+
+def data_of(case: Case) -> str:
+    return "smooth and without symmetry" + (", over a long run" if case.get("long") else "")
