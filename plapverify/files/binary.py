@@ -1,19 +1,23 @@
 """Arrays out of NumPy, MATLAB and HDF5 files, with sizes checked before anything is allocated."""
 
 import io
+import json
 import math
 import struct
 import warnings
 import zipfile
 import zlib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
+from plapverify.arrays import mesh
 from plapverify.errors import InputError
-from plapverify.files.limits import inflated, naming, parsing, require_room
+from plapverify.files.frames import MatlabArrays
+from plapverify.files.limits import Damaged, inflated, naming, parsing, require_few, require_room
 
 _MAT_HEADER, _MAT_MATRIX, _MAT_COMPRESSED = 128, 14, 15
 _MAT_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -50,11 +54,11 @@ def from_npz(data: bytes) -> dict[str, Any]:
     return arrays
 
 
-def from_hdf5(path: Path, name: str | None = None) -> dict[str, Any]:
+def from_hdf5(source: Path | io.BytesIO, name: str | None = None) -> dict[str, Any]:
     """The real dataset with this name, or all of them under the last part of their names."""
     import h5py
 
-    if not path.is_file():
+    if isinstance(source, Path) and not source.is_file():
         raise InputError("no such file")
     found: dict[str, Any] = {}
 
@@ -62,10 +66,11 @@ def from_hdf5(path: Path, name: str | None = None) -> dict[str, Any]:
         if isinstance(item, h5py.Dataset) and item.dtype.kind in "fiu":
             is_text = item.attrs.get("MATLAB_class") in (b"char", b"logical")
             if not is_text and not where.startswith("#"):
-                last = where.removesuffix("/value").rpartition("/")[2]  # Octave adds /value
-                found[where if last in found else last] = item
+                found[where.removesuffix("/value")] = item  # Octave adds /value
 
-    with parsing("HDF5 file"), h5py.File(path, "r", locking=False) as file:
+    with parsing("HDF5 file"), h5py.File(source, "r", locking=False) as file:
+        if name is None and "VTKHDF" in file and "Steps" in file["VTKHDF"]:
+            raise InputError("is a VTKHDF file with time steps; save .vtu files with a .pvd file")
         if name is None:
             file.visititems(visit)
         elif name in file:
@@ -75,13 +80,32 @@ def from_hdf5(path: Path, name: str | None = None) -> dict[str, Any]:
         require_room(sum(item.nbytes for item in found.values()), "unpacked, it")
         if any(item.external or item.is_virtual for item in found.values()):
             raise InputError("keeps its numbers in other files; save them in this one")
-        # MATLAB and Octave store the axes of an array in reverse order.
-        return {
-            key: np.asarray(item).T
-            if "MATLAB_class" in item.attrs or "OCTAVE_NEW_FORMAT" in item.parent.attrs
-            else np.asarray(item)
-            for key, item in found.items()
+        if name is not None:
+            return {name: np.asarray(found[name])}
+        lasts = {where: where.rpartition("/")[2] for where in found}
+        counts = Counter(lasts.values())
+        arrays = {
+            last if counts[last] == 1 and not last[0].isdigit() else where: np.asarray(found[where])
+            for where, last in lasts.items()
         }
+        marks = {key for item in found.values() for key in (*item.attrs, *item.parent.attrs)}
+        if marks & {"MATLAB_class", "OCTAVE_NEW_FORMAT"}:  # these store the axes in reverse order
+            return MatlabArrays({key: array.T for key, array in arrays.items()})
+        return _py_pde_centres(file) | arrays
+
+
+def _py_pde_centres(file: Any) -> dict[str, Any]:
+    """The centres of the cells of the Cartesian grid that py-pde describes in an attribute."""
+    stated = json.loads(file.attrs["field_attributes"]) if "field_attributes" in file.attrs else {}
+    stated = stated or (file["data"].attrs if "data" in file else {})
+    grid = json.loads(stated["grid"]) if "grid" in stated and "class" in stated else {}
+    if grid.get("class") not in ("CartesianGrid", "UnitGrid"):
+        return {}
+    require_few(math.prod(grid["shape"]))
+    bounds = grid.get("bounds") or [(0, n) for n in grid["shape"]]
+    pairs = zip(bounds, grid["shape"], strict=True)
+    axes = [low + (high - low) * (np.arange(n) + 0.5) / n for (low, high), n in pairs]
+    return dict(zip("xyz", mesh(axes), strict=False))
 
 
 def from_mat(data: bytes) -> dict[str, Any]:
@@ -94,7 +118,7 @@ def from_mat(data: bytes) -> dict[str, Any]:
         stream: Any = io.BytesIO(_unpacked(data))
         names = [name for name, _, kind in whosmat(stream) if kind != "logical"]
         arrays = loadmat(stream, variable_names=names, mat_dtype=True)
-    return {name: arrays[name] for name in names if arrays[name].dtype.kind in "fiu"}
+    return MatlabArrays({name: arrays[name] for name in names if arrays[name].dtype.kind in "fiu"})
 
 
 def _unpacked(data: bytes) -> bytes:
@@ -106,11 +130,13 @@ def _unpacked(data: bytes) -> bytes:
         element = data[position : position + tag.size + size]
         position += tag.size + size
         if kind == _MAT_COMPRESSED:
-            element = inflated(zlib.decompressobj(), element[tag.size :])
+            packed = element[tag.size :]
+            size = tag.unpack(zlib.decompressobj().decompress(packed, tag.size))[1]
+            element = inflated(zlib.decompressobj(), packed, tag.size + size)
         total += len(element)
         require_room(total, "unpacked, it")
         if tag.unpack_from(element) != (_MAT_MATRIX, len(element) - tag.size):
-            raise ValueError("a variable is cut short")
+            raise Damaged("a variable is cut short")
         if _is_real_array(element, tag):
             kept.append(element)
     return b"".join(kept)
@@ -125,5 +151,5 @@ def _is_real_array(element: bytes, tag: struct.Struct) -> bool:
         kind, size = tag.unpack_from(element, position)
         position += tag.size + (0 if kind >> 16 else size + -size % 8)  # small ones sit in the tag
         if kind & 0xFFFF not in _MAT_PLAIN_TYPES or position > len(element) + 7:
-            raise ValueError("a variable has a wrong type or size")
+            raise Damaged("a variable has a wrong type or size")
     return True

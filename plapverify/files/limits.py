@@ -1,9 +1,17 @@
-"""The limits on a result's size, which are checked before the memory is taken."""
+"""How a file is refused: for its size, before the memory is taken, or for its content."""
 
+import binascii
+import gzip
+import lzma
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
 
 from plapverify.errors import InputError
 
@@ -11,6 +19,23 @@ from plapverify.errors import InputError
 MAX_BYTES = 512 * 2**20
 MAX_POINTS = 10**7  # also the rows of a table
 MAX_VALUES = 5 * 10**7  # points times snapshots
+
+_FOLDER = (
+    'is a folder; name a file in it, or numbered files as in "folder/u_*.txt". '
+    "In place of an ADIOS .bp folder, save XDMF or VTK files"
+)
+_BROKEN_PACKING = (
+    EOFError,
+    binascii.Error,
+    gzip.BadGzipFile,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class Damaged(Exception):
+    """A file breaks its format. The message says how."""
 
 
 def require_room(size: int, what: str) -> None:
@@ -30,7 +55,7 @@ def read_bytes(path: Path) -> bytes:
     """The content of a file that is within the size limit."""
     try:
         if not path.is_file():
-            raise InputError("is a folder; name a file in it" if path.is_dir() else "no such file")
+            raise InputError(_FOLDER if path.is_dir() else "no such file")
         size = path.stat().st_size
         require_room(size, f"{size:,} bytes")
         return path.read_bytes()
@@ -38,24 +63,36 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}") from None
 
 
-def inflated(decompressor: Any, packed: bytes) -> bytes:
-    """What a zlib or lzma `decompressor` makes of `packed`."""
-    data: bytes = decompressor.decompress(packed, MAX_BYTES + 1)
-    require_room(len(data), "unpacked, it")
+def inflated(decompressor: Any, packed: bytes, size: int) -> bytes:
+    """The `size` bytes that a zlib or lzma `decompressor` is said to make of `packed`."""
+    require_room(size, "unpacked, it")
+    data: bytes = decompressor.decompress(packed, size + 1)
+    if len(data) != size:
+        raise Damaged("its compressed data do not have the size that it announces")
     return data
 
 
 @contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """Report as a damaged file whatever a parser raises, since none has a single error type."""
+    """Turn whatever a parser raises into a refusal, which calls only proven damage so."""
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     except InputError:
         raise
-    except Exception as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
-        cause = cause or "its content does not follow the format"
+    except Damaged as error:
+        raise InputError(f"damaged {kind}: {error}; write it again") from None
+    except ParseError as error:
+        cause = f"its XML breaks at line {error.position[0]}"
         raise InputError(f"damaged {kind}: {cause}; write it again") from None
+    except _BROKEN_PACKING:
+        cause = "its packed data are cut short or altered"
+        raise InputError(f"damaged {kind}: {cause}; write it again") from None
+    except Exception:
+        raise InputError(
+            f"this {kind} is incomplete, or uses a part of its format that is not read here; "
+            "check that the run has finished, or save rows of x [y [z]] u as text"
+        ) from None
 
 
 @contextmanager
@@ -64,4 +101,9 @@ def naming(name: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(printable(f"{name}: {error}")) from None
+
+
+def printable(text: str) -> str:
+    """`text` with a question mark for each character that a terminal could not show."""
+    return "".join(c if c.isprintable() and c != "\ufffd" else "?" for c in text)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from plapverify.files.frames import Numbers
+from plapverify.files.frames import MatlabArrays
 from plapverify.files.limits import require_few
 from plapverify.files.stream import numbers_in
 
@@ -12,9 +12,9 @@ OCTAVE_VARIABLE = re.compile(r"^# name: (\w+)\n# type: (.*)\n((?:#.*\n)*)", re.M
 _REAL = re.compile(r"(global )?((float|u?int\d+) )?(matrix|scalar)")
 
 
-def from_octave(text: str) -> dict[str, Numbers]:
+def from_octave(text: str) -> MatlabArrays:
     """The real arrays, by name. The members of a structure count as variables."""
-    heads, arrays = list(OCTAVE_VARIABLE.finditer(text)), {}
+    heads, arrays = list(OCTAVE_VARIABLE.finditer(text)), MatlabArrays()
     for head, end in zip(heads, [*(head.start() for head in heads[1:]), None], strict=True):
         name, kind, notes = head.groups()
         if not (_REAL.fullmatch(kind) or kind.endswith("range")):

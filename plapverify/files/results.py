@@ -10,20 +10,20 @@ import numpy as np
 from plapverify.arrays import Array
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
-from plapverify.files.formats import Content, load
-from plapverify.files.frames import Numbers
+from plapverify.files.formats import Content, frames_of, load
+from plapverify.files.frames import Hints, Numbers, copies
 from plapverify.files.layouts import on_grid
 from plapverify.files.limits import naming
+from plapverify.files.names import coordinates_among
 from plapverify.files.solution import (
     Solution,
-    copies,
     digits,
     field_names,
-    frames_of,
     row_name,
     solution_in,
 )
 from plapverify.files.text import Table
+from plapverify.files.times import with_times
 
 _SINGLE_DIGITS = 9  # single precision prints up to this many, and its tolerances are then fair
 _SAME_TIME = 1e-5  # relative; a time may have been printed with six digits
@@ -33,9 +33,10 @@ _SAME_VALUE = 1e-6  # relative; each cell of a mesh file may compute its own cop
 def read_result(path: Path, problem: Problem) -> Any:
     """Values on `problem.axes`, or `(points, values)`. The content tells the format."""
     with naming(path):
-        content = load(path)
+        content = load(path, Hints(dim=problem.dim))
         points, values = _arranged(content, problem)
     is_text = isinstance(content, Table) and content.lines is not None
+    is_text = is_text or (isinstance(content, list) and content[0].is_text)
     if is_text and digits(values) <= _SINGLE_DIGITS:
         with np.errstate(over="ignore"):
             values = values.astype(np.float32)
@@ -50,7 +51,7 @@ def _arranged(content: Content, problem: Problem) -> tuple[Array | None, Numbers
             if {"X", "points"} & {*content} and "u" not in content:
                 raise
         content = Table(_lone_array(content))
-    if not isinstance(content, Table) or content.names:
+    if not isinstance(content, Table) or coordinates_among(content.names):
         return _with_coordinates(content, problem)
     numbers, shape = content.numbers, tuple(map(len, problem.axes))
     if numbers.ndim == 2 and problem.dim + 1 in numbers.shape and numbers.shape != shape:
@@ -65,7 +66,9 @@ def _arranged(content: Content, problem: Problem) -> tuple[Array | None, Numbers
 
 
 def _with_coordinates(content: Content, problem: Problem) -> tuple[Array | None, Numbers]:
-    frames = frames_of(content, problem.dim)
+    frames = frames_of(content, hints := Hints(dim=problem.dim))
+    if any(frame.time_unit for frame in frames):
+        frames = with_times(frames, hints)
     names = field_names(frames)
     if len(names) > 1 and "u" not in map(str.lower, names):
         raise InputError(f"has the fields {', '.join(names)}; name the solution u")

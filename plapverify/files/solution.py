@@ -10,16 +10,16 @@ import numpy as np
 
 from plapverify.arrays import Array
 from plapverify.errors import InputError
-from plapverify.files.formats import Content
-from plapverify.files.frames import Cells, Frame, Numbers
+from plapverify.files.boxes import box_map
+from plapverify.files.frames import SAME_POINT as SAME_POINT
+from plapverify.files.frames import Cells, Frame, Hints, Numbers, Remark
+from plapverify.files.frames import copies as copies
 from plapverify.files.limits import require_few
-from plapverify.files.text import Table
-from plapverify.files.variables import from_table, from_variables
+from plapverify.files.names import is_counter, unnumbered
 
 _LABELS = ("vtk", "gmsh:", "medit:", "avsucd:")  # how the fields that a format adds begin
 _SAMPLE = 2000  # values that are enough to tell the number of digits
-# Copies of a point agree to this share of the domain's size, which allows for single precision.
-SAME_POINT = 4e-7
+_SHOWN = 12  # fields that a message lists
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,9 @@ class Solution:
     vertices: Array
     lines: Numbers | None
     fields: Mapping[str, Numbers] = dataclasses.field(default_factory=dict)
+    name: str = "u"  # of the field
+    quantum: float = 0.0  # the step between values that were packed into integers
+    remarks: tuple[Remark, ...] = ()
 
     @property
     def on_cells(self) -> bool:
@@ -55,34 +58,20 @@ def digits(values: Numbers) -> int:
     return max(len(text.replace(".", "").strip("-0")) for text in written)
 
 
-def frames_of(content: Content, dim: int | None = None, meshgrid: bool = False) -> list[Frame]:
-    """`dim` is the number of coordinates, if it is known."""
-    if isinstance(content, list):
-        return content
-    if not isinstance(content, Table):
-        return from_variables(content, dim, meshgrid)
-    numbers, widths = content.numbers, (dim + 1,) if dim else (2, 3, 4)
-    if content.names or (numbers.ndim == 2 and numbers.shape[1] in widths):
-        return from_table(content, dim)
-    if numbers.ndim == 2 and len(numbers) in widths:
-        return from_table(Table(numbers.T), dim)
-    raise InputError(
-        f"holds numbers in shape {numbers.shape} with no coordinates named; save rows of "
-        "x [y [z]] u, under a header if there are more columns, or arrays named x, y, z and u"
-    )
-
-
 def _fields(frames: Sequence[Frame]) -> list[tuple[str, Numbers]]:
     """Each scalar field of each frame."""
     held = [b.fields for frame in frames for b in _volume_cells(frame)[:1]]
     return [item for fields in [frame.fields for frame in frames] + held for item in fields.items()]
 
 
+def _is_label(name: str) -> bool:
+    return name == "Label" or name.lower().startswith(_LABELS)
+
+
 def field_names(frames: Sequence[Frame]) -> list[str]:
     """The fields that may be the solution: no labels, ranks or constant data beside others."""
-    held = [item for item in _fields(frames) if not item[0].lower().startswith(_LABELS)]
-    held = [item for item in held if item[0] != "Label"]
-    counts = Counter(name for name, values in held if values.dtype.kind == "f")
+    held = [item for item in _fields(frames) if not _is_label(item[0])]
+    counts = Counter(name for name, v in held if v.dtype.kind == "f" or name.lower() == "u")
     counts = counts or Counter(name for name, _ in held)
     evolves = len({frame.time for frame in frames}) > 1 and max(counts.values(), default=0) > 1
     return [name for name in counts if counts[name] > evolves or name.lower() == "u"]
@@ -98,7 +87,28 @@ def solution_in(frames: Sequence[Frame], field: str | None) -> Solution:
             series = _series(frames, other)
             if len(series.times) == 1 or np.array_equal(series.times, solution.times):
                 fields[other] = np.broadcast_to(_aligned(series, solution), solution.values.shape)
-    return replace(solution, fields=fields)
+    own = [frame for frame in frames if name in frame.names]
+    remarks = dict.fromkeys(remark for frame in own for remark in frame.remarks)
+    if others := [n for n in names if n != name and not _is_label(n) and not is_counter(n)]:
+        remarks[Remark(f"Its other fields are {_listing(others)}.")] = None
+    quantum = max(frame.quanta.get(name, 0.0) for frame in own)
+    return replace(solution, fields=fields, name=name, quantum=quantum, remarks=tuple(remarks))
+
+
+def in_box(solution: Solution, hints: Hints) -> Solution:
+    """The solution with any node numbers for coordinates mapped into the box of the `hints`."""
+    scale, shift, remarks = box_map(solution.vertices, solution.on_cells, hints)
+    points, vertices = solution.points, solution.vertices
+    if hints.bounds:
+        vertices = shift + scale * vertices
+        points = shift + scale * points if solution.on_cells else vertices
+    return replace(
+        solution, points=points, vertices=vertices, remarks=(*solution.remarks, *remarks)
+    )
+
+
+def _listing(names: Sequence[str]) -> str:
+    return ", ".join(names[:_SHOWN]) + (", …" if len(names) > _SHOWN else "")
 
 
 def _series(frames: Sequence[Frame], name: str) -> Solution:
@@ -123,7 +133,10 @@ def _chosen(names: list[str], field: str | None) -> str:
         if len(wanted) == 1:
             return wanted[0]
     problem = "has several fields" if field is None else f"has no field {field!r}, only"
-    raise InputError(f"{problem}: {', '.join(names)}; choose the solution with --field NAME")
+    remedy = "choose the solution with --field NAME"
+    if len(set(map(unnumbered, names))) < len(names):
+        remedy += ", or give --dt if the numbered ones are its snapshots"
+    raise InputError(f"{problem}: {_listing(names)}; {remedy}")
 
 
 def _volume_cells(frame: Frame) -> list[Cells]:
@@ -168,15 +181,3 @@ def ranks(x: Array, gap: float) -> Numbers:
     """The rank of each coordinate among the distinct ones, which are more than `gap` apart."""
     distinct, rank = np.unique(x, return_inverse=True)
     return np.cumsum(np.diff(distinct, prepend=distinct[0]) > gap)[rank]
-
-
-def copies(points: Array) -> tuple[Numbers, Numbers]:
-    """The row of the first copy of each distinct point, and for each row its distinct point."""
-    size = np.ptp(points, axis=0).max()
-    # Round-off is removed on a lattice, shifted so that it cuts through no round coordinate.
-    keys = np.floor((points - points.min(axis=0)) / (SAME_POINT * size or 1) + 1 / np.pi)
-    order = np.lexsort(keys.T[::-1])
-    is_new = np.diff(keys[order], axis=0, prepend=-1).any(axis=1)
-    group = np.empty(len(points), dtype=np.intp)
-    group[order] = np.cumsum(is_new) - 1
-    return order[is_new], group

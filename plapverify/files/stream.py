@@ -1,11 +1,13 @@
 """Lines of text between blocks of numbers, as legacy VTK and Gmsh files have them."""
 
 import re
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from plapverify.files.frames import Numbers
+from plapverify.files.limits import Damaged
 
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
 _CHUNK = 2**22  # bytes of text that are parsed at a time
@@ -21,7 +23,7 @@ def numbers_in(text: str | bytes, dtype: Any) -> Numbers:
             wide = np.float64 if np.dtype(dtype).kind == "f" else np.int64
             return np.fromstring(text, wide, sep=" ").astype(dtype, copy=False)
     except (ValueError, DeprecationWarning):
-        raise ValueError("there is text among the numbers") from None
+        raise Damaged("there is text among the numbers") from None
 
 
 class Stream:
@@ -36,10 +38,33 @@ class Stream:
         self.position = match.end()
         return match[1].decode(errors="replace").strip()
 
+    def counted_lines(self) -> list[str]:
+        """As many lines as the next one announces."""
+        count = int(self.line())
+        return list(islice(iter(self.line, ""), count))
+
+    def skip_past(self, keyword: bytes) -> None:
+        """Go to the line after the next `keyword`."""
+        self.position = self._find(keyword)
+        self.line()
+
+    def until(self, keyword: bytes, dtype: Any) -> Numbers:
+        """The numbers before the next `keyword`."""
+        end = self._find(keyword)
+        if self.byte_order:
+            return self.numbers((end - self.position) // np.dtype(dtype).itemsize, dtype)
+        text, self.position = self.data[self.position : end], end
+        return numbers_in(text, dtype)
+
+    def _find(self, keyword: bytes) -> int:
+        if (position := self.data.find(keyword, self.position)) < 0:
+            raise Damaged(f"it lacks {keyword.decode()}")
+        return position
+
     def numbers(self, count: int, dtype: Any) -> Numbers:
         width = np.dtype(dtype).itemsize if self.byte_order else 1
         if not 0 <= count * width <= len(self.data) - self.position:
-            raise ValueError(f"it ends before the {count:,} numbers that it announces")
+            raise Damaged(f"it ends before the {count:,} numbers that it announces")
         if self.byte_order is None:
             return self._parsed(count, dtype)
         stored = np.dtype(dtype).newbyteorder("<" if self.byte_order == "<" else ">")
@@ -51,7 +76,7 @@ class Stream:
         parts = [np.empty(0, dtype)]
         while count:
             if self.position == len(self.data):
-                raise ValueError(f"it ends {count:,} numbers short")
+                raise Damaged(f"it ends {count:,} numbers short")
             stop = self.data.find(b"\n", self.position + min(_CHUNK, _WIDEST * count))
             chunk = self.data[self.position : stop if stop >= 0 else None]
             filled = np.frombuffer(chunk + b" ", np.uint8) > ord(" ")
@@ -59,7 +84,7 @@ class Stream:
             used = ends[-1] if len(ends) == count else len(chunk)
             parts.append(numbers_in(chunk[:used], dtype))
             if len(parts[-1]) != len(ends):
-                raise ValueError("there is text among the numbers")
+                raise Damaged("there is text among the numbers")
             self.position += int(used)
             count -= len(ends)
         return np.concatenate(parts)

@@ -5,14 +5,15 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
 
 from plapverify.errors import InputError
-from plapverify.files.frames import Numbers
+from plapverify.files.frames import Numbers, Remark
 from plapverify.files.limits import require_few
+from plapverify.files.names import coordinates_among, time_in, without_units
 from plapverify.subject.command import real
 
 _COMMENT = re.compile(r"[#%!]|//")
@@ -20,7 +21,9 @@ _SPREADSHEET_ERROR = re.compile(r"#N/A|#(DIV/0|NUM|REF|VALUE)!|#NAME\?")  # a ce
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eEdD]?[+-]?\d+)?")
 _REPLACED = {"\N{MINUS SIGN}": "-", "\N{ZERO WIDTH SPACE}": "", "\ufeff": "", "\x1a": ""}
 _REPLACED |= {"\r\n": "\n", "\r": "\n"}
-_PARAVIEW_AXIS = re.compile(r"(?:points|coordinates)[:_ ]([012])")
+_COUNT = re.compile(r"\s*([2-9]|[1-9]\d+)([\s,;]|$)")
+_HEADER_LABEL = re.compile(r"^[A-Za-z ]+[:=]\s|\b\d+[:=](?=\s*[A-Za-z])")  # "columns: " or "1:"
+_PREAMBLE = 4  # lines of counts and sizes that may stand above the rows
 _CHUNK = 2**18  # characters that are read at a time; the first chunk decides the layout
 _TITLES = 50  # lines in which the header of a table with text columns is sought
 
@@ -35,6 +38,12 @@ class Table:
     numbers: Numbers
     names: tuple[str, ...] = ()
     lines: Numbers | None = None
+    times: Numbers | None = None  # of each row, from the last title or comment that states one
+    remarks: tuple[Remark, ...] = ()
+
+    def rows(self, chosen: slice | Numbers) -> "Table":
+        lines, times = (None if a is None else a[chosen] for a in (self.lines, self.times))
+        return replace(self, numbers=self.numbers[chosen], lines=lines, times=times)
 
 
 @dataclass(frozen=True)
@@ -47,21 +56,31 @@ class _Layout:
     width: int
     names: tuple[str, ...]
     has_index: bool = False
+    remarks: tuple[Remark, ...] = ()
 
 
 def parse(text: str) -> Table:
     """The table in `text`. Text may stand above the numbers, in comments and in whole columns."""
     require_few(text.count("\n"), what="lines")
     layout, blocks, lines = None, [], []
+    stamps: dict[int, float] = {}  # the times that lines state
     for first, chunk in _chunks(text):
         layout = layout or _layout(chunk, "." in text[_CHUNK:])
         skipped = max(layout.first_line - first, 0)
-        block, numbers = _block(chunk[skipped:], first + skipped, layout)
+        if first == 1:
+            titles = {line for line in chunk[:skipped] if not _is_data(line)}
+        block, numbers = _block(chunk[skipped:], first + skipped, layout, titles)
+        others = np.setdiff1d(np.arange(len(chunk)), numbers - first, assume_unique=True).tolist()
+        stamps |= {first + k: time for k in others if (time := time_in(chunk[k])) is not None}
         blocks.append(block)
         lines.append(numbers)
     assert layout
-    kept = slice(layout.has_index, None)
-    return Table(np.vstack(blocks)[:, kept], layout.names[kept], np.concatenate(lines))
+    kept, places, times = slice(layout.has_index, None), np.concatenate(lines), None
+    if not len(places):
+        raise InputError("holds no row of numbers only")
+    if stamps and min(stamps) < places[0]:
+        times = np.array([*stamps.values()])[np.searchsorted([*stamps], places) - 1]
+    return Table(np.vstack(blocks)[:, kept], layout.names[kept], places, times, layout.remarks)
 
 
 def _chunks(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -76,8 +95,14 @@ def _chunks(text: str) -> Iterator[tuple[int, list[str]]]:
         position, first = end + 1, first + len(lines)
 
 
-def _block(lines: list[str], first: int, layout: _Layout) -> tuple[Numbers, Numbers]:
-    """The rows in `lines` and their line numbers. Plain rows are read by NumPy, which is fast."""
+def _block(
+    lines: list[str], first: int, layout: _Layout, titles: set[str]
+) -> tuple[Numbers, Numbers]:
+    """The rows in `lines` and their line numbers. Plain rows are read by NumPy, which is fast.
+
+    Before each snapshot, the `titles` may come again, and a line may state the time.
+    """
+    lines = ["" if line[:2] in ("# ", " ") else line for line in lines]
     filled = [line for line in lines if line]
     if filled and filled[0].strip():
         delimiter = next((sign for sign in ";|," if sign in filled[0]), None)
@@ -89,7 +114,11 @@ def _block(lines: list[str], first: int, layout: _Layout) -> tuple[Numbers, Numb
                 == (len(rows), len(layout.split(filled[0])))
             ):
                 return rows, first + np.flatnonzero(np.fromiter(map(len, lines), np.int32))
-    content = _content(lines, first)
+    content = [
+        (n, line)
+        for n, line in _content(lines, first)
+        if lines[n - first] not in titles and time_in(line) is None
+    ]
     slow = [
         _row(n, layout.split(line), layout.width, layout.commas_are_decimal) for n, line in content
     ]
@@ -110,17 +139,34 @@ def _layout(lines: list[str], points_follow: bool) -> _Layout:
     if start is None:
         shown = f"; line {content[-1][0]} is {content[-1][1][:60]!r}" if content else ""
         raise InputError(f"holds no row of numbers only{shown}")
-    split, commas_are_decimal = _dialect(content[start:], points_follow)
+    counted = _after_counts(content, start)
+    remarks = (Remark.of_counts(content[start][0]),) if counted > start else ()
+    start = counted
+    body = [entry for entry in content[start:] if time_in(entry[1]) is None]
+    split, commas_are_decimal = _dialect(body, points_follow)
     width = len(split(content[start][1]))
     # A damaged first row must not pass for a title.
-    while start:
+    while start and not remarks:
         under_header = start > 1 and "x" in split(content[start - 2][1].lower())
         if not _resembles_row(split(content[start - 1][1]), width, under_header):
             break
         start -= 1
     first = content[start][0]
     above = [line for line in lines[: first - 1] if line.strip(' \t,;"')]
-    return _Layout(first, split, commas_are_decimal, width, _names(above, split, width))
+    names = _names(above, split, width)
+    return _Layout(first, split, commas_are_decimal, width, names, remarks=remarks)
+
+
+def _after_counts(content: Lines, start: int) -> int:
+    """Where the rows start, if the first line of numbers has counts and is not as wide as they."""
+    rows = [k for k in range(start, len(content))[: 2 * _PREAMBLE] if _is_data(content[k][1])]
+    widths = [len(_words(content[k][1])) for k in rows]
+    if not _COUNT.match(content[start][1]) or len(rows) <= _PREAMBLE:
+        return start
+    steady = [k for k in range(1, _PREAMBLE + 1) if {*widths[k:]} == {widths[-1]} != {widths[0]}]
+    # With decimal commas, a row of whole numbers has fewer words than the others.
+    is_plain = any("." in line for _, line in content[start:])
+    return rows[steady[0]] if steady and is_plain else start
 
 
 def _of_data_frame(content: Lines) -> _Layout | None:
@@ -132,7 +178,7 @@ def _of_data_frame(content: Lines) -> _Layout | None:
         return None
     indexed = header[0] == "" and [row[0] for row in rows] == [str(k) for k in range(len(rows))]
     if indexed:
-        matches = "x" not in map(_name, header)
+        matches = not coordinates_among(map(_name, header))
     else:
         # The header 0,1,… could be a row. It is none if whole numbers are written as 1.0 below,
         # or if the first column would then not start with its least value.
@@ -156,15 +202,15 @@ def _with_text_columns(content: Lines) -> _Layout | None:
 def _under_header(header: str, body: Lines) -> _Layout | None:
     delimiter = next((sign for sign in ";|\t," if sign in header), None)
     split = _cells(delimiter) if delimiter else str.split
-    names = [_name(cell) for cell in split(_without_units(header))]
-    if "x" not in names or not body:
+    names = [_name(cell) for cell in split(without_units(header))]
+    if not (axes := coordinates_among(names)) or not body:
         return None
     rows = [split(line) + [""] * len(names) for _, line in body]
     kept = [k for k in range(len(names)) if 2 * sum(_is_number(r[k]) for r in rows) >= len(rows)]
     # Each word of a title would pass for the name of an empty column.
     has_text = any(row[k] for row in rows[1:] for k in range(len(names)) if k not in kept)
     is_padded = delimiter and body[-1][1].count(delimiter) == header.count(delimiter)
-    needed = [k for k, name in enumerate(names) if name in ("x", "y", "u")]
+    needed = [k for k, name in enumerate(names) if name in (*axes[:2], "u", "U")]
     if not (has_text or is_padded) or not 1 < len(kept) < len(names) or set(needed) - set(kept):
         return None
 
@@ -192,6 +238,13 @@ def decode(data: bytes) -> str:
     text = data.decode(encoding, errors="replace")
     for old, new in _REPLACED.items():
         text = text.replace(old, new)
+    if len(re.findall(r"[\0-\x08\x0e-\x1a]", text[:4096])) > 1 or (
+        data[:2].count(0) and "\n" not in text
+    ):
+        raise InputError(
+            "is binary, in a format that is not read; a raw or unformatted file does not tell its "
+            "layout. Save rows of x [y [z]] u as text, or arrays in .npz, .mat or HDF5"
+        )
     return text
 
 
@@ -203,8 +256,12 @@ def _is_number(word: str) -> bool:
     return True
 
 
+def _words(line: str) -> list[str]:
+    return re.findall(r'[^\s,;|"]+', line)
+
+
 def _is_data(line: str) -> bool:
-    return all(_is_number(word) for word in re.findall(r'[^\s,;|"]+', line))
+    return all(map(_is_number, _words(line)))
 
 
 def _resembles_row(cells: list[str], width: int, under_header: bool) -> bool:
@@ -258,22 +315,26 @@ def _row(n: int, cells: list[str], width: int, commas_are_decimal: bool) -> list
 
 
 def _names(above: list[str], split: Splitter, width: int) -> tuple[str, ...]:
-    """The column names, in lower case and without units, from the nearest line that has an x."""
-    for line in reversed(above[-5:]):
-        line = _without_units(line[:1000].strip("#%!/ "))
-        for words in (split(line), re.findall(r'[^\s,;"]+', line)):
-            cells = [_name(word) for word in words]
-            if len(cells) == width and "x" in cells:
-                return tuple(cells)
-            if len(cells) > width and "u" in cells and set(cells) <= set("xyzu"):
-                raise InputError(f"the header names {cells}, but the rows have {width} numbers")
-    return ()
+    """The column names without units, from the nearest line that has an x or else from the last."""
+    headers = [list(_headers(line[:100_000], split)) for line in reversed(above[-5:])]
+    for cells in (cells for readings in headers for cells in readings):
+        if len(cells) == width and coordinates_among(cells):
+            return cells
+        if len(cells) > width and "u" in cells and set(cells) <= set("xyzu"):
+            raise InputError(f"the header names {list(cells)}, but the rows have {width} numbers")
+    last = (cells for readings in headers[:1] for cells in readings if len(cells) == width)
+    return next((cells for cells in last if all(cell[:1].isalpha() for cell in cells)), ())
 
 
-def _without_units(line: str) -> str:
-    return re.sub(r"\(.*?\)|\[.*?\]", "", line)
+def _headers(line: str, split: Splitter) -> Iterator[tuple[str, ...]]:
+    """The ways to split a line into names, which may hold spaces."""
+    line = _HEADER_LABEL.sub("", without_units(line.strip("#%!/ ")))
+    line = re.sub(r"\s*@\s*", "@", line)  # as in COMSOL's "u @ t=0.1"
+    quoted = re.findall(r'"[^"]*"|[^\s,;"]+', line)
+    apart = (re.split(gap, line.strip()) for gap in (r"\t", r"[,;]", r"\s\s+"))
+    for words in (split(line), _words(line), quoted, *apart):
+        yield tuple(map(_name, words))
 
 
 def _name(cell: str) -> str:
-    name = cell.strip('" ').lower()
-    return "xyz"[int(match[1])] if (match := _PARAVIEW_AXIS.fullmatch(name)) else name
+    return cell.strip("\"' \t")

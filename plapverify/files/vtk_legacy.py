@@ -1,11 +1,13 @@
 """Legacy VTK files. meshio cannot read those of FreeFem++, nor polygonal data."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
 import numpy as np
 
+from plapverify.errors import InputError
 from plapverify.files.frames import (
     Cells,
     Frame,
@@ -15,14 +17,19 @@ from plapverify.files.frames import (
     scalars,
     vtk_cells,
 )
-from plapverify.files.limits import require_few
+from plapverify.files.limits import Damaged, require_few
+from plapverify.files.names import is_time, time_in
 from plapverify.files.stream import Stream
 
-_TYPES = {"float": "f4", "double": "f8", "vtkidtype": "i4", "vtktypeint32": "i4", "bit": "u1"}
-_TYPES |= {"vtktypeint64": "i8", "vtktypeuint64": "u8", "signed_char": "i1"}
+_TYPES = {"float": "f4", "double": "f8", "vtkidtype": "i4", "vtktypeint32": "i4"}
+_TYPES |= {"vtktypeint64": "i8", "vtktypeuint64": "u8", "signed_char": "i1", "vtktypeuint32": "u4"}
+_TYPES |= {"vtktypefloat32": "f4", "vtktypefloat64": "f8"}
 for _name, _size in (("char", 1), ("short", 2), ("int", 4), ("long", 8)):
     _TYPES |= {_name: f"i{_size}", f"unsigned_{_name}": f"u{_size}"}
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
+_COMPONENTS |= {"TENSORS6": 6, "EDGE_FLAGS": 1, "PROCESS_IDS": 1}
+_GRID_KEYS = ("DIMENSIONS", "EXTENT", "ORIGIN", "SPACING", "ASPECT_RATIO", "DIRECTION")
+_POLYHEDRON = 42
 POLYDATA_TYPES = {"VERTICES": 1, "LINES": 3, "POLYGONS": 7, "TRIANGLE_STRIPS": 6}
 _BLANK_LINE = re.compile(rb"\n\r?\n|\Z")
 
@@ -40,28 +47,41 @@ def from_legacy_vtk(data: bytes) -> Frame:
     found = _sections(data)
     geometry, on_cells = found.geometry, found.arrays["CELL_DATA"]
     points = geometry.get("POINTS")
-    if "DIMENSIONS" in geometry:
-        counts = [int(n) for n in geometry["DIMENSIONS"]]
-        cells = grid_cells(counts, on_cells)
+    if "DIMENSIONS" in geometry or "EXTENT" in geometry:
+        ranges = geometry.get("EXTENT")
+        ranges = np.c_[[0, 0, 0], geometry["DIMENSIONS"] - 1] if ranges is None else ranges
+        ranges = ranges.astype(int).reshape(3, 2)
+        cells = grid_cells([high - low + 1 for low, high in ranges.tolist()], on_cells)
         if "X_COORDINATES" in geometry:
             points = grid_points([geometry[f"{axis}_COORDINATES"] for axis in "XYZ"])
         elif points is None:
-            steps = grid_points([np.arange(n) for n in counts])
-            points = geometry.get("ORIGIN", 0) + geometry.get("SPACING", 1) * steps
+            points = image_points(ranges, geometry)
     elif "CELLS" in found.cells:
-        types = geometry["CELL_TYPES"]
-        cells = vtk_cells(types, *found.cells["CELLS"], scalars(on_cells, len(types)))
+        types, lists = geometry["CELL_TYPES"], found.cells["CELLS"]
+        lists = _without_faces(types, *lists) if _POLYHEDRON in types else lists
+        cells = vtk_cells(types, *lists, scalars(on_cells, len(types)))
     else:
         cells = polydata_cells(found.cells, on_cells)
     if points is None:
-        raise KeyError("POINTS")
-    times = [float(v.flat[0]) for name, v in found.arrays["DATASET"] if is_time(name)]
-    fields = scalars(found.arrays["POINT_DATA"], len(points))
-    return Frame(points, fields, cells, times[0] if times else None)
+        raise InputError("holds no POINTS and no grid; save the solution together with the mesh")
+    times = (float(v.flat[0]) for name, v in found.arrays["DATASET"] if is_time(name) and v.size)
+    time = next(times, time_in(data[:1000].split(b"\n")[1].decode(errors="replace")))
+    return Frame(points, scalars(found.arrays["POINT_DATA"], len(points)), cells, time)
 
 
-def is_time(name: str) -> bool:
-    return name.lower() in ("time", "timevalue")
+def image_points(ranges: Numbers, given: Mapping[str, Numbers]) -> Numbers:
+    """ORIGIN + DIRECTION · (SPACING × index), for the indices in the `ranges` of the axes."""
+    steps = given.get("SPACING", 1) * grid_points([np.arange(a, b + 1) for a, b in ranges])
+    turn = given.get("DIRECTION", np.eye(3)).reshape(3, 3)
+    return np.asarray(given.get("ORIGIN", 0) + steps @ turn.T)
+
+
+def _without_faces(types: Numbers, ends: Numbers, nodes: Numbers) -> tuple[Numbers, Numbers]:
+    """The cells' ends and nodes. A polyhedron lists its faces, each after its number of nodes."""
+    cells = np.split(nodes, ends[:-1])
+    for k in np.flatnonzero(types == _POLYHEDRON):
+        cells[k] = np.unique(_counted(cells[k][1:])[1])
+    return np.cumsum([len(cell) for cell in cells]), np.concatenate(cells)
 
 
 def polydata_cells(
@@ -87,7 +107,12 @@ def _sections(data: bytes) -> _Sections:
     found, owner, count = _Sections(), "DATASET", 0
 
     def array(rows: int, components: int, kind: str) -> Numbers:
-        return stream.numbers(rows * components, _TYPES[kind.lower()]).reshape(rows, components)
+        return _values(stream, rows * components, kind.lower()).reshape(
+            rows, -1 if rows else components
+        )
+
+    def keep(name: str, values: Numbers) -> None:
+        found.arrays[owner].append((unquote(name), values))
 
     while line := _next_line(stream):
         first, *words = line.split()
@@ -97,7 +122,7 @@ def _sections(data: bytes) -> _Sections:
         elif key == "POINTS":
             require_few(int(words[0]))
             found.geometry[key] = array(int(words[0]), 3, words[1])
-        elif key in ("DIMENSIONS", "ORIGIN", "SPACING", "ASPECT_RATIO"):
+        elif key in _GRID_KEYS:
             found.geometry[key.replace("ASPECT_RATIO", "SPACING")] = np.array(words, dtype=float)
         elif key.endswith("_COORDINATES") or key == "CELL_TYPES":
             found.geometry[key] = array(int(words[0]), 1, [*words, "int"][1]).ravel()
@@ -107,17 +132,39 @@ def _sections(data: bytes) -> _Sections:
             if key == "SCALARS" and _follows(stream, b"LOOKUP_TABLE"):
                 stream.line()
             components = _COMPONENTS.get(key) or int([*words, "1"][2])
-            found.arrays[owner].append((unquote(words[0]), array(count, components, words[1])))
+            keep(words[0], array(count, components, words[1]))
+        elif key == "TEXTURE_COORDINATES":
+            array(count, int(words[1]), words[2])
         elif key == "FIELD":
             for _ in range(int(words[-1])):
-                name, width, rows, kind = _next_line(stream).split()
-                found.arrays[owner].append((unquote(name), array(int(rows), int(width), kind)))
+                if (line := _next_line(stream)) != "NULL_ARRAY":
+                    name, width, rows, kind = line.split()
+                    keep(name, array(int(rows), int(width), kind))
         elif key in ("LOOKUP_TABLE", "COLOR_SCALARS"):
             colours = int(words[1]) * (4 if key == "LOOKUP_TABLE" else count)
             stream.numbers(colours, "u1" if stream.byte_order else "f4")
         elif key != "DATASET":
-            raise ValueError(f"{line[:40]!r} stands where a keyword should")
+            if re.fullmatch(r"[A-Z_]{4,30}", first):
+                raise InputError(f"has a section {first}, which is not read; save it as .vtu")
+            number = data.count(b"\n", 0, stream.position - 1) + 1
+            raise Damaged(f"line {number} does not start with a keyword; a count may be wrong")
     return found
+
+
+def _values(stream: Stream, count: int, kind: str) -> Numbers:
+    """The next array. One of strings or variants is passed over, and has no values."""
+    if kind == "bit" and stream.byte_order:
+        return np.unpackbits(stream.numbers(-(-count // 8), "u1"))[:count]
+    if kind not in ("string", "utf8_string", "variant"):
+        return stream.numbers(count, "u1" if kind == "bit" else _TYPES[kind])
+    for _ in range(count):
+        if stream.byte_order and kind != "variant":  # two bits give the size of the length
+            size = 8 >> (stream.data[stream.position] >> 6)
+            length = int.from_bytes(stream.numbers(size, "u1").tobytes()) % 2 ** (8 * size - 2)
+            stream.numbers(length, "u1")
+        else:
+            stream.position = stream.data.index(b"\n", stream.position) + 1
+    return np.empty(0)
 
 
 def _follows(stream: Stream, keyword: bytes) -> bool:
@@ -137,13 +184,17 @@ def _cell_list(stream: Stream, count: int, size: int) -> tuple[Numbers, Numbers]
     if _follows(stream, b"OFFSETS"):  # since version 5.1
         ends = stream.numbers(count, _TYPES[stream.line().split()[1].lower()])[1:]
         return ends, stream.numbers(size, _TYPES[_next_line(stream).split()[1].lower()])
-    # Each cell starts with its number of nodes. Runs of equal cells are taken in one step.
-    listed, position, run = stream.numbers(size, "i4"), 0, 1
+    return _counted(stream.numbers(size, "i4"))
+
+
+def _counted(listed: Numbers) -> tuple[Numbers, Numbers]:
+    """The same for cells that each start with their number of nodes, read in runs of one size."""
+    size, position, run = len(listed), 0, 1
     is_size = np.zeros(size, dtype=bool)
     while position < size:
         step = int(listed[position]) + 1
         if step < 1:
-            raise ValueError("a cell has a negative number of nodes")
+            raise Damaged("a cell has a negative number of nodes")
         alike = listed[position : position + 2 * run * step : step] == step - 1
         run = len(alike) if alike.all() else int(alike.argmin())
         is_size[position : position + run * step : step] = True

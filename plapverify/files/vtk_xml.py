@@ -4,9 +4,8 @@ import binascii
 import lzma
 import re
 import zlib
-from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal
 from xml.etree.ElementTree import Element, fromstring
 
@@ -18,80 +17,47 @@ from plapverify.files.frames import (
     Numbers,
     grid_cells,
     grid_points,
-    joined,
     scalars,
     vtk_cells,
 )
-from plapverify.files.limits import inflated, naming, parsing, read_bytes, require_few, require_room
+from plapverify.files.limits import Damaged, inflated, require_room
+from plapverify.files.names import is_time
+from plapverify.files.pieces import assembled, joined, shared
 from plapverify.files.stream import numbers_in
-from plapverify.files.vtk_legacy import POLYDATA_TYPES, from_legacy_vtk, is_time, polydata_cells
+from plapverify.files.vtk_legacy import POLYDATA_TYPES, image_points, polydata_cells
 
 _DECOMPRESSORS: dict[str, Any] = {
     "vtkZLibDataCompressor": zlib.decompressobj,
     "vtkLZMADataCompressor": lzma.LZMADecompressor,
 }
 _POLYDATA_TAGS = dict(zip(POLYDATA_TYPES, ("Verts", "Lines", "Polys", "Strips"), strict=True))
-_DEEPEST = 3  # a collection of blocks of parallel pieces; anything deeper is a cycle
 
 
-def from_vtk_xml(data: bytes, folder: Path, depth: int = 0) -> list[Frame]:
-    """A frame for each time. The files that `data` lists are sought in `folder`."""
+def from_vtk_xml(data: bytes, read_listed: Callable[[str], list[Frame]]) -> list[Frame]:
+    """A frame for each time. `read_listed` reads a file that this one lists."""
     document = _Document(data)
-    listed: dict[float | None, list[str]] = defaultdict(list)
-    for entry in document.root.iter():
-        if name := entry.get("file") or entry.get("Source"):
-            stamp = entry.get("timestep")
-            listed[float(stamp) if stamp else None].append(name)
-    if not listed:
-        pieces = [document.frame(piece) for piece in document.root.iter("Piece")]
-        if not pieces:
-            raise InputError("lists no data; check that the run has finished")
-        return [joined(pieces)]
-    if depth == _DEEPEST:
-        raise InputError("lists itself; list the files with the data")
-    frames: list[Frame] = []
-    for time, names in listed.items():
-        parts = [frame for name in names for frame in _listed(folder, name, depth)]
-        # Parts with other fields are other functions on the same mesh, and no pieces of it.
-        for fields in dict.fromkeys(map(_field_names, parts)):
-            frame = joined([part for part in parts if _field_names(part) == fields])
-            frames.append(_sharing(frame if time is None else replace(frame, time=time), frames))
-        require_few(len(frames[-1].points), len(frames))
-    return frames
-
-
-def _listed(folder: Path, name: str, depth: int) -> list[Frame]:
-    path = folder / name.replace("\\", "/")
-    with naming(f"it lists {name}"), parsing("VTK file"):
-        data = read_bytes(path)
-        if data.startswith(b"# vtk"):
-            return [from_legacy_vtk(data)]
-        return from_vtk_xml(data, path.parent, depth + 1)
-
-
-def _field_names(frame: Frame) -> frozenset[str]:
-    return frozenset(frame.fields).union(*(block.fields for block in frame.cells))
-
-
-def _sharing(frame: Frame, earlier: list[Frame]) -> Frame:
-    """`frame` with the arrays of the frame before it where they are equal, to save memory."""
-    if not earlier or not np.array_equal(frame.points, earlier[-1].points):
-        return frame
-    known = [block.nodes for block in earlier[-1].cells]
-    cells = [
-        replace(
-            block, nodes=next((k for k in known if np.array_equal(k, block.nodes)), block.nodes)
+    root = document.root
+    if listed := [e for e in root.iter() if e.get("file") or e.get("Source")]:
+        return assembled(
+            replace(frame, time=float(stamp), time_unit="")
+            if (stamp := e.get("timestep"))
+            else frame
+            for e in listed
+            for frame in read_listed(e.get("file") or e.attrib["Source"])
         )
-        for block in frame.cells
-    ]
-    return replace(frame, points=earlier[-1].points, cells=cells)
+    if root.get("type") in ("HyperTreeGrid", "Table"):
+        raise InputError(f"holds a {root.get('type')}; save it as an unstructured grid")
+    if root.find("*/Piece") is None:
+        raise InputError("lists no data; check that the run has finished")
+    return shared(document.frames())
 
 
 class _Document:
     def __init__(self, data: bytes) -> None:
         self._appended = memoryview(b"")
         if (start := data.find(b"<AppendedData")) >= 0:  # raw bytes, which are no XML
-            mark = data.index(b"_", start)
+            if (mark := data.find(b"_", start)) < 0 or b"</AppendedData" not in data[-1000:]:
+                raise Damaged("it is cut short")
             self._raw = b"base64" not in data[start:mark]
             self._appended = memoryview(data)[mark + 1 : data.rfind(b"</AppendedData")]
             data = data[:start] + b"</VTKFile>"
@@ -99,8 +65,21 @@ class _Document:
         self._order: Literal["<", ">"]
         self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._offsets = sorted(int(e.attrib["offset"]) for e in self.root.iterfind(".//*[@offset]"))
+        self._step = "0"
 
-    def frame(self, piece: Element) -> Frame:
+    def frames(self) -> Iterator[Frame]:
+        (grid,) = self.root.iterfind("*[Piece]")
+        stamps = (e for e in grid.iterfind("FieldData/*") if is_time(e.get("Name", "")))
+        times = numbers_in(grid.get("TimeValues", ""), "f8").tolist() or [
+            next((float(self._array(e)[0]) for e in stamps if e.get("type") != "String"), None)
+        ]
+        for step, time in enumerate(times):
+            self._step = str(step)
+            yield replace(joined([self._frame(p) for p in grid.iterfind("Piece")]), time=time)
+
+    def _frame(self, piece: Element) -> Frame:
+        if piece.get("NumberOfPoints", "").strip() == "0":
+            return Frame(np.empty((0, 3)), {})
         on_cells = self._named(piece, "CellData")
         if extent := piece.get("Extent"):
             ranges = np.array(extent.split(), dtype=int).reshape(3, 2)
@@ -118,21 +97,13 @@ class _Document:
         if axes := self._named(piece, "Coordinates"):
             points = grid_points([axis.ravel() for _, axis in axes])
         elif (image := self.root.find("ImageData")) is not None:
-            origin, spacing, turn = (
-                np.array(image.get(key, usual).split(), dtype=float)
-                for key, usual in (
-                    ("Origin", "0"),
-                    ("Spacing", "1"),
-                    ("Direction", "1 0 0 0 " * 2 + "1"),
-                )
+            given = {"Origin", "Spacing", "Direction"} & {*image.attrib}
+            points = image_points(
+                ranges, {k.upper(): numbers_in(image.attrib[k], "f8") for k in given}
             )
-            steps = grid_points([np.arange(low, high + 1) for low, high in ranges])
-            points = origin + (spacing * steps) @ turn.reshape(3, 3).T
         else:
             points = dict(self._named(piece, "Points", "Points"))["Points"]
-        stamps = (e for e in self.root.iterfind("*/FieldData/*") if is_time(e.get("Name", "")))
-        time = next((float(self._array(stamp)[0]) for stamp in stamps), None)
-        return Frame(points, scalars(self._named(piece, "PointData"), len(points)), cells, time)
+        return Frame(points, scalars(self._named(piece, "PointData"), len(points)), cells)
 
     def _lists(self, piece: Element, tag: str, *names: str) -> list[Numbers]:
         arrays = dict(self._named(piece, tag))
@@ -146,11 +117,12 @@ class _Document:
             )
             for element in piece.iterfind(f"{tag}/DataArray")
             if element.get("type") not in ("String", "Bit")
+            and self._step in element.get("TimeStep", self._step).split()
         ]
 
     def _array(self, element: Element) -> Numbers:
         dtype = np.dtype(element.attrib["type"].lower())
-        text, element.text = element.text or "", None  # each array is read once, and may be large
+        text = element.text or ""
         if element.get("format", "ascii") == "ascii":
             return numbers_in(text, dtype)
         if element.get("format") == "appended":
@@ -167,16 +139,17 @@ class _Document:
         first = int(np.frombuffer(stored, word, 1)[0])
         if not (compressor := self.root.get("compressor")):
             if first > len(stored) - word.itemsize:
-                raise ValueError("an array is cut short")
+                raise Damaged("an array is cut short")
             return stored[word.itemsize : word.itemsize + first]
         if compressor not in _DECOMPRESSORS:
             raise InputError(f"is packed by {compressor}; save it with zlib or uncompressed")
         header = np.frombuffer(stored, word, 3 + first)
-        require_room((first - 1) * int(header[1]), "unpacked, it")
+        block, last = header[1:3].tolist()
+        require_room((first - 1) * block + (last or block), "unpacked, it")
         position, payload = header.nbytes, bytearray()
-        for size in header[3:].tolist():
-            payload += inflated(_DECOMPRESSORS[compressor](), bytes(stored[position:][:size]))
-            require_room(len(payload), "unpacked, it")
+        for k, size in enumerate(header[3:].tolist(), 1):
+            packed, full = bytes(stored[position:][:size]), last if k == first and last else block
+            payload += inflated(_DECOMPRESSORS[compressor](), packed, full)
             position += size
         return memoryview(payload)
 

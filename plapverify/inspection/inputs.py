@@ -1,27 +1,27 @@
 """The user's files or arrays, as solutions, and the other ways in which they might be meant."""
 
+import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from plapverify.errors import InputError
-from plapverify.files.formats import Content, load
-from plapverify.files.limits import naming
-from plapverify.files.solution import Solution, frames_of, solution_in
+from plapverify.files.formats import Content, frames_of
+from plapverify.files.frames import SAME_POINT, Choice, Frame, Hints
+from plapverify.files.limits import naming, printable
+from plapverify.files.runs import read_runs, solution_of
+from plapverify.files.solution import Solution
 from plapverify.files.text import Table
 from plapverify.inspection.run import coordinates, restricted
 from plapverify.mesh.lattice import Lattice
 
 _FORMS = "a path, (points, values), (points, values, times), or a mapping of named arrays"
-_SWAPPED = (
-    "The square arrays fit only with y as their first axis, as meshgrid makes them. "
-    "If x is meant to be first, the program has swapped the axes."
-)
 _SMALLEST_DOMAIN = 0.1  # of a grid: the least that its finite values fill if NaN marks the outside
 
 
@@ -31,19 +31,40 @@ class Input:
 
     name: str
     solution: Solution
-    transposed: "Input | None" = None  # the other reading, if its arrays are square
-    guesses: tuple[str, ...] = ()  # a report that is no pass shows these before any cause
-    warnings: tuple[str, ...] = ()  # every report shows these
+    reread: "Callable[[], Input] | None" = None
+
+    @cached_property
+    def transposed(self) -> "Input | None":
+        """The next reading, if the file leaves something open, such as the order of its axes."""
+        return self.reread() if self.reread else None
+
+    @property
+    def guesses(self) -> tuple[str, ...]:
+        """What could have been misread. A report that is no pass shows these before any cause."""
+        guesses = (remark for remark in self.solution.remarks if remark.remedy)
+        return tuple(printable(f"{guess.text} {guess.remedy}") for guess in guesses)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(printable(remark.text) for remark in self.solution.remarks if remark.warns)
 
     @property
     def reading(self) -> str:
         """One line on how the run was read, which every report shows."""
-        solution = self.solution
-        cells = sum(len(block.nodes) for block in solution.cells)
-        return (
-            f"{self.name} was read as {len(solution.points):,} points, {cells:,} cells and "
-            f"{len(solution.times):,} times."
+        solution, times = self.solution, self.solution.times
+        low, high = solution.vertices.min(axis=0), solution.vertices.max(axis=0)
+        box = ", ".join(
+            f"{axis} from {a:.6g} to {b:.6g}"
+            for axis, a, b in zip("xyz", low, high, strict=False)
+            if b - a > SAME_POINT * (high - low).max()
         )
+        cells = sum(len(block.nodes) for block in solution.cells)
+        mesh = f"{len(solution.points):,} points and {f'{cells:,}' if cells else 'no'} cells"
+        mesh = f"the centres of {cells:,} cells" if solution.on_cells else mesh
+        span = f"{len(times):,} times from {times[0]:.6g} to {times[-1]:.6g}"
+        when = span if len(times) > 1 else "one time"
+        said = f"{self.name} was read as {solution.name} on {mesh}, with {box}, at {when}."
+        return printable(" ".join([said, *(r.text for r in solution.remarks if not r.warns)]))
 
     @cached_property
     def inside(self) -> Solution | None:
@@ -87,32 +108,90 @@ def read_inputs(
     *,
     columns: str | Sequence[str] | None = None,
     bounds: Sequence[Any] | None = None,
-    dt: float | None = None,
+    dt: float | Sequence[float] | None = None,
 ) -> list[Input]:
-    if (columns, bounds, dt) != (None, None, None):
-        raise InputError("--columns, --bounds and --dt are not supported yet")
     if len(given) == 1 and isinstance(given[0], list | tuple) and all(map(_is_run, given[0])):
         given = given[0]
     if not given:
         raise InputError(f"give at least one run: {_FORMS}")
-    return [_read(run, f"run {k}", field) for k, run in enumerate(given, 1)]
+    names = columns.split(",") if isinstance(columns, str) else columns or ()
+    steps = _steps(dt)
+    hints = Hints(field, tuple(str(name).strip() for name in names), _box(bounds), steps[0])
+    return _read(given, hints, steps, [()])
+
+
+@contextmanager
+def suspecting(inputs: Sequence[Input]) -> Iterator[None]:
+    """Add to a refusal what was guessed in reading the runs, since a wrong guess may cause it."""
+    try:
+        yield
+    except InputError as error:
+        guesses = dict.fromkeys(guess for one in inputs for guess in one.guesses)
+        raise InputError(
+            ". ".join([str(error), " ".join(guesses)]) if guesses else str(error)
+        ) from None
+
+
+def _steps(dt: Any) -> list[float | None]:
+    steps = list(dt) if isinstance(dt, list | tuple | np.ndarray) else [dt]
+    if dt is not None and not (
+        steps and all(isinstance(s, Real) and 0 < float(s) < math.inf for s in steps)
+    ):
+        raise InputError(f"--dt must be a positive number, or one for each run, not {dt!r}")
+    return steps
+
+
+def _box(bounds: Any) -> tuple[tuple[float, float], ...]:
+    if bounds is None:
+        return ()
+    box = np.atleast_2d(_real("--bounds", bounds)).astype(float)
+    if box.shape[1:] != (2,) or not (np.isfinite(box).all() and (np.diff(box) > 0).all()):
+        raise InputError(f"--bounds needs LOW < HIGH for each axis, not {bounds!r}")
+    return tuple((low, high) for low, high in box.tolist())
 
 
 def _is_run(given: Any) -> bool:
     return isinstance(given, str | os.PathLike | Mapping | tuple)
 
 
-def _read(given: Any, name: str, field: str | None) -> Input:
-    is_path = isinstance(given, str | os.PathLike)
-    name = os.fspath(given) if is_path else name
-    with naming(name):
-        content = load(Path(given)) if is_path else _content(given)
-        solution = solution_in(frames_of(content), field)
-        if isinstance(content, Mapping):
-            other = solution_in(frames_of(content, meshgrid=True), field)
-            if not np.array_equal(other.values, solution.values, equal_nan=True):
-                return Input(name, solution, Input(name, other, warnings=(_SWAPPED,)))
-    return Input(name, solution)
+def _read(
+    given: Sequence[Any],
+    hints: Hints,
+    steps: Sequence[float | None],
+    readings: Sequence[tuple[Choice, ...]],
+) -> list[Input]:
+    """The runs in the first of the `readings`. Each leads on to the same run in the next one."""
+    hints = replace(hints, choices=readings[0])
+    runs = _frames(given, hints)
+    if len(steps) not in (1, len(runs)):
+        raise InputError(f"give --dt once, or once for each of the {len(runs)} runs")
+    solutions = []
+    for k, (name, frames) in enumerate(runs):
+        with naming(name):
+            solutions.append((name, solution_of(frames, replace(hints, dt=steps[k % len(steps)]))))
+    offered = {remark.other for _, one in solutions for remark in one.remarks if remark.other}
+    # Choices are added in rising order, so that each combination comes once.
+    further = sorted(choice for choice in offered if choice > max(hints.choices, default=0))
+    readings = [*readings[1:], *((*hints.choices, choice) for choice in further)]
+    following = cache(lambda: _read(given, hints, steps, readings))
+
+    def reread(k: int) -> Input:
+        return following()[k]
+
+    return [
+        Input(name, solution, partial(reread, k) if readings else None)
+        for k, (name, solution) in enumerate(solutions)
+    ]
+
+
+def _frames(given: Sequence[Any], hints: Hints) -> list[tuple[str, list[Frame]]]:
+    paths = [os.fspath(run) for run in given if isinstance(run, str | os.PathLike)]
+    runs = read_runs(paths, hints)
+    for k, run in enumerate(given):
+        if not isinstance(run, str | os.PathLike):
+            with naming(name := f"run {k + 1}"):
+                runs.insert(k, (name, frames_of(_content(run), hints)))
+    return runs
 
 
 def _content(given: Any) -> Content:

@@ -11,10 +11,11 @@ import pytest
 from scipy.io import savemat
 
 import plapverify as pv
-from plapverify.files.formats import load
+from plapverify.files.formats import frames_of, load
+from plapverify.files.frames import Hints
 from plapverify.files.limits import naming
 from plapverify.files.results import read_result
-from plapverify.files.solution import frames_of, solution_in
+from plapverify.files.solution import solution_in
 
 WRITTEN = sorted(set(Path(__file__).with_name("written").glob("*.[vm]*")))
 x, y, t = np.linspace(0, 1, 4), np.linspace(0, 2, 7), np.array([0, 0.1, 0.3])
@@ -28,7 +29,7 @@ MESH = meshio.Mesh(POINTS, {"triangle": TRIANGLES}, {"u": U.ravel()})
 
 def read(path, field=None):
     with naming(path):
-        return solution_in(frames_of(load(path)), field)
+        return solution_in(frames_of(load(path, Hints()), Hints()), field)
 
 
 def assert_exact(solution, snapshots=1):
