@@ -36,7 +36,8 @@ def add_command(commands: Any) -> None:
     flag("--columns", metavar="NAME,...", help="the columns of a table, as in t,x,u")
     box = "the box of a file without coordinates; once for all axes, or once for each"
     flag("--bounds", metavar=("LOW", "HIGH"), type=float, nargs=2, action="append", help=box)
-    flag("--dt", metavar="STEP", type=float, help="the time step, if the files hold no times")
+    step = "the time step, if the files hold no times; once for all runs, or once for each"
+    flag("--dt", metavar="STEP", type=float, action="append", help=step)
     flag("--out", metavar="DIR", type=Path, default=DEFAULT_OUT, help=f"default: {DEFAULT_OUT}")
     flag("--baseline", metavar="REPORT.json", type=Path, help="also fail on a regression")
 

@@ -124,7 +124,7 @@ def _sections(data: bytes) -> _Sections:
             found.geometry[key] = array(int(words[0]), 3, words[1])
         elif key in _GRID_KEYS:
             found.geometry[key.replace("ASPECT_RATIO", "SPACING")] = np.array(words, dtype=float)
-        elif key.endswith("_COORDINATES") or key == "CELL_TYPES":
+        elif key in ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES", "CELL_TYPES"):
             found.geometry[key] = array(int(words[0]), 1, [*words, "int"][1]).ravel()
         elif key == "CELLS" or key in POLYDATA_TYPES:
             found.cells[key] = _cell_list(stream, int(words[0]), int(words[1]))

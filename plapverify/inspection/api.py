@@ -18,7 +18,7 @@ from plapverify.inspection.comparison import FINER
 from plapverify.inspection.dirichlet import judge_dirichlet
 from plapverify.inspection.equation import judge_equation
 from plapverify.inspection.finding import Finding
-from plapverify.inspection.inputs import Input, read_inputs
+from plapverify.inspection.inputs import Input, read_inputs, suspecting
 from plapverify.inspection.no_flux import judge_no_flux
 from plapverify.inspection.run import SavedRun, axes_of, run_of
 from plapverify.inspection.statement import Given, Statement, datum, validate
@@ -53,7 +53,7 @@ def inspect(
     field: str | None = None,
     columns: str | Sequence[str] | None = None,
     bounds: Sequence[Any] | None = None,
-    dt: float | None = None,
+    dt: float | Sequence[float] | None = None,
 ) -> Report:
     """Tell whether `runs` solve u_t − div(k |∇u|^(p−2) ∇u) = f and, if not, what they solve.
 
@@ -83,7 +83,7 @@ def inspect(
         no_flux=no_flux,
         evolves=evolves,
     )
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suspecting(inputs):
         return _report(inputs, statement, _verdict(inputs, statement))
 
 
@@ -199,7 +199,7 @@ def _require_one_problem(coarse: SavedRun, fine: SavedRun) -> None:
     if one_mesh and sup(coarse.states - fine.states) > _SAME_SOLUTION * np.ptp(fine.states):
         raise InputError(
             f"{both} hold different solutions on one mesh; give one file for each resolution. "
-            "If they are snapshots of one run, give a .pvd file that lists them with their times"
+            'If they are snapshots of one run, give a quoted pattern such as "u_*.txt"'
         )
 
 

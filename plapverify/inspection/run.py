@@ -133,7 +133,11 @@ def run_of(name: str, solution: Solution) -> SavedRun:
         states=values[np.ix_(taken, rows)].astype(float),
         spacing=spacing,
         longest_steps=np.maximum.reduceat(np.diff(times), taken[:-1]),
-        rounding=max(float(last_digit), float(np.finfo(solution.values.dtype).eps) * largest)
+        rounding=max(
+            float(last_digit),
+            solution.quantum,
+            float(np.finfo(solution.values.dtype).eps) * largest,
+        )
         if largest
         else 0.0,
         boundary=points[boundary],
@@ -175,7 +179,7 @@ def _merged(solution: Solution) -> tuple[Array, Array, Indices | None]:
         if few_copies or gaps.max() > _DISCONTINUITY * np.ptp(values):
             raise InputError(
                 f"{row_name(solution.lines, int(gaps.argmax()))}: this point comes again with "
-                "another value; if the file holds several times, name their column t in a header"
+                "another value; if the file holds several times, name their column t with --columns"
             )
     return (
         points[first],
