@@ -24,7 +24,7 @@ class _Traits:
     look_further: bool = False  # a check saw this without knowing why, so the diagnosis goes on
     reported: bool = True  # false if the failure's own message says all that the kind would
     spoils_studies: bool = False  # a study may then blow up, or take far too many time steps
-    most_tolerance: float = 0.0  # that may be offered; under more, a wrong weight could pass
+    tolerable: bool = False  # right code may have it, so that a tolerance may be offered
 
 
 class Kind(str, Enum):
@@ -48,6 +48,11 @@ class Kind(str, Enum):
     def is_runaway(self) -> bool:
         """Whether the call had to be stopped, so that another one is likely to be as costly."""
         return self in (Kind.TIMEOUT, Kind.OUTPUT)
+
+    @property
+    def gives_no_result(self) -> bool:
+        """Whether the subject gave up or was stopped, so that it returned nothing wrong."""
+        return self.is_runaway or self in (Kind.EXCEPTION, Kind.CRASH)
 
     @property
     def claim(self) -> str | None:
@@ -108,7 +113,7 @@ class Kind(str, Enum):
         "regularised",
         "Look for a constant that is added to the slope, or for a floor under it.",
         rank=Rank.INFERRED,
-        most_tolerance=1e-2,
+        tolerable=True,
     )
     CLIPPING = _Traits(
         "clipping", "Look for a clip, a `maximum` or a limiter that acts on these data."
@@ -126,7 +131,9 @@ class Kind(str, Enum):
         "source", "Check the points and the time at which f is evaluated, and its weight."
     )
     START = _Traits(
-        "start", "Take one step of length zero, and see which line changes u.", spoils_studies=True
+        "start",
+        "Run to a very short T, and compare the result with `problem.u0` node by node.",
+        spoils_studies=True,
     )
     FLUX = _Traits(
         "flux",
@@ -157,31 +164,32 @@ class Kind(str, Enum):
         "step-count",
         "Let the time step shrink with h, as by taking `max(problem.cells)` steps, or tighten the"
         " tolerance of an adaptive integrator.",
-        most_tolerance=1e-2,
+        tolerable=True,
     )
     UNCONVERGED = _Traits(
         "unconverged",
-        "Print the residual at which the iteration stops, and measure it against the first "
-        "residual. Picard's iteration needs damping for p ≥ 3.",
+        "Print the residual at which the iteration stops, and make the stopping test relative to "
+        "the first residual. Picard's iteration needs damping for p ≥ 3.",
         rank=Rank.INFERRED,
-        most_tolerance=1e-4,
+        tolerable=True,
     )
     NONLINEAR = _Traits(
         "nonlinear",
         "Test the diffusivity on its own, with each component of the gradient in it. Then print "
         "the residual at which any iteration stops.",
         rank=Rank.SYMPTOM,
-        most_tolerance=1e-4,
+        tolerable=True,
     )
     ASSEMBLY = _Traits(
         "assembly",
         "At p = 2, apply your discrete operator to x, x² and xy, and compare it with Δ.",
-        rank=Rank.INFERRED,
+        rank=Rank.SYMPTOM,
     )
     ORDER = _Traits(
         "order",
-        "Look for a term of first order: a one-sided difference, a boundary value or a source "
-        "that lags by a step, or a time step that goes like h.",
+        "Look for a term of first order: a one-sided difference, a gradient or a coefficient that "
+        "is taken off the centre of its cell or face, a datum that lags by a step, or a time step "
+        "like h.",
         rank=Rank.SYMPTOM,
         look_further=True,
     )
@@ -236,8 +244,12 @@ class Cause:
     message: str
     factor: float | None = None  # the c of a subject that behaves as c·Δ_p
     exponent: float | None = None  # the q of one that behaves as Δ_q
+    epsilon: float | None = None  # the ε of one that behaves as regularised
+    tolerance: float | None = None  # the largest that this cause explains, if that was measured
 
     @property
     def figures(self) -> dict[str, float]:
-        fitted = {"factor": self.factor, "exponent": self.exponent}
-        return {name: value for name, value in fitted.items() if value is not None}
+        fitted = {
+            name: getattr(self, name) for name in ("factor", "exponent", "epsilon", "tolerance")
+        }
+        return {name: float(value) for name, value in fitted.items() if value is not None}

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, sup
 from plapverify.causes import Cause, Kind
+from plapverify.diagnosis import thresholds as at
 from plapverify.equation.symbolic import Jet
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.sentences import (
@@ -22,18 +23,22 @@ from plapverify.evidence.sentences import (
     scaled,
 )
 
-_MOST_ROUNDING = 0.1  # of a fitted power, however noisy the answers are
-_OTHER_CONSTANT = 0.05  # a relative change of a constant that is worth naming
-_FACTOR_EXPLAINS = 0.3  # of a factor's distance from 1: the misfit that it may leave
-_SHRUNK = 0.7  # or of its misfit on the coarser grid, as any error of order ½ does
-
 
 @dataclass(frozen=True)
 class Answers:
-    """What the subject gave for Δ_p u at points with these derivatives."""
+    """What the subject gave at points with these derivatives, and what the equation gives."""
 
     jet: Jet
     values: Array
+    exact: Array
+
+    @property
+    def errors(self) -> Array:
+        return (self.values - self.exact) / sup(self.exact)
+
+    @property
+    def misfit(self) -> float:
+        return sup(self.errors)
 
 
 @dataclass(frozen=True)
@@ -47,10 +52,12 @@ class Evidence:
     noise: float  # the relative misfit that a right formula may leave
 
 
-def misfit(answers: Answers, p: float) -> float:
-    """The relative distance from Δ_p u."""
-    exact = answers.jet.p_laplacian(p)
-    return float(abs(answers.values - exact).max() / abs(exact).max())
+def constant_factor(coarse: Answers, fine: Answers, noise: float) -> float | None:
+    """A factor on the operator that the grid does not explain, while it explains all the rest."""
+    (before, left_before), (factor, left) = (multiple(a.values, a.exact) for a in (coarse, fine))
+    settled = abs(factor - 1) > at.GROWTH * abs(factor - before) + noise
+    explains = left < max(at.CURED * abs(factor - 1), at.SHRUNK * left_before)
+    return factor if settled and explains else None
 
 
 def name_formula(evidence: Evidence) -> Cause | None:
@@ -63,7 +70,7 @@ def name_formula(evidence: Evidence) -> Cause | None:
     for candidate in (_exponent, _normalised, _orthotropic, _slope_power, _one_axis, _lost_sign):
         if cause := candidate(evidence, q):
             return cause
-    return None if q != p or misfit(finer, p) < noise else _weights(evidence)
+    return None if q != p or finer.misfit < noise else _weights(evidence)
 
 
 def _fit(evidence: Evidence, model: Callable[[Jet], Array]) -> tuple[float, float] | None:
@@ -74,15 +81,13 @@ def _fit(evidence: Evidence, model: Callable[[Jet], Array]) -> tuple[float, floa
     if residual > evidence.noise or coarse * fine <= 0:
         return None
     power = math.log2(coarse / fine)
-    return fine, _tidy(power, 0.04) if abs(power) > _MOST_ROUNDING + 2 * evidence.noise else 0.0
+    return fine, _tidy(power, 0.04) if abs(power) > at.NEAR_HALF + 2 * evidence.noise else 0.0
 
 
 def _rival(evidence: Evidence, model: Callable[[Jet], Array]) -> bool:
     """Whether the model fits, and clearly better than a multiple of Δ_p does."""
     finer = evidence.finer
-    own, right = (
-        multiple(finer.values, m)[1] for m in (model(finer.jet), finer.jet.p_laplacian(evidence.p))
-    )
+    own, right = (multiple(finer.values, m)[1] for m in (model(finer.jet), finer.exact))
     return _fit(evidence, model) is not None and own < right / 3
 
 
@@ -93,24 +98,12 @@ def _exponent(evidence: Evidence, q: float) -> Cause | None:
     factor, power = fit
     if q != p:
         # In 1-D the normalised operator is a multiple of u'' too; only the factor tells.
-        if (
-            q == 2
-            and len(evidence.base.jet.gradient) == 1
-            and not power
-            and abs(factor - 1) > _OTHER_CONSTANT
-        ):
-            return None
-        return other_exponent(q, p)
+        linear = q == 2 and len(evidence.base.jet.gradient) == 1 and not power
+        return None if linear and abs(factor - 1) > at.OTHER_CONSTANT else other_exponent(q, p)
     if power:
         return power_of_h(power, p)
-    (coarse, before), (_, left) = (
-        multiple(answers.values, answers.jet.p_laplacian(p))
-        for answers in (evidence.base, evidence.finer)
-    )
-    # The factor must not be the grid's doing, and what it leaves unexplained must be.
-    settled = abs(factor - 1) > 3 * abs(factor - coarse) + evidence.noise**2
-    explains = left < max(_FACTOR_EXPLAINS * abs(factor - 1), _SHRUNK * before)
-    return scaled(factor) if settled and explains else None
+    constant = constant_factor(evidence.base, evidence.finer, evidence.noise**2)
+    return scaled(constant) if constant else None
 
 
 def _normalised(evidence: Evidence, q: float) -> Cause | None:
@@ -145,7 +138,7 @@ def _one_axis(evidence: Evidence, q: float) -> Cause | None:
 
 
 def _lost_sign(evidence: Evidence, q: float) -> Cause | None:
-    values, exact = evidence.finer.values, evidence.finer.jet.p_laplacian(evidence.p)
+    values, exact = evidence.finer.values, evidence.finer.exact
     size = abs(exact).max()
     flipped = (values * exact < 0) & (abs(exact) > size / 4)
     if not flipped.any() or abs(abs(values) - abs(exact)).max() > evidence.noise * size:
@@ -159,7 +152,7 @@ def _weights(evidence: Evidence) -> Cause | None:
     laplacian = jet.normalised(2)
     terms = jet.slope ** (p - 2) * np.array([laplacian, jet.normalised(3) - laplacian])
     factors = _combination(evidence, terms) if len(jet.gradient) > 1 else None
-    if factors is None or abs(factors[1] / factors[0] - (p - 2)) < _OTHER_CONSTANT * (p - 1):
+    if factors is None or abs(factors[1] / factors[0] - (p - 2)) < at.OTHER_CONSTANT * (p - 1):
         return None
     a, b = (f"{round(c, 2) + 0:g}" for c in factors)
     return Cause(Kind.TERM, f"It behaves as |∇u|^(p−2) ({a} Δu + {b} Δ_∞u), not with 1 and p − 2")
@@ -168,15 +161,14 @@ def _weights(evidence: Evidence) -> Cause | None:
 def _combination(evidence: Evidence, terms: Array) -> Array | None:
     factors = np.asarray(np.linalg.lstsq(terms.T, evidence.finer.values)[0], dtype=float)
     left, plain = (
-        multiple(evidence.finer.values, m)[1]
-        for m in (factors @ terms, evidence.finer.jet.p_laplacian(evidence.p))
+        multiple(evidence.finer.values, m)[1] for m in (factors @ terms, evidence.finer.exact)
     )
     return factors if left <= min(evidence.noise / 2, plain / 5) else None
 
 
 def _is_near(power: float, usual: float, doubt: float) -> bool:
     """A relative error of `doubt` in a ratio is one of 1.44 times that in its logarithm."""
-    return abs(power - usual) < min(1.5 * doubt, _MOST_ROUNDING)
+    return abs(power - usual) < min(1.5 * doubt, at.NEAR_HALF)
 
 
 def _tidy(x: float, doubt: float) -> float:

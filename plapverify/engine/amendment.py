@@ -19,10 +19,14 @@ Overrides = Mapping[str, Any]
 Attempt = Callable[[Overrides, Sequence[str] | None, bool], Report]
 
 _TOLERANCES = [float(f"1e{power}") for power in range(-12, 0)]
-# The largest tolerance that is offered for a failure without a cause.
-_MOST_TOLERANCE = 1e-4
+# No cause earns a larger tolerance, under which a wrong weight could pass.
+_MOST_TOLERANCE = 1e-2
+# What an iteration may leave, and so any failure whose cause was not measured.
+_UNMEASURED = 1e-4
 # An evolution that skips its iterations loses its tolerance in every step.
-_MOST_FOR_STANDSTILL = 1e-6
+_FOR_STANDSTILL = 1e-6
+# A fitted ε may be 20 % too small.
+_EPSILON_MARGIN = 1.4
 # A guarantee that is missed by more than an iteration leaves is dropped, not tolerated.
 _MOST_FOR_GUARANTEES = 1e-5
 _NEEDS = {check.name: check.claims for check in CHECKS}
@@ -59,7 +63,7 @@ def _next_change(report: Report, changes: Overrides, attempt: Attempt) -> Overri
             ids = [check.id for check in checks]
             return not _unsettled(attempt({**changes, "tolerance": tolerance}, ids, True))
 
-        ladder = [tolerance for tolerance in _TOLERANCES if declared.tolerance < tolerance <= most]
+        ladder = sorted(each for each in {*_TOLERANCES, most} if declared.tolerance < each <= most)
         if not ladder or not cures(ladder[-1]):
             return {}
         # One step more than the least leaves room for other seeds and for the full profile.
@@ -67,8 +71,7 @@ def _next_change(report: Report, changes: Overrides, attempt: Attempt) -> Overri
         return {"tolerance": ladder[min(least + 1, len(ladder) - 1)]}
 
     if of_equation := [check for check in unsettled if check.question != "guarantees"]:
-        limits = [_most_tolerance(check) for check in of_equation]
-        return least_tolerance(of_equation, max(limits)) if all(limits) else {}
+        return least_tolerance(of_equation, _explained_tolerance(of_equation))
     if not all(map(_is_claim_alone, unsettled)):
         return {}
     # Of a check that needs two claims, the first is to blame only if neither fails by itself.
@@ -80,7 +83,7 @@ def _next_change(report: Report, changes: Overrides, attempt: Attempt) -> Overri
 
 def _is_claim_alone(check: CheckResult) -> bool:
     """Whether it failed as a correct scheme without that guarantee would."""
-    kind = _kind(check)
+    kind = check.kind
     return bool(_NEEDS[check.check] and (kind in (None, Kind.TIME_STEP) or (kind and kind.claim)))
 
 
@@ -94,12 +97,16 @@ def _unsettled(report: Report) -> list[CheckResult]:
     return [check for check in report.checks if check.status in ("fail", "inconclusive")]
 
 
-def _most_tolerance(check: CheckResult) -> float:
-    if (kind := _kind(check)) is None:
-        return _MOST_TOLERANCE
-    stands_still = kind is Kind.UNCONVERGED and check.entry != "steady"
-    return _MOST_FOR_STANDSTILL if stands_still else kind.traits.most_tolerance
+def _explained_tolerance(checks: Sequence[CheckResult]) -> float:
+    """The largest tolerance that the causes of these failures explain; 0 if one is a bug."""
 
+    def explained(check: CheckResult) -> float:
+        if "epsilon" in check.figures:  # (s² + ε²)^((p−2)/2) is off by about this at s = 1
+            return _EPSILON_MARGIN * max(check.p / 2 - 1, 1) * check.figures["epsilon"] ** 2
+        stands_still = check.kind is Kind.UNCONVERGED and check.entry != "steady"
+        return check.figures.get("tolerance", _FOR_STANDSTILL if stands_still else _UNMEASURED)
 
-def _kind(check: CheckResult) -> Kind | None:
-    return Kind.named(check.cause.kind) if check.cause else None
+    if any(check.kind and not check.kind.traits.tolerable for check in checks):
+        return 0.0
+    most = max((explained(check) for check in checks if check.kind), default=_UNMEASURED)
+    return min(float(f"{most:.0e}"), _MOST_TOLERANCE)

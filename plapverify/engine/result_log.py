@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from plapverify.causes import Kind
 from plapverify.engine.plan import Task
 from plapverify.engine.selection import excuse
 from plapverify.engine.trials import not_run
@@ -52,10 +51,8 @@ class ResultLog:
         return same[-1] if len(same) >= _REPEATS else None
 
     def _is_mild(self, failure: Task) -> bool:
-        cause = self.results[failure.id].cause
-        return failure.definition.compares and not (
-            cause and Kind.named(cause.kind).traits.spoils_studies
-        )
+        kind = self.results[failure.id].kind
+        return failure.definition.compares and not (kind and kind.traits.spoils_studies)
 
     def notes(self) -> list[str]:
         return [
@@ -70,6 +67,6 @@ class ResultLog:
             result = self.results[task.id] = not_run(task, reason) if reason else compute(task)
             if result.status == "fail" and not excuse(task, self._expected):
                 self.failures.append(task)
-            if result.cause and Kind.named(result.cause.kind).is_runaway:
+            if result.kind and result.kind.is_runaway:
                 self._runaways[task.entry] += 1
         return self.results[task.id]

@@ -76,7 +76,7 @@ def power_of_k(power: float, p: float) -> Cause:
 
 def regularised(epsilon: float) -> Cause:
     message = f"It behaves as Δ_p regularised with ε ≈ {epsilon:.1g}"
-    return Cause(Kind.REGULARISED, message)
+    return Cause(Kind.REGULARISED, message, epsilon=epsilon)
 
 
 def axis_weights(factors: list[float]) -> Cause:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Literal
 
+from plapverify.causes import Kind
 from plapverify.evidence.outcome import (
     COARSEST_RESOLUTION,
     Case,
@@ -61,6 +62,11 @@ class CheckResult:
     @property
     def place(self) -> Place:
         return self.entry, self.dim, self.p
+
+    @property
+    def kind(self) -> Kind | None:
+        """That of its cause. A stored report may name one that this release does not know."""
+        return next((kind for kind in Kind if self.cause and kind == self.cause.kind), None)
 
 
 @dataclass(frozen=True)

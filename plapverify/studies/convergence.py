@@ -75,6 +75,10 @@ class Convergence:
         return next((s for s in self._claimed_of if orders.misses_order(s, self.claimed)), None)
 
     @property
+    def meets_order(self) -> bool:
+        return not any(orders.is_slow(series, self.claimed) for series in self._claimed_of)
+
+    @property
     def _claimed_of(self) -> tuple[Series, ...]:
         """Where two walls with a flux meet, linear elements have a max error of h² |log h|."""
         spec = self.model.spec
