@@ -25,7 +25,7 @@ from plapverify.evidence.thresholds import OPERATOR_FLOOR
 _JUDGED = (5, 4, 3)  # nodes per axis: not square, so that the order of the axes matters
 _LARGEST_NUDGE, _NUDGES = 0.02, 10  # of a cell's rise; it is halved this many times
 _SAME = 0.01  # the misfit under which two sets of values are multiples of each other
-# Newton's method needs a Jacobian that does not vanish on flat data, so a guard there may cost this.
+# Newton's method needs a Jacobian that does not vanish on flat data. A guard there may cost this.
 _GUARD = 0.05
 _SLOWEST_FLAT = 0.5  # on flat data, differences converge with order p − 2, too slowly under this
 _SHOWN = 4  # offsets of wrong entries

@@ -34,7 +34,7 @@ def report(*checks, declared=None, **fields):
 
 def covered(*checks, places=None, **fields):
     places = [check.place for check in checks] if places is None else places
-    return report(*checks, coverage=coverage_of(checks, places), **fields)
+    return report(*checks, coverage=coverage_of(checks, dict.fromkeys(places, ())), **fields)
 
 
 def series(scale=1.0, *, order=2.0, levels=range(3, 8), floor=1e-13, label="sine"):

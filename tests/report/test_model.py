@@ -19,8 +19,8 @@ def test_a_place_has_the_best_resolution_of_its_passing_checks():
         check("convergence", "fail", resolution=1e-9),
         check(p=4.0, resolution=math.nan),
     )
-    expected = Coverage(*HERE, 0.01), Coverage(*THERE, None)
-    assert coverage_of(checks, [HERE, THERE, HERE]) == expected
+    expected = Coverage(*HERE, 0.01, data={}), Coverage(*THERE, None, data={})
+    assert coverage_of(checks, {HERE: (), THERE: ()}) == expected
 
 
 @pytest.mark.parametrize(
@@ -70,8 +70,10 @@ def test_nulls_are_written_and_timings_are_not(tmp_path):
     found = replace(covered(check(seconds=1.5)), fit=Fit(p=3.0))
     store.save(found, path := tmp_path / "report.json")
     document = json.loads(path.read_bytes())
-    assert document["schema"] == 2
-    assert document["coverage"] == [{"entry": "operator", "dim": 1, "p": 3, "resolution": None}]
+    assert document["schema"] == 3
+    assert document["coverage"] == [
+        {"entry": "operator", "dim": 1, "p": 3, "resolution": None, "data": {}}
+    ]
     assert document["fit"] == {"p": 3, "p_error": None, "factor": None, "factor_error": None}
     assert "seconds" not in document["checks"][0]
     assert store.load(path) == found

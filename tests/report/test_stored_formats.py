@@ -44,7 +44,8 @@ def test_a_report_of_schema_2_opens_whole(name, verdict, factor, tmp_path):
     assert (report.verdict, report.revision) == (verdict, 2)
     assert report.fit.factor == pytest.approx(factor, rel=1e-3)
     store.save(report, tmp_path / name)
-    assert json.loads((tmp_path / name).read_bytes()) == json.loads((FOLDER / name).read_bytes())
+    stored = json.loads((FOLDER / name).read_bytes())
+    assert json.loads((tmp_path / name).read_bytes()) == stored | {"schema": store.SCHEMA}
 
 
 def test_a_case_of_schema_1_opens_whole():
