@@ -255,7 +255,8 @@ def _regularised(
             jet, values = answers[slope].jet, answers[slope].values
             square = jet.slope**2 + epsilon**2
             radial = (p - 2) * jet.along_gradient * jet.slope**2 / square
-            return sup(square ** (p / 2 - 1) * (jet.normalised(2) + radial) - values) / sup(values)
+            gap = sup(square ** (p / 2 - 1) * (jet.normalised(2) + radial) - values)
+            return gap / sup(values) if values.any() else math.inf
 
         # Far under ε the equation is linear whatever the formula, so the next slope counts too.
         return float(np.nan_to_num(sum(map(left, gaps)), nan=math.inf))

@@ -91,10 +91,13 @@ class WeakTerms:
         """The size of the diffusion, which residuals are relative to if no term is larger.
 
         With no source, the terms of a steady equation are all zero. The size is then that of the
-        flux's divergence along each single axis, since these have to cancel.
+        flux's divergence along each single axis, since these have to cancel. In 1-D the flux is
+        constant, and the size is that of the flux itself.
         """
         if not self.is_homogeneous:
             return sup(self.against_gradients(self.flux))
+        if self.mesh.dim == 1:
+            return sup(self.coefficient * self.flux[:, 0]) * float(self.tests.max())
         return max(sup(self.against_gradients(self.flux * e)) for e in np.eye(self.mesh.dim))
 
     @property

@@ -94,10 +94,9 @@ class Manifest:
                 request = Request(
                     profile_named(self.profile), task.variant, task.depth, lambda _: USUAL_DRAW
                 )
-                cases, grids = (
-                    [*task.method.exported(spec, request)] * task.needed,
-                    self._grids(task),
-                )
+                # A solver's own region is inferred from its answer to the problem without a name.
+                needed = task.needed or (spec.domain.own and not task.variant)
+                cases, grids = [*task.method.exported(spec, request)] * needed, self._grids(task)
             found = [
                 Exported(case, {r: task.method.posed(spec, case, r) for r in grids})
                 for case in cases

@@ -6,6 +6,7 @@ not updated, and a wall that lets go.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from hypothesis import strategies as st
 
@@ -38,8 +39,8 @@ def cases(spec: ProblemSpec, request: Request, long: bool = False) -> Iterator[C
 def model_of(spec: ProblemSpec, case: Case) -> ModelProblem:
     spec = spec.holding(role_patterns(spec.boundary)[case.get("roles", 0)])
     draw = case.get("draw", USUAL_DRAW)
-    if spec.steady:
-        return generic(spec, draw)
+    if spec.steady:  # it may be exported, before anything is known of the solver's own region
+        return generic(replace(spec, ball=None), draw)
     if not case.get("long"):
         return briefly(generic(spec, draw))
     return late(generic(spec.with_more_steps(), draw, moving=True))

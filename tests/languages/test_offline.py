@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
 from scipy.linalg import solveh_banded
+from scipy.optimize import brentq
 
 from plapverify.cli import main
-from plapverify.offline.manifest import Manifest
+from plapverify.offline.manifest import SCHEMA, Manifest
 from tests.subjects.elements import Interval
 
 EXPORT = ["export", "job", "--dim", "1", "--p", "3"]
@@ -93,7 +94,7 @@ def test_an_unreadable_or_doubled_result_stops_the_judge(job, capsys):
     ("change", "words"),
     [
         ({"ps": [4]}, "export again"),
-        ({"schema": 3}, "upgrade"),
+        ({"schema": SCHEMA + 1}, "upgrade"),
         ({"ps": "3"}, "damaged"),
         ({"entry": "solve"}, "damaged"),
         ({"problems": []}, "damaged"),
@@ -150,17 +151,27 @@ def test_every_result_counts(job):
         path.write_bytes(kept)
 
 
-def integrate_all(job, power_of_k=1):
+def integrated(path, power_of_k):
     """A steady solver in 1-D for mixed conditions, on a table at half steps."""
-    for name in (job / "names.txt").read_text().split():
-        path = job / "problems" / f"{name}.txt"
-        p, h = map(float, path.read_text().split()[3:5])
-        _, _, f, g, k, held, given = np.loadtxt(path, skiprows=3).T
-        drop = cumulative_trapezoid(f, dx=h / 2, initial=0)
-        flux = given[-1] + drop[-1] - drop if held[0] else given[0] - drop
+    p, h = map(float, path.read_text().split()[3:5])
+    _, _, f, g, k, held, given = np.loadtxt(path, skiprows=3).T
+    drop = cumulative_trapezoid(f, dx=h / 2, initial=0)
+
+    def rise(first_flux):
+        flux = first_flux - drop
         slope = np.sign(flux) * abs(flux / k**power_of_k) ** (1 / (p - 1))
-        u = np.r_[0, np.cumsum(h * slope[1::2])]
-        np.save(job / "results" / f"{name}.npy", u + (g[0] if held[0] else g[-1] - u[-1]))
+        return np.r_[0, np.cumsum(h * slope[1::2])]
+
+    if not held[0]:
+        return rise(given[0]) + g[-1] - rise(given[0])[-1]
+    if not held[-1]:
+        return g[0] + rise(given[-1] + drop[-1])
+    return g[0] + rise(brentq(lambda flux: g[0] + rise(flux)[-1] - g[-1], -1e3, 1e3))
+
+
+def integrate_all(job, power_of_k=1):
+    for path in job.glob("problems/*"):
+        np.save(job / "results" / f"{path.stem}.npy", integrated(path, power_of_k))
 
 
 @pytest.mark.parametrize(("power_of_k", "status"), [(1, 0), (2, 1)])

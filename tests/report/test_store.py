@@ -64,7 +64,7 @@ def test_a_file_saved_again_on_windows_opens(saved, encoding):
         (lambda data: b"[1]", "not a plapverify report"),
         (lambda data: data.replace("Δ".encode(), b"\xc4"), r"line \d+ is not UTF-8"),
         (lambda data: data.replace(b"y report", b"y case"), "its format is 'plapverify case'"),
-        (lambda data: data.replace(b'"schema": 1', b'"schema": 3'), "schema 3.*upgrade"),
+        (lambda data: data.replace(b'"schema": 1', b'"schema": 99'), "schema 99.*upgrade"),
         (lambda data: data.replace(b'"schema": 1', b'"schema": "1"'), "schema is '1'"),
         (lambda data: data.replace(b's": "pass", "m', b's": "ok", "m'), r"\[0\].status is 'ok'"),
         (lambda data: data.replace(b'"verdict": "pass"', b'"verdict": "fail"'), "its checks give"),
