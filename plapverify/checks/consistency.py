@@ -212,7 +212,8 @@ def _short_run(spec: ProblemSpec, case: Case) -> ModelProblem:
 
 def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
     model, ladder = _short_run(solver.spec, case), generic_runs.ladder_of(solver, case)
-    return outcomes.of_residuals(residuals.Residuals(solver, model, ladder, GOALS[solver.dim]))
+    found = residuals.Residuals(solver, model, ladder, GOALS[solver.dim])
+    return outcomes.of_residuals(found, "generic" * ("draw" in case))
 
 
 CHECK = Check(

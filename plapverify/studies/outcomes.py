@@ -55,7 +55,8 @@ def of_convergence(found: Convergence) -> Outcome:
     )
 
 
-def of_residuals(found: Residuals) -> Outcome:
+def of_residuals(found: Residuals, problem: str = "") -> Outcome:
+    """A baseline's errors are compared by label, so a check that changes its `problem` names it."""
     study, last = found.study, found.residuals[-1]
     what, unit = _residual_and_unit(found)
     seen = f"The {what} is {study.last.error:.3g} of {unit} at h = {study.last.h:.3g}"
@@ -70,7 +71,7 @@ def of_residuals(found: Residuals) -> Outcome:
             _not_vanishing(study, what, unit, f"{seen}, {where}."),
             picture=lambda: picture(centres, {what: residual}, marked),
         )
-    series = (study.series(what),)
+    series = (study.series(f"{what} of the {problem} problem" if problem else what),)
     return _unless_cut_short(replace(outcome, series=series, evidence=found), study, found.ladder)
 
 

@@ -133,12 +133,14 @@ def test_half_steps_add_the_points_between_the_nodes():
     assert f.any()
 
 
-@pytest.mark.parametrize("name", ["export-1", "export-2"])
+@pytest.mark.parametrize("name", ["export-1", "export-2", "export-2-flux", "export-2-own"])
 def test_a_stored_job_is_still_judged(name):
     job = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "formats" / name, Path("job"))
-    assert judge(job)[0] == 0
+    status, report = judge(job)
+    assert (status, "exported by an earlier release" in report) == (0, True)
     for path in job.glob("results/*"):
-        np.save(path, 1.05 * np.load(path))
+        result = np.load(path)  # the values, or the points beside them
+        np.save(path, result * (1.05 if result.ndim == 1 else [1, 1.05]))
     assert judge(job)[0] == 1
 
 

@@ -7,15 +7,23 @@ import numpy as np
 import pytest
 
 import plapverify as pv
+from plapverify.engine.plan import Task
+from plapverify.engine.trials import AdapterCache, replay
 from plapverify.report import store
 from plapverify.report.cases import load_case
 from plapverify.report.compare import compare
 from plapverify.report.folder import write_views
 from plapverify.report.model import Comparison
-from tests.subjects import SOUND
+from plapverify.subject.calls import LocalHost
+from tests.subjects import FAULTY, SOUND
 from tests.trust.resolution import scaled
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "formats"
+BASELINES_2 = sorted(FOLDER.glob("baselines-2/*"))
+
+
+def stem(path):
+    return f"{path.parent.name}/{path.stem}"
 
 
 def test_a_report_of_schema_1_opens_whole(tmp_path):
@@ -35,17 +43,14 @@ def test_an_excused_failure_of_schema_1_keeps_its_verdict_but_is_not_a_yes():
     assert (report.verdict, report.answers["equation"], report.coverage) == ("pass", "fail", None)
 
 
-@pytest.mark.parametrize(
-    ("name", "verdict", "factor"),
-    [("report-2.json", "pass", 1.00073), ("report-2-regression.json", "fail", 5.665)],
-)
-def test_a_report_of_schema_2_opens_whole(name, verdict, factor, tmp_path):
-    report = store.load(FOLDER / name)
-    assert (report.verdict, report.revision) == (verdict, 2)
-    assert report.fit.factor == pytest.approx(factor, rel=1e-3)
-    store.save(report, tmp_path / name)
-    stored = json.loads((FOLDER / name).read_bytes())
-    assert json.loads((tmp_path / name).read_bytes()) == stored | {"schema": store.SCHEMA}
+@pytest.mark.parametrize("path", [*sorted(FOLDER.glob("report-2*")), *BASELINES_2], ids=stem)
+def test_a_report_of_schema_2_opens_whole(path, tmp_path):
+    report, stored = store.load(path), json.loads(path.read_bytes())
+    assert (report.verdict, report.answers) == (stored["verdict"], stored["answers"])
+    store.save(report, tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_bytes()) == stored | {"schema": store.SCHEMA}
+    write_views(report, tmp_path)
+    assert f": {report.verdict}" in (tmp_path / "summary.md").read_text("utf-8")
 
 
 def test_a_case_of_schema_1_opens_whole():
@@ -57,9 +62,30 @@ def test_a_case_of_schema_1_opens_whole():
     np.testing.assert_equal(case.inputs, {"h": 0.11, "a": 1, "L": 1.6, "steps": 3, **arrays})
 
 
-@pytest.mark.parametrize("name", ["three-point-trimmed", "explicit-fixed-step", "steady-shooting"])
-def test_a_baseline_of_schema_1_objects_to_a_changed_solver_only(name):
-    old = store.load(FOLDER / "baselines-1" / f"{name}.json")
-    same = compare(old, pv.verify(SOUND[name], dims=[1], ps=[3]))
+@pytest.mark.parametrize(
+    ("faulty", "sound"),
+    [
+        ("flux-as-slope-1d", "flux-volumes-1d"),
+        ("flux-of-time-zero-1d", "flux-volumes-1d"),
+        ("flux-ignored-1d", "flux-elements-1d"),
+        ("mixed-flux-ignored-1d", "mixed-volumes-1d"),
+        ("mixed-sign-on-one-wall-1d", "mixed-elements-1d"),
+        ("k-outside-1d", "k-volumes-1d"),
+        ("jacobian-frozen-1d", "jacobian-sparse-1d"),
+    ],
+)
+def test_a_stored_case_of_a_flux_a_coefficient_or_a_jacobian_still_replays(faulty, sound):
+    case = load_case(FOLDER / "cases-1-wider" / f"{faulty}.json")
+    for subject, status in ((FAULTY[faulty].subject, "fail"), (SOUND[sound], "pass")):
+        result = replay(AdapterCache(LocalHost(subject)), Task.from_id(case.id), case.inputs)
+        assert result.status == status
+
+
+@pytest.mark.parametrize("path", [*sorted(FOLDER.glob("baselines-1/*")), *BASELINES_2], ids=stem)
+def test_an_older_baseline_objects_to_a_changed_solver_only(path):
+    old, subject = store.load(path), SOUND[path.stem]
+    same = compare(old, pv.verify(subject, dims=[1], ps=[3]))
     assert (same.regressions, same.incomparable) == ((), ())
-    assert compare(old, pv.verify(scaled(SOUND[name], 0.9), dims=[1], ps=[3])).regressions
+    changed = compare(old, pv.verify(scaled(subject, 0.9), dims=[1], ps=[3]))
+    # All that this one's baseline measured is skipped once a newer check has failed.
+    assert changed.incomparable if path.stem == "own-steady-1d" else changed.regressions
