@@ -132,6 +132,13 @@ def mutants(session):
 
 
 @nox.session
+def writers(session):
+    """Test the readers of result files against what VTK, Gmsh and xarray write."""
+    install(session, "writers")
+    session.run("pytest", "tests/files/writers", "-o", "python_files=by_*.py", *session.posargs)
+
+
+@nox.session
 @nox.parametrize("name", [nox.param(name, id=name) for name in EXAMPLES])
 def example(session, name):
     """Verify an example, and the same with a seeded mistake."""

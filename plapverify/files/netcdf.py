@@ -13,6 +13,7 @@ from plapverify.files.limits import Damaged, require_few, require_room
 from plapverify.files.names import coordinates_among, is_time
 from plapverify.files.pieces import without
 
+_PAGE = 2**14  # bytes
 _CF_AXES = {"X": ("projection_x_coordinate",), "Y": ("projection_y_coordinate",), "Z": ()}
 _PLAIN_LENGTHS = re.compile(r"|1|-|none|m|met(er|re)s?", re.IGNORECASE)
 _EXODUS_SHAPES = {"BAR": "line", "EDG": "line", "BEA": "line", "TRU": "line", "TRI": "triangle"}
@@ -32,8 +33,16 @@ def from_netcdf(data: bytes) -> list[Frame]:
     """A frame for each field and time."""
     import netCDF4
 
+    def ends(filler: bytes) -> list[bytes]:
+        with netCDF4.Dataset("memory", memory=data + filler * _PAGE) as file:
+            file.set_auto_maskandscale(False)
+            return [v[(-1,) * v.ndim].tobytes() for _, v in _numeric(file) if _size(v)]
+
     try:
-        with netCDF4.Dataset("memory", memory=data) as file:
+        # The library reads a classic header in pages, which may reach past a small file's end.
+        if (is_classic := data.startswith(b"CDF")) and ends(b"\0") != ends(b"\1"):
+            raise Damaged("it is cut short")
+        with netCDF4.Dataset("memory", memory=data + bytes(_PAGE * is_classic)) as file:
             variables = dict(_numeric(file))
             require_room(sum(8 * _size(v) for v in variables.values()), "unpacked, it")
             if "num_nodes" in file.dimensions and "time_whole" in variables:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -114,6 +115,8 @@ def _listing(names: Sequence[str]) -> str:
 def _series(frames: Sequence[Frame], name: str) -> Solution:
     found = [one for frame in frames if (one := _snapshot(frame, name))]
     found.sort(key=lambda one: one.times[0])
+    # A program that saves at every tenth step and at the end may save its last state twice.
+    found = found[:1] + [one for last, one in pairwise(found) if not _repeats(one, last)]
     first, times = found[0], np.concatenate([one.times for one in found])
     require_few(len(first.points), len(found))
     if len(found) > 1 and not (np.diff(times) > 0).all():
@@ -122,6 +125,10 @@ def _series(frames: Sequence[Frame], name: str) -> Solution:
         row = int(np.isfinite(first.points).all(axis=1).argmin())
         raise InputError(f"{row_name(first.lines, row)}: a coordinate is not finite")
     return replace(first, times=times, values=np.vstack([_aligned(one, first) for one in found]))
+
+
+def _repeats(one: Solution, last: Solution) -> bool:
+    return one.times[0] == last.times[0] and np.array_equal(one.values, last.values, equal_nan=True)
 
 
 def _chosen(names: list[str], field: str | None) -> str:

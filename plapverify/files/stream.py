@@ -38,6 +38,10 @@ class Stream:
         self.position = match.end()
         return match[1].decode(errors="replace").strip()
 
+    def skip_line(self) -> None:
+        """Go to the next line, even if this one is blank."""
+        self.position = self._find(b"\n") + 1
+
     def counted_lines(self) -> list[str]:
         """As many lines as the next one announces."""
         count = int(self.line())
@@ -58,7 +62,7 @@ class Stream:
 
     def _find(self, keyword: bytes) -> int:
         if (position := self.data.find(keyword, self.position)) < 0:
-            raise Damaged(f"it lacks {keyword.decode()}")
+            raise Damaged(f"it lacks {keyword.decode().strip() or 'its last lines'}")
         return position
 
     def numbers(self, count: int, dtype: Any) -> Numbers:

@@ -107,14 +107,14 @@ def _sections(data: bytes) -> _Sections:
     found, owner, count = _Sections(), "DATASET", 0
 
     def array(rows: int, components: int, kind: str) -> Numbers:
-        return _values(stream, rows * components, kind.lower()).reshape(
-            rows, -1 if rows else components
-        )
+        values = _values(stream, rows * components, kind.lower())
+        _skip_metadata(stream, components)
+        return values.reshape(rows, -1 if rows else components)
 
     def keep(name: str, values: Numbers) -> None:
         found.arrays[owner].append((unquote(name), values))
 
-    while line := _next_line(stream):
+    while line := stream.line():
         first, *words = line.split()
         key = first.upper()
         if key in ("POINT_DATA", "CELL_DATA"):
@@ -137,7 +137,7 @@ def _sections(data: bytes) -> _Sections:
             array(count, int(words[1]), words[2])
         elif key == "FIELD":
             for _ in range(int(words[-1])):
-                if (line := _next_line(stream)) != "NULL_ARRAY":
+                if (line := stream.line()) != "NULL_ARRAY":
                     name, width, rows, kind = line.split()
                     keep(name, array(int(rows), int(width), kind))
         elif key in ("LOOKUP_TABLE", "COLOR_SCALARS"):
@@ -163,7 +163,7 @@ def _values(stream: Stream, count: int, kind: str) -> Numbers:
             length = int.from_bytes(stream.numbers(size, "u1").tobytes()) % 2 ** (8 * size - 2)
             stream.numbers(length, "u1")
         else:
-            stream.position = stream.data.index(b"\n", stream.position) + 1
+            stream.skip_line()
     return np.empty(0)
 
 
@@ -171,19 +171,28 @@ def _follows(stream: Stream, keyword: bytes) -> bool:
     return stream.data[stream.position : stream.position + 80].lstrip().upper().startswith(keyword)
 
 
-def _next_line(stream: Stream) -> str:
-    while (line := stream.line()) == "METADATA":
-        end = _BLANK_LINE.search(stream.data, stream.position - 1)
-        assert end
-        stream.position = end.end()
-    return line
+def _skip_metadata(stream: Stream, components: int) -> None:
+    """It may follow an array, and ends at a blank line. The name of a component may be blank."""
+    if not _follows(stream, b"METADATA"):
+        return
+    stream.line()
+    if _follows(stream, b"COMPONENT_NAMES"):
+        stream.line()
+        for _ in range(components):
+            stream.skip_line()
+    end = _BLANK_LINE.search(stream.data, stream.position - 1)
+    assert end
+    stream.position = end.end()
 
 
 def _cell_list(stream: Stream, count: int, size: int) -> tuple[Numbers, Numbers]:
     """Where each cell's nodes end, and the nodes."""
     if _follows(stream, b"OFFSETS"):  # since version 5.1
-        ends = stream.numbers(count, _TYPES[stream.line().split()[1].lower()])[1:]
-        return ends, stream.numbers(size, _TYPES[_next_line(stream).split()[1].lower()])
+        ends = stream.numbers(count, _TYPES[stream.line().split()[1].lower()])
+        _skip_metadata(stream, 1)
+        nodes = stream.numbers(size, _TYPES[stream.line().split()[1].lower()])
+        _skip_metadata(stream, 1)
+        return ends[1:], nodes
     return _counted(stream.numbers(size, "i4"))
 
 

@@ -37,13 +37,15 @@ def from_vtk_xml(data: bytes, read_listed: Callable[[str], list[Frame]]) -> list
     """A frame for each time. `read_listed` reads a file that this one lists."""
     document = _Document(data)
     root = document.root
-    if listed := [e for e in root.iter() if e.get("file") or e.get("Source")]:
+    if pieces := [read_listed(e.attrib["Source"]) for e in root.iterfind(".//*[@Source]")]:
+        return [joined(at_one_time) for at_one_time in zip(*pieces, strict=True)]
+    if listed := [e for e in root.iter() if e.get("file")]:
         return assembled(
             replace(frame, time=float(stamp), time_unit="")
             if (stamp := e.get("timestep"))
             else frame
             for e in listed
-            for frame in read_listed(e.get("file") or e.attrib["Source"])
+            for frame in read_listed(e.attrib["file"])
         )
     if root.get("type") in ("HyperTreeGrid", "Table"):
         raise InputError(f"holds a {root.get('type')}; save it as an unstructured grid")
@@ -64,7 +66,11 @@ class _Document:
         self.root = fromstring(data.lstrip())
         self._order: Literal["<", ">"]
         self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
-        self._offsets = sorted(int(e.attrib["offset"]) for e in self.root.iterfind(".//*[@offset]"))
+        self._offsets = [0]
+        for element in self.root.iterfind(".//*[@offset]"):  # it is blank if a time step repeats it
+            self._offsets.append(int(element.attrib["offset"].strip() or self._offsets[-1]))
+            element.set("offset", str(self._offsets[-1]))
+        self._offsets.sort()
         self._step = "0"
 
     def frames(self) -> Iterator[Frame]:
