@@ -17,6 +17,9 @@ from plapverify.files.stream import Stream
 _VIEW = re.compile(rb"^\$(Node|Element|ElementNode)Data\r?\n", re.MULTILINE)
 _CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "hexahedron": 8}
 _CORNERS |= {"wedge": 6, "pyramid": 5}
+# The incomplete elements of orders 3 and 4, which meshio's table lacks.
+_INCOMPLETE = {20: "triangle9", 22: "triangle12", 39: "quad12", 40: "quad16", 137: "tetra16"}
+_INCOMPLETE |= {32: "tetra22", 99: "hexahedron32", 100: "hexahedron44", 111: "wedge24"}
 _PARTIAL = "The view covers a part of the mesh, and the rest was left out."
 _AVERAGED = Remark("The values that the elements give at a node were averaged.")
 
@@ -55,8 +58,8 @@ def _element(kind: int) -> tuple[str, int]:
     """meshio's name of a type of element, and its number of nodes."""
     from meshio.gmsh import gmsh_to_meshio_type
 
-    if (name := gmsh_to_meshio_type.get(kind)) is None:
-        raise InputError(f"has elements of Gmsh's type {kind}; save complete elements of order 2")
+    if (name := gmsh_to_meshio_type.get(kind, _INCOMPLETE.get(kind))) is None:
+        raise InputError(f"has elements of Gmsh's type {kind}; save elements of order 2")
     return name, _CORNERS.get(name) or int(re.sub(r"\D", "", name))
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import gmsh
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from tests.files.writers import DRAWS, cells_of, located, places, read
@@ -61,6 +61,8 @@ def build(dim, recombined, parts, random):
     st.integers(0, 2**32),
 )
 def test_views(dim, recombined, parts, options, kind, times, seed):
+    # Gmsh aborts on prisms of order 3.
+    assume(dim < 3 or options["Mesh.ElementOrder"] < 3 or (False, True) not in recombined)
     random = np.random.default_rng(seed)
     gmsh.clear()
     for name, value in options.items():

@@ -19,8 +19,11 @@ CELL_TYPES = {
     2: [(5, 3), (7, 5), (7, 3), (8, 4), (9, 4), (22, 6), (23, 8), (28, 9), (69, 10), (70, 16)],
     3: [(10, 4), (11, 8), (12, 8), (13, 6), (14, 5), (24, 10), (25, 20), (29, 27), (71, 20)],
 }
+# VTK's writer of XDMF mixes only these rightly. It also loses strings, bits, Greek names, some
+# types of numbers, the direction and the extent of an image, and the cell data of a flat grid.
+XDMF_TYPES = (1, 3, 5, 7, 10, 12, 13, 14)
 NUMBER_TYPES = ["f8", "f4", "i4", "i8", "u1", "i2", "u2", "u4", "u8", "i1"]
-EXTRAS = ["string", "bit", "ids", "Vectors", "Normals", "TCoords", "Tensors", "named", "colours"]
+EXTRAS = ["string", "bit", "ids", "named", "colours", "Vectors", "Normals", "TCoords", "Tensors"]
 XML_NAMES = {"Image": "vti", "Rect": "vtr", "Struct": "vts", "Unstruct": "vtu", "Poly": "vtp"}
 
 
@@ -37,9 +40,9 @@ def points_of(coordinates):
 
 
 @st.composite
-def grids(draw, random):
-    sizes = draw(st.lists(st.integers(1, 5), min_size=3, max_size=3).filter(lambda n: max(n) > 1))
-    starts = draw(st.lists(st.integers(-2, 2), min_size=3, max_size=3))
+def grids(draw, random, for_xdmf):
+    sizes = draw(st.tuples(*[st.integers(1 + for_xdmf, 5)] * 3).filter(lambda n: max(n) > 1))
+    starts = (0, 0, 0) if for_xdmf else draw(st.tuples(*[st.integers(-2, 2)] * 3))
     grid = draw(
         st.sampled_from([vtk.vtkImageData, vtk.vtkRectilinearGrid, vtk.vtkStructuredGrid])
     )()
@@ -48,7 +51,7 @@ def grids(draw, random):
     if grid.IsA("vtkImageData"):
         grid.SetOrigin(random.integers(-9, 9, 3) / 8)
         grid.SetSpacing(random.integers(1, 7, 3) / 8)
-        if draw(st.booleans()):
+        if not for_xdmf and draw(st.booleans()):
             grid.SetDirectionMatrix(0, -1, 0, 1, 0, 0, 0, 0, 1)
     elif grid.IsA("vtkRectilinearGrid"):
         for name, axis in zip("XYZ", axes, strict=True):
@@ -60,12 +63,14 @@ def grids(draw, random):
 
 
 @st.composite
-def meshes(draw, random):
+def meshes(draw, random, for_xdmf):
     """Cells on random nodes, since the reader has no need of a proper mesh."""
     is_polygonal = draw(st.booleans())
     dim = draw(st.integers(1, 2 if is_polygonal else 3))
     types = {0: CELL_TYPES[0], 1: [(3, 2)], 2: [(5, 3), (9, 4), (7, 6)]}
     types = types if is_polygonal else CELL_TYPES
+    if for_xdmf:
+        types = {dim: [own for own in types[dim] if own[0] in XDMF_TYPES] for dim in types}
     cells = draw(st.lists(st.sampled_from(types[dim]), min_size=1, max_size=12))
     cells += draw(st.lists(st.sampled_from(types[dim - 1]), max_size=3))
     cells = cells[::-1] if is_polygonal else draw(st.permutations(cells))
@@ -103,20 +108,21 @@ def add_extra(kind, fields, count, random):
 
 
 @st.composite
-def datasets(draw):
+def datasets(draw, for_xdmf=False):
     """A data set, the name of its solution, and whether that is on the cells."""
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
-    data, on_cells = draw(grids(random) | meshes(random)), draw(st.booleans())
+    data, on_cells = draw(grids(random, for_xdmf) | meshes(random, for_xdmf)), draw(st.booleans())
+    extras = [kind for kind in EXTRAS if not for_xdmf or kind not in ("string", "bit")]
     owners = [(data.GetPointData(), data.GetNumberOfPoints())]
     owners.append((data.GetCellData(), data.GetNumberOfCells()))
     for fields, count in owners:
-        for kind in draw(st.lists(st.sampled_from(EXTRAS), max_size=3, unique=True)):
+        for kind in draw(st.lists(st.sampled_from(extras), max_size=3, unique=True)):
             add_extra(kind, fields, count, random)
-    for kind in draw(st.lists(st.sampled_from(["string", "named"]), unique=True)):
+    for kind in draw(st.lists(st.sampled_from(["named", extras[0]]), unique=True)):
         add_extra(kind, data.GetFieldData(), 3, random)
-    name = draw(st.sampled_from(["u", "ice thickness", "φ", "100%", "T"]))
+    name = draw(st.sampled_from(["u", "ice thickness", "100%", "T", "v" if for_xdmf else "φ"]))
     fields, count = owners[on_cells]
-    dtype = draw(st.sampled_from(NUMBER_TYPES))
+    dtype = draw(st.sampled_from(NUMBER_TYPES[:5] if for_xdmf else NUMBER_TYPES))
     values = array(name, (random.integers(800, size=count) / 8).astype(dtype))
     # A legacy file holds scalars of one byte as colours, between 0 and 1.
     (fields.SetScalars if draw(st.booleans()) and dtype != "u1" else fields.AddArray)(values)
@@ -191,13 +197,14 @@ def set_xml_options(draw, writer):
 @given(datasets(), st.booleans(), st.booleans(), st.sampled_from([51, 42]))
 def test_legacy_files(drawn, is_binary, has_extent, version):
     data, name, _ = drawn
+    # The legacy writer drops the direction of an image.
+    assume(not data.IsA("vtkImageData") or data.GetDirectionMatrix().IsIdentity())
     with tempfile.TemporaryDirectory() as folder:
         writer = getattr(
             vtk, f"{data.GetClassName().replace('ImageData', 'StructuredPoints')}Writer"
         )()
-        if hasattr(writer, "SetWriteExtent"):  # without it, VTK misplaces an image that is turned
-            is_turned = data.IsA("vtkImageData") and not data.GetDirectionMatrix().IsIdentity()
-            writer.SetWriteExtent(has_extent or is_turned)
+        if hasattr(writer, "SetWriteExtent"):
+            writer.SetWriteExtent(has_extent)
         writer.SetFileName(path := str(Path(folder, "a.vtk")))
         writer.SetFileType(vtk.VTK_BINARY if is_binary else vtk.VTK_ASCII)
         writer.SetFileVersion(version)
@@ -263,3 +270,17 @@ def test_blocks(drawn, is_nested, options):
         writer.SetInputData(blocks)
         assert writer.Write()
         assert_same(read(path, name), (first[0] | second[0], first[1] | second[1]))
+
+
+@DRAWS
+@given(datasets(for_xdmf=True), st.sampled_from([0, 10**6]))
+def test_xdmf_files(drawn, most_values_in_xml):
+    data, name, _ = drawn
+    with tempfile.TemporaryDirectory() as folder:
+        writer = vtk.vtkXdmfWriter()
+        writer.SetFileName(path := str(Path(folder, "a.xmf")))
+        writer.SetLightDataLimit(most_values_in_xml)
+        writer.SetInputData(data)
+        assert writer.Write()
+        del writer  # which closes the HDF5 file
+        assert_same(read(path, name), expected(*drawn))
