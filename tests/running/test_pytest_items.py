@@ -49,7 +49,7 @@ def test_one_item_per_check_under_xdist(target):
         "test_known": {*usual, ("consistency", "xfail")},
         "test_mended": {*usual, ("consistency", "failure")},
         "test_crash": {("contract", "failure"), ("consistency", "skip"), ("coverage", "failure")},
-        "test_unproven": {("contract", "pass"), ("convergence", "skip"), ("coverage", "failure")},
+        "test_unproven": {("contract", "pass"), ("convergence", "pass"), ("coverage", "failure")},
     }
     assert "[XPASS(strict)] units are off" in shown
 

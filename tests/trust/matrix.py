@@ -1,5 +1,6 @@
 """Verifies every sound and faulty subject, and writes the matrix of faults against checks.
 
+It also runs the sweep of misread data.
 It exits 1 if a fault is missed, a sound subject does not pass, a stated resolution does not
 hold, a check catches nothing, or a result is not the one that is stored in verdicts.json.
 """
@@ -9,6 +10,7 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,12 +18,13 @@ import plapverify as pv
 from plapverify.checks import CHECKS
 from plapverify.subject.declaration import Declaration
 from tests.subjects import FAULTY, SOUND, reported
-from tests.trust import stored
+from tests.trust import misread, stored
 from tests.trust.inspected import INSPECTED
 from tests.trust.resolution import survivors
 
 # In CI, every so many of the blind batches' subjects and of the `inspect` cases are run.
 SAMPLED = 7
+SAMPLED_MISREAD = 11  # the same for the faults of one declaration in the sweep of misread data
 
 
 class Row(NamedTuple):
@@ -91,6 +94,14 @@ def summary(sound, faulty, seeds):
     ]
 
 
+def sweep_summary(sweep):
+    misread, slight, short = zip(*sweep, strict=True)
+    return (
+        f"- Sweep of {len(sweep)} declarations: {sum(misread)} misread data, {sum(slight)} data "
+        f"just beyond their resolution, {sum(map(len, short))} missed"
+    )
+
+
 def table(faulty):
     names = [check.name for check in CHECKS]
     caught = Counter(name for row in faulty for name in row.failed)
@@ -116,13 +127,17 @@ def main():
     brief = "run a sample of the larger groups, and test one resolution of each subject"
     parser.add_argument("--brief", action="store_true", help=brief)
     options = parser.parse_args()
-    groups = (reported.SOUND, reported.FAULTY, INSPECTED) if options.brief else ()
+    in_3d = [name for name, setting in misread.SETTINGS.items() if setting.dim == 3]
+    groups = (reported.SOUND, reported.FAULTY, INSPECTED, in_3d) if options.brief else ()
     left_out = {name for group in groups for k, name in enumerate(group) if k % SAMPLED}
     work = [(name, 0) for name in (*FAULTY, *INSPECTED)]
     work += [(name, seed) for seed in range(options.seeds) for name in SOUND]
     work = [(name, seed, options.brief) for name, seed in work if name not in left_out]
     with ProcessPoolExecutor() as pool:
         rows = [row for row in pool.map(run, *zip(*work, strict=True)) if row]
+        settings = [name for name in misread.SETTINGS if name not in left_out]
+        every = SAMPLED_MISREAD if options.brief else 1
+        sweep = list(pool.map(partial(misread.swept, every=every), settings))
     sound, faulty = ([row for row in rows if row.name in group] for group in (SOUND, FAULTY))
     results = {
         row.name: {"verdict": row.verdict, "failed": row.failed, "diagnosis": row.diagnosis}
@@ -131,9 +146,10 @@ def main():
     }
     if options.renew:
         stored.renew(results, {*SOUND, *FAULTY, *INSPECTED})
-    problems = [f"- **Falls short:** {text}" for text in shortfalls(sound, faulty)]
+    short = [*shortfalls(sound, faulty), *(text for each in sweep for text in each.shortfalls)]
+    problems = [f"- **Falls short:** {text}" for text in short]
     problems += [f"- **Changed:** {text}" for text in stored.differences(results)]
-    head = [*summary(sound, faulty, options.seeds), *problems]
+    head = [*summary(sound, faulty, options.seeds), sweep_summary(sweep), *problems]
     options.out.parent.mkdir(parents=True, exist_ok=True)
     page = ["# Faults against checks", "", *head, "", *table(faulty), ""]
     options.out.write_text("\n".join(page), encoding="utf-8")

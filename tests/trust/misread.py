@@ -1,0 +1,250 @@
+"""Puts a sound solver behind a layer that misreads one datum. Each such subject must fail.
+
+Every kind of declaration is swept in 1-D, 2-D and 3-D. The sound solver must pass, and a datum
+that is off by 1.5 times its stated resolution must fail too.
+"""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+import plapverify as pv
+from tests.subjects import general
+from tests.subjects.stencils import face_averaged, inner
+from tests.trust.resolution import BEYOND
+
+P = 3.0
+UNIT_BOX = ((0, 1),) * 3
+OWN = {"domain": "own", "bounds": ((-1, 1),) * 3}
+# A steady solver gets "steady" wherever one of these has "transient".
+DECLARATIONS = {
+    "zero": {"source": "transient"},
+    "unit-box": {"source": "transient", "bounds": UNIT_BOX, "coefficient": "constant"},
+    "values": {"boundary": "transient", "coefficient": "variable"},
+    "unequal": {"source": "steady", "boundary": "steady", "unequal_spacing": True},
+    "neumann": {"source": "transient", "boundary": "neumann"},
+    "periodic": {"source": "transient", "boundary": "periodic", "coefficient": "variable"},
+    "flux": {"source": "transient", "boundary": "flux"},
+    "mixed": {"source": "transient", "boundary": "mixed", "coefficient": "variable"},
+    "own": {"source": "transient", **OWN},
+    "own-values": {"source": "steady", "boundary": "transient", "coefficient": "variable", **OWN},
+}
+LAWS = {}
+METHODS = {"source": "f", "initial": "u0", "coefficient": "k"}
+
+
+class Misreading(NamedTuple):
+    """The datum is read at another place or time, and changed by a factor or a power."""
+
+    name: str
+    factor: float = 1.0
+    place: Callable = lambda shares: shares  # of the position in the box, from 0 to 1 on each axis
+    frozen: bool = False
+    power: float = 1.0
+
+    def applied(self, read, bounds, x, **time):
+        x = np.array(np.broadcast_arrays(*x), dtype=float)
+        low, high = np.reshape(np.transpose(bounds), (2, -1, *[1] * (x.ndim - 1)))
+        moved = low + (high - low) * self.place((x - low) / (high - low))
+        return self.factor * read(*moved, **{} if self.frozen else time) ** self.power
+
+
+def mirrored(axis, name=None):
+    def place(shares):
+        return np.array([1 - share if k == axis else share for k, share in enumerate(shares)])
+
+    return Misreading(name or f"mirrored-in-{'xyz'[axis]}", place=place)
+
+
+def swapped(i, j):
+    def place(shares):
+        return shares[[{i: j, j: i}.get(k, k) for k in range(len(shares))]]
+
+    return Misreading(f"{'xyz'[i]}-and-{'xyz'[j]}-swapped", place=place)
+
+
+class Misread:
+    """A problem in which one datum is misread: one of `METHODS`, a side or the whole boundary."""
+
+    def __init__(self, problem, datum, how):
+        self.problem, self.datum, self.how = problem, datum, how
+
+    def __getattr__(self, name):
+        right = getattr(self.problem, name)
+        if name == METHODS.get(self.datum) or (name, self.datum) == ("g", "boundary"):
+            return lambda *x, **time: self.wrong(right, x, **time)
+        if name in ("g", "flux") and self.datum[-1] in "-+":
+            return lambda *x, **time: self.wrong_on_the_side(right, x, **time)
+        return right
+
+    def wrong(self, read, x, **time):
+        return self.how.applied(read, self.problem.bounds, x, **time)
+
+    def wrong_on_the_side(self, read, x, **time):
+        axis, end = general.located(self.datum)
+        here = np.isclose(x[axis], self.problem.bounds[axis][end], 1e-12, 1e-12)
+        values = np.where(here, self.wrong(read, x, **time), right := read(*x, **time))
+        if np.ndim(right) > np.ndim(here):  # only the normal component of a flux is this side's
+            right[axis] = values[axis]
+            return right
+        return values
+
+
+class Setting(NamedTuple):
+    """One declaration, for one entry point, in one dimension."""
+
+    declaration: str
+    entry: str
+    dim: int
+
+    @property
+    def name(self):
+        return f"{self.declaration}-{self.entry}-{self.dim}d"
+
+    @property
+    def law(self):
+        return LAWS.get(self.declaration, general.P_LAPLACIAN)
+
+    @property
+    def sound(self):
+        return general.subject(self.entry, self.law, **self.fields)
+
+    @property
+    def fields(self):
+        fields = DECLARATIONS[self.declaration] | {"dims": (self.dim,), "name": self.name}
+        if "bounds" in fields:
+            fields["bounds"] = fields["bounds"][: self.dim]
+        if self.entry == "steady":
+            fields |= {name: "steady" for name, kind in fields.items() if kind == "transient"}
+        return fields
+
+    def misreading(self, datum, how):
+        solve = getattr(self.sound, self.entry)
+        return replace(self.sound, **{self.entry: lambda given: solve(Misread(given, datum, how))})
+
+    def scaled(self, datum, factor):
+        """A factor on k has no effect on div(k D ∇u) = 0, so a power of k stands in for it."""
+        unforced = self.entry == "steady" and self.sound.source == "none"
+        if datum == "coefficient" and unforced:
+            return Misreading("raised", power=factor)
+        return Misreading("scaled", factor)
+
+    def off_by(self, datum, error):
+        """With a relative error in one datum. Zero data have the size of u, or of the flux."""
+        if datum in self.data():
+            return self.misreading(datum, self.scaled(datum, 1 + error))
+        return replace(self.sound, **{self.entry: partial(self._leaking, datum, error)})
+
+    def _leaking(self, side, error, problem):
+        solver = general.General(problem, self.law, self.fields)
+        u = problem.u0(*solver.x)
+        if self.entry == "steady":
+            u = general.General(problem, self.law, self.fields).equilibrium()
+        rows, areas = solver.walls.get(side, (solver.held, None))
+        if solver.kinds.get(side) in ("neumann", "periodic"):
+            _, slope, mean = solver.state(u)
+            flux = (solver.diffusivity(slope, mean) / solver.mesh.volumes * slope).max()
+            solver.leak = solver.gathered(error * flux * areas, rows)
+        else:
+            solver.lift[solver.unknown[rows]] = error * np.ptp(u)
+        return getattr(solver, self.entry)()
+
+    def data(self):
+        """Each datum that may be other than zero, and whether it may change in time."""
+        declared = self.sound
+        moves = declared.source == "transient"
+        data = {"source": moves} if declared.source != "none" else {}
+        data |= {"initial": False} if self.entry == "evolve" else {}
+        data |= {"coefficient": False} if declared.coefficient != "none" else {}
+        kinds = general.kinds_of_sides(declared.boundary, self.dim)
+        kinds = {"boundary": declared.boundary} if declared.domain == "own" else kinds
+        varies = {"steady": False, "transient": True, "flux": moves, "mixed": moves}
+        return data | {side: varies[kind] for side, kind in kinds.items() if kind in varies}
+
+    def misread(self):
+        """The faulty subjects, by the datum and the way in which they misread it."""
+        subjects = {}
+        for datum, varies in self.data().items():
+            normal = general.located(datum)[0] if datum[-1] in "-+" else None
+            axes = [axis for axis in range(self.dim) if axis != normal]
+            ways = [self.scaled(datum, 1.2)]
+            if datum != "coefficient":  # a negative k poses no problem that could be solved
+                ways.append(Misreading("negated", -1.0))
+            if datum != "coefficient" or self.sound.coefficient == "variable":
+                ways += [*map(mirrored, axes), *(swapped(*pair) for pair in combinations(axes, 2))]
+            ways += [mirrored(normal, "from-the-opposite-side")] if normal is not None else []
+            ways += [Misreading("frozen", frozen=True)] * varies
+            subjects |= {f"{datum} {how.name}": self.misreading(datum, how) for how in ways}
+        return subjects
+
+
+class StepSetting(NamedTuple):
+    """A `step`, whose one datum is the array f."""
+
+    dim: int
+
+    @property
+    def name(self):
+        return f"source-step-{self.dim}d"
+
+    @property
+    def sound(self):
+        return self.reading(lambda f: f)
+
+    def reading(self, read):
+        def step(u, h, p, tau, f):
+            return inner(u + tau * read(f)) + tau * face_averaged(u, h, p)
+
+        return pv.Subject(step=step, name=self.name, dims=(self.dim,), source="steady", claims=())
+
+    def misread(self):
+        ways = {"scaled": lambda f: 1.2 * f, "negated": np.negative}
+        ways |= {mirrored(axis).name: partial(np.flip, axis=axis) for axis in range(self.dim)}
+        ways |= {"in-fortran-order": lambda f: f.T.reshape(f.shape)} if self.dim > 1 else {}
+        return {f"source {name}": self.reading(read) for name, read in ways.items()}
+
+    def off_by(self, datum, error):
+        return self.reading(lambda f: (1 + error) * f)
+
+
+SETTINGS = {
+    setting.name: setting
+    for dim in (1, 2, 3)
+    for setting in (
+        *(Setting(name, entry, dim) for name in DECLARATIONS for entry in ("evolve", "steady")),
+        StepSetting(dim),
+    )
+}
+
+
+def fails(subject, seed):
+    """Whether a check fails on the subject's results, and not merely because it raised."""
+    report = pv.verify(subject, ps=[P], seed=seed, fail_fast=True)
+    return any(check.status == "fail" and not check.traceback for check in report.checks)
+
+
+class Swept(NamedTuple):
+    misread: int  # the numbers of faulty subjects that were run
+    resolutions: int
+    shortfalls: list
+
+
+def swept(name, seed=0, every=1):
+    """Runs one in `every` faulty subjects, from a start that differs from setting to setting."""
+    setting, start = SETTINGS[name], zlib.crc32(name.encode()) % every
+    report = pv.verify(setting.sound, ps=[P], seed=seed)
+    if report.verdict != "pass":
+        return Swept(0, 0, [f"sound {name}, seed {seed}: {report.verdict}"])
+    slight = {
+        f"{datum} off by {error:.2g}": setting.off_by(datum, error)
+        for datum, resolution in report.coverage[0].data.items()
+        for error in (BEYOND * resolution, -BEYOND * resolution)
+    }
+    misread, slight = (list(each.items())[start::every] for each in (setting.misread(), slight))
+    missed = [how for how, subject in misread + slight if not fails(subject, seed)]
+    return Swept(len(misread), len(slight), [f"{name} does not fail with {how}" for how in missed])
