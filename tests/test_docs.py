@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from plapverify.checks import CHECKS
-from plapverify.equation.catalogue import PROBLEMS
+from plapverify.equation.catalogue import PROBLEM_NAMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -74,6 +74,6 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("name", [*(check.name for check in CHECKS), *PROBLEMS])
+@pytest.mark.parametrize("name", [*(check.name for check in CHECKS), *PROBLEM_NAMES])
 def test_every_check_and_problem_is_in_the_manual(name):
     assert f"`{name}`" in text("checks.md")

@@ -12,7 +12,7 @@ import numpy as np
 from plapverify.adapters.base import Adapter, equation_of
 from plapverify.adapters.flow import Flow
 from plapverify.arrays import Array, Bounds
-from plapverify.equation.catalogue import PROBLEMS, without_solution
+from plapverify.equation.catalogue import known_solutions, without_solution
 from plapverify.equation.fields import Constant, Tabulated
 from plapverify.equation.grid import Grid
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec, usual_grid
@@ -125,7 +125,7 @@ class Solver(Adapter):
 
     def solve_as(self, problem: Problem, transform: Transform, anew: bool = False) -> Solved:
         """The solution of the transformed problem, mapped back."""
-        solved = self.solve(transform.problem(problem, self.walls.takes_values), anew)
+        solved = self.solve(transform.problem(problem, self.walls), anew)
         points = transform.points(solved.points, back=True)
         return replace(solved, points=points, values=transform.values_back(solved.values))
 
@@ -165,8 +165,7 @@ class Solver(Adapter):
     def first_problem(self, scale: float = 1.0, refinement: float = 1.0) -> Problem:
         """A small problem that suits the declaration."""
         spec = self.declared_spec(self.declaration, self.dim, self.p).scaled(scale)
-        model = next(filter(None, (build(spec) for build in PROBLEMS.values())), None)
-        model = model or without_solution(spec)
+        model = next(known_solutions(spec), None) or without_solution(spec)
         return model.problem(refinement) if model else self.problem(spec.grid.refined(refinement))
 
     @property

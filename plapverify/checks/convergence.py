@@ -12,11 +12,12 @@ time. It has no known solution, so its weak residual must vanish.
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from plapverify.adapters.base import Adapter
 from plapverify.adapters.solver import Solver
 from plapverify.check import Check, Depth, Method, Request
-from plapverify.equation.catalogue import PROBLEMS, problem_names, without_solution
+from plapverify.equation.catalogue import known_solution, problem_names, without_solution
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Problem
 from plapverify.errors import NotApplicable
@@ -62,7 +63,9 @@ def judge(adapter: Adapter, case: Case) -> Outcome:
     if (model := _model(adapter.spec, case)) is None:
         raise NotApplicable("No problem with a known solution suits this source, boundary and p.")
     if model.exact:
-        return outcomes.of_convergence(converge(adapter, PROBLEMS[case["problem"]], ladder))
+        return outcomes.of_convergence(
+            converge(adapter, partial(known_solution, case["problem"]), ladder)
+        )
     assert isinstance(adapter, Solver)
     goal = math.inf if case.get("long") else GOALS[adapter.dim]
     outcome = outcomes.of_residuals(residuals.Residuals(adapter, model, ladder, goal))
@@ -72,7 +75,7 @@ def judge(adapter: Adapter, case: Case) -> Outcome:
 def _model(spec: ProblemSpec, case: Case) -> ModelProblem | None:
     if (name := case["problem"]) == GENERIC:
         return generic_runs.model_of(spec, case)
-    model = without_solution(spec) if name == ARCH else PROBLEMS[name](spec)
+    model = without_solution(spec) if name == ARCH else known_solution(name, spec)
     return residuals.throughout(model) if model and not model.exact else model
 
 

@@ -10,7 +10,7 @@ from plapverify.arrays import sup
 from plapverify.causes import Cause, Kind
 from plapverify.diagnosis import thresholds as at
 from plapverify.diagnosis.experiment import Failure, Symptom
-from plapverify.equation.catalogue import PROBLEMS, Builder
+from plapverify.equation.catalogue import Builder, known_solution, known_solutions, problem_names
 from plapverify.equation.grid import Grid
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.errors import SubjectFault
@@ -40,9 +40,11 @@ class Cure:
 
 
 def cures(solver: Solver, failure: Failure, change: Change) -> bool:
-    found, build = failure.evidence, PROBLEMS.get(failure.case.get("problem", ""))
+    found, name = failure.evidence, failure.case.get("problem", "")
     # A check with other problems is stood in for by the generic one, if that fails too.
-    build = build or partial(generic_runs.model_of, case=failure.case)
+    build: Builder = partial(generic_runs.model_of, case=failure.case)
+    if name in problem_names(solver.spec):
+        build = partial(known_solution, name)
     failed = build(solver.spec)
     if failed is None or (changed := change(build, solver)) is None:
         return False
@@ -163,7 +165,5 @@ def _without(datum: str, build: Builder, solver: Solver, **declared: Any) -> Mod
 
 def _nearest(build: Builder, spec: ProblemSpec) -> ModelProblem | None:
     """The same problem if `spec` allows it, and else another, which is smooth if one is."""
-    others = (
-        model for each in PROBLEMS.values() if (model := each(spec)) and not model.coefficient
-    )
+    others = (model for model in known_solutions(spec) if not model.coefficient)
     return build(spec) or min(others, key=lambda model: not model.smooth, default=None)

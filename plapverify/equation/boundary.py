@@ -5,6 +5,7 @@ The outward flux through a side with the normal n is k D ∇u · n.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -75,7 +76,19 @@ class Neumann(Condition):
     datum, words = "flux", "let the prescribed flux pass"
 
     def given(self, problem: Problem, side: Side, x: Coordinates, t: float) -> Array:
-        return side.outward * problem.flux(*x, t=t)[side.axis, :]
+        return self.takes_data * side.outward * problem.flux(*x, t=t)[side.axis, :]
+
+
+class Robin(Condition):
+    """(outward flux) + α u = r."""
+
+    datum, words, fixes_constant = "robin", "meet Robin's condition", True
+
+    def given(self, problem: Problem, side: Side, x: Coordinates, t: float) -> Array:
+        return problem.robin(side.name, *x, t=t)
+
+    def outflow(self, problem: Problem, given: Array, u: Array) -> Array:
+        return given - problem.alpha * u
 
 
 class Periodic(Condition):
@@ -91,9 +104,22 @@ CONDITIONS: dict[str, Condition] = {
     "neumann": Neumann(),
     "periodic": Periodic(),
     "flux": Neumann(takes_data=True),
+    "robin": Robin(takes_data=True),
 }
 MIXED = "mixed"  # each side is "steady" or "flux", as each problem chooses
 KINDS = (*CONDITIONS, MIXED)
+
+
+class KindsBySide(dict[str, str]):
+    """A kind for each side. A key is a side, an axis for both its sides, or "*" for the rest."""
+
+    KEYS = (*(side.name for side in sides_of(len(AXES))), *AXES, "*")
+
+    def of(self, side: Side) -> str | None:
+        return next((self[key] for key in (side.name, AXES[side.axis], "*") if key in self), None)
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 @dataclass(frozen=True)
@@ -104,21 +130,21 @@ class Boundary:
     mixed: bool = False  # another problem may have other Dirichlet sides
 
     @classmethod
-    def declared(cls, kind: str, dim: int = len(AXES), moving_source: bool = False) -> Boundary:
+    def declared(
+        cls, kinds: str | Mapping[str, str], dim: int = len(AXES), moving_source: bool = False
+    ) -> Boundary:
         """Data that have no kind of their own for it change in time if the source does."""
+        mixed = kinds == MIXED
+        if isinstance(kinds, str):
+            kinds = {"x-": "steady", "*": "flux"} if mixed else {"*": kinds}
 
-        def condition(name: str) -> Condition:
-            found = CONDITIONS[name]
-            follows_source = kind == MIXED or not isinstance(found, Dirichlet)
-            return (
-                replace(found, varies=moving_source and found.takes_data)
-                if follows_source
-                else found
-            )
+        def condition(side: Side) -> Condition:
+            found = CONDITIONS[KindsBySide(kinds).of(side) or "zero"]
+            if isinstance(found, Dirichlet) and not mixed:
+                return found
+            return replace(found, varies=moving_source and found.takes_data)
 
-        if kind == MIXED:
-            return cls((condition("steady"), *[condition("flux")] * (2 * dim - 1)), mixed=True)
-        return cls((condition(kind),) * (2 * dim))
+        return cls(tuple(map(condition, sides_of(dim))), mixed)
 
     def __getitem__(self, side: tuple[int, int]) -> Condition:
         return self.conditions[2 * side[0] + side[1]]
@@ -135,6 +161,10 @@ class Boundary:
 
     def at_rest(self) -> Boundary:
         return replace(self, conditions=tuple(replace(c, varies=False) for c in self.conditions))
+
+    def without_data(self) -> Boundary:
+        """The same kinds of condition, for problems whose data on the sides are zero."""
+        return Boundary(tuple(type(condition)() for condition in self.conditions))
 
     @property
     def sides(self) -> tuple[Side, ...]:
@@ -154,6 +184,10 @@ class Boundary:
     @property
     def takes_flux(self) -> bool:
         return self.takes("flux")
+
+    @property
+    def takes_data(self) -> bool:
+        return any(condition.takes_data for condition in self.conditions)
 
     @property
     def varies(self) -> bool:
@@ -181,3 +215,8 @@ class Boundary:
     def uniform(self) -> bool:
         """Whether all sides have the same condition."""
         return len(set(self.conditions)) == 1
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the exact solutions of Δ_p are made for it."""
+        return (self.uniform or self.mixed) and not self.having(Robin)

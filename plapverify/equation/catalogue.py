@@ -6,7 +6,7 @@ so a released problem is never changed: add a new one.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -14,8 +14,11 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import mesh, outer_layers, sup
+from plapverify.equation import stated
+from plapverify.equation.boundary import Robin
 from plapverify.equation.coefficient import CONSTANT, FluxOf, SourceWith, Variable
 from plapverify.equation.fields import Above, Affine, Constant, Hastened, Shifted, Sum
+from plapverify.equation.generic import generic, plain_slope
 from plapverify.equation.manufactured import (
     Arch,
     Decay,
@@ -171,11 +174,6 @@ def _with_wall_data(
     return ModelProblem(spec, exact, spec.duration, **data | more)
 
 
-def _steepness(spec: ProblemSpec) -> float:
-    """A slope at which a prescribed flux differs plainly from the gradient, unless p = 2."""
-    return float(2 ** (1 / max(abs(spec.p - 2), 1))) if spec.boundary.takes_flux else 1.0
-
-
 def plane(spec: ProblemSpec) -> ModelProblem | None:
     walls = spec.boundary
     moves = not spec.steady and spec.takes_source and (walls.closed or walls.varies)
@@ -183,7 +181,7 @@ def plane(spec: ProblemSpec) -> ModelProblem | None:
     if not (tilts or moves):
         return None
     drift = 0.7 / spec.scale * moves
-    slopes = tuple(e * tilts * _steepness(spec) for e in _DIRECTION[spec.dim])
+    slopes = tuple(e * tilts * plain_slope(spec) for e in _DIRECTION[spec.dim])
     exact, source = Plane(slopes, 0.3 * spec.scale, drift), Constant(drift) if moves else None
     held = ((spec.dim - 1, int(spec.dim > 1)),)
     return _with_wall_data(spec.holding(held), exact, source=source, affine=True)
@@ -191,6 +189,10 @@ def plane(spec: ProblemSpec) -> ModelProblem | None:
 
 def forced(spec: ProblemSpec) -> ModelProblem | None:
     """A manufactured solution with a source and no boundary data."""
+    if not spec.is_plain:
+        bare = replace(spec, boundary=spec.boundary.without_data(), coefficient="none")
+        usable = spec.boundary.closed or not (spec.equation.base or spec.boundary.having(Robin))
+        return stated.manufactured(bare) if usable else None
     walls = spec.boundary
     shape = _mode(spec) if walls.closed or walls.mixed else Symbolic(dome, spec.p, spec.grid.bounds)
     if not spec.takes_source or spec.domain.own or not isinstance(shape, Sine | Symbolic):
@@ -201,10 +203,12 @@ def forced(spec: ProblemSpec) -> ModelProblem | None:
 
 def manufactured(spec: ProblemSpec) -> ModelProblem | None:
     """A smooth manufactured solution with a source and boundary data, and no critical point."""
+    if not spec.is_plain:
+        return stated.manufactured(spec)
     walls = spec.boundary
     if not (spec.takes_source and (walls.takes_values or walls.takes_flux)):
         return None
-    shape = Symbolic(ramp, spec.p, spec.grid.bounds, _steepness(spec))
+    shape = Symbolic(ramp, spec.p, spec.grid.bounds, plain_slope(spec))
     solution = _manufactured(spec, shape, walls.varies, walls.varies)
     held = ((0, 1), (spec.dim - 1, int(spec.dim == 1)))
     return _with_wall_data(spec.holding(held), solution, source=solution.source, smooth=True)
@@ -273,6 +277,8 @@ def harmonic(spec: ProblemSpec) -> ModelProblem | None:
 
 def arch(spec: ProblemSpec) -> ModelProblem:
     """Smooth initial values that fill the box and suit its walls, with no known solution."""
+    if not spec.is_plain:
+        return generic(replace(spec, source="none", coefficient="none"))
     if spec.ball:
         shrinking = (2 * spec.ball[1] / spec.side) ** 2
         return ModelProblem(spec, None, spec.duration * shrinking / 4, initial=Mound(*spec.ball))
@@ -284,6 +290,8 @@ def arch(spec: ProblemSpec) -> ModelProblem:
 
 def without_solution(spec: ProblemSpec) -> ModelProblem | None:
     """The problem for the weak residual."""
+    if not spec.is_plain:
+        return generic(spec)
     if not spec.steady:
         return arch(spec)
     if spec.domain.own and spec.takes_source:
@@ -299,6 +307,8 @@ def without_solution(spec: ProblemSpec) -> ModelProblem | None:
 
 def lasting(spec: ProblemSpec, time: float) -> ModelProblem | None:
     """An exact solution that stays one for `time` times its usual T."""
+    if not spec.is_plain:
+        return stated.manufactured(spec)
     if spec.steady:
         return manufactured(spec) or forced(spec) or harmonic(spec)
     if spec.p < 2:
@@ -313,16 +323,37 @@ def lasting(spec: ProblemSpec, time: float) -> ModelProblem | None:
 
 Builder = Callable[[ProblemSpec], ModelProblem | None]
 
-PROBLEMS: dict[str, Builder] = {
+_OF_THE_P_LAPLACIAN: dict[str, Builder] = {
     build.__name__.replace("_", "-"): build
     for build in (
         *(barenblatt, inverted, decay, corners, wave),
         *(forced, torsion, harmonic, manufactured, plane, constant_k, variable_k),
     )
 }
+_OF_ANY_EQUATION: dict[str, Builder] = {
+    "halfar": stated.halfar,
+    "manufactured": stated.manufactured,
+}
+PROBLEM_NAMES = tuple(_OF_THE_P_LAPLACIAN | _OF_ANY_EQUATION)
+
+
+def known_solution(name: str, spec: ProblemSpec) -> ModelProblem | None:
+    """The problem of that name, if it suits the equation and the declaration."""
+    if name not in PROBLEM_NAMES:
+        raise KeyError(name)
+    build = _builders(spec).get(name)
+    return build(spec) if build else None
+
+
+def known_solutions(spec: ProblemSpec) -> Iterator[ModelProblem]:
+    return filter(None, (build(spec) for build in _builders(spec).values()))
 
 
 def problem_names(spec: ProblemSpec) -> list[str]:
     """The problems that can be posed. The first is the one to pose if only one is."""
-    names = [name for name, build in PROBLEMS.items() if build(spec)]
+    names = [name for name, build in _builders(spec).items() if build(spec)]
     return names[:1] if spec.marched else names
+
+
+def _builders(spec: ProblemSpec) -> dict[str, Builder]:
+    return _OF_THE_P_LAPLACIAN if spec.is_plain else _OF_ANY_EQUATION

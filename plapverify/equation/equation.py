@@ -9,27 +9,39 @@ from itertools import product
 import numpy as np
 import sympy
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, Bounds, sup
 from plapverify.equation.algebra import Numeric, Variables, derivative, numeric, parse, symbol
 from plapverify.equation.boundary import AXES
 from plapverify.equation.flux import length
+from plapverify.equation.formula import (
+    ALL_VALUES,
+    DIFFUSIVITY_VARIABLES,
+    NO_REACTION,
+    POWER_LAW,
+    REACTION_VARIABLES,
+)
+from plapverify.equation.scales import natural_step
 from plapverify.equation.symbolic import Jet
-
-POWER_LAW, NO_REACTION = "s^(p-2)", "0"
-DIFFUSIVITY_VARIABLES = ("s", "u", *AXES, "p")
-REACTION_VARIABLES = ("u", *AXES, "t", "p")
+from plapverify.errors import InputError, NotApplicable
 
 # A property is decided on a sample of slopes, values and places, to this relative accuracy.
 _SAME = 1e-9
 _SLOPES = np.geomspace(1e-4, 1e4, 17)
 _MAGNITUDES = np.geomspace(1e-2, 1e2, 9)
-_REACH = 5.0
+_FEWEST_PLACES = 24
+_FLAT = 1e-30  # a slope that stands for 0, where a formula may be 0/0
+# An explicit scheme would need this many times more steps on flat data than at slope 1.
+_SINGULAR = 2e3
+_INSET = 0.15  # of the window: how far data keep from an end of the range, where they can
+_BENDS = 0.05  # a flux law whose local exponent changes by less is a power law
+UNSUPPORTED = "The stated equation does not support this check"
 
 
 class Property(Enum):
-    """What a check may rely on. The value completes "This needs an equation that …"."""
+    """What a check may rely on. The value completes "… needs an equation that"."""
 
-    P_LAPLACIAN = "is u_t − Δ_p u = f itself"
+    P_LAPLACIAN = "is u_t − Δ_p u = f itself, for all values of u"
+    POWER_LAW = "has the diffusivity |∇u|^(p−2)"
     HOMOGENEOUS = "is homogeneous in u"
     FREE_OF_U = "is unchanged by adding a constant to u"
     FREE_OF_X = "is unchanged by a shift or a mirror image"
@@ -37,6 +49,8 @@ class Property(Enum):
     SCALABLE = "is unchanged by a change of length"
     ORDER_PRESERVING = "preserves order"
     CONSERVATIVE = "has no reaction"
+    RESTS_AT_ZERO = "has no reaction at u = 0"
+    NONSINGULAR = "has a bounded diffusivity on flat data, which Δ_p has not for p < 2"
 
 
 def state(x: tuple[Array, ...], u: Array | float = 0.0, t: float = 0.0) -> Variables:
@@ -58,8 +72,9 @@ class Equation:
     p: float
     diffusivity: str = POWER_LAW
     reaction: str = NO_REACTION
-    u_range: tuple[float, float] = (-math.inf, math.inf)
+    u_range: tuple[float, float] = ALL_VALUES
     fields: tuple[str, ...] = ()
+    box: Bounds = ((0.0, 1.0),) * len(AXES)  # in which formulas in x are meant to hold
 
     def term(self, name: str, at: Variables = ORIGIN, slope: Array | float = 1.0) -> Array:
         """D or c, or a derivative: "D_u", "D_x" to "D_z", "c_u", or "s D_s" for s ∂D/∂s."""
@@ -91,9 +106,82 @@ class Equation:
         D = self.term("D", at, slope)
         return np.asarray(np.fmax(D, D + self.term("s D_s", at, slope)))
 
-    def uses(self, name: str) -> frozenset[str]:
-        """The variables on which the term "D" or "c" depends."""
-        return self._terms.variables[name]
+    def stiffest(self, slopes: Array | float, values: Array | None = None) -> float:
+        """The largest stiffness at these slopes, for these values or those of the `window`."""
+        at = self._anywhere(np.linspace(*self.inner_window, 5) if values is None else values)
+        return float(np.nanmax(self.stiffness(np.reshape(slopes, (-1, 1)), at)))
+
+    def reaction_rate(self, values: Array | None = None) -> float:
+        """The inverse of the time in which c changes these values, or those of the `window`."""
+        values = np.linspace(*self.inner_window, 9) if values is None else values
+        at = self._anywhere(values)
+        return max(sup(self.term("c_u", at)), sup(self.term("c", at)) / (np.ptp(values) or 1.0))
+
+    def natural_step(self, h: float, dim: int, slope: float = 1.0) -> float:
+        """The time in which data of this slope diffuse over one node: h² / (2 d stiffness)."""
+        if self.has(Property.POWER_LAW):
+            return natural_step(h, self.p, dim, slope)
+        return h**2 / (2 * dim * self.stiffest(slope))
+
+    @property
+    def singular(self) -> bool:
+        """Whether D grows without bound as the slope vanishes, so that no explicit step is safe."""
+        return not self.has(Property.NONSINGULAR)
+
+    @property
+    def limited(self) -> bool:
+        return self.u_range != ALL_VALUES
+
+    @property
+    def depends_on_x(self) -> bool:
+        return not self.has(Property.FREE_OF_X)
+
+    @cached_property
+    def window(self) -> tuple[float, float]:
+        """The usual values of u: those of `u_range` that lie within 1 of 0, or next to that."""
+        low, high = self.u_range
+        nearest = min(max(0.0, low), high)
+        width = max(abs(nearest), 1.0)
+        return max(low, nearest - width), min(high, nearest + width)
+
+    @property
+    def inner_window(self) -> tuple[float, float]:
+        """The `window` without the values next to an end of `u_range`."""
+        (low, high), (first, last) = self.window, self.u_range
+        inset = _INSET * (high - low)
+        return low + inset * (low == first), high - inset * (high == last)
+
+    @cached_property
+    def base(self) -> float:
+        """The value that data start from: 0, or the nearest one at which D and c are finite."""
+        nearest = float(np.clip(0.0, *self.u_range))
+        at = self._anywhere(np.array([nearest]))
+        finite = np.isfinite(self.term("D", at) + self.term("c", at)).all()
+        return nearest if finite else float(np.clip(nearest, *self.inner_window))
+
+    @property
+    def direction(self) -> int:
+        """1 if data lie above the `base`, and -1 if `u_range` leaves more room under it."""
+        return 1 if self.window[1] - self.base >= self.base - self.window[0] else -1
+
+    @cached_property
+    def knee(self) -> float | None:
+        """The slope at which the flux law passes from one power to another, such as its ε."""
+        slopes = np.geomspace(1e-8, 1e8, 321)
+        at = state(
+            (np.array(0.5),) * len(AXES), self.window[self.direction > 0] / 2 + self.base / 2
+        )
+        with np.errstate(all="ignore"):
+            bends = np.nan_to_num(abs(np.diff(self.exponent(slopes, at))))
+        return float(slopes[bends.argmax()]) if bends.sum() > _BENDS else None
+
+    def exponent(self, slope: Array | float, at: Variables = ORIGIN) -> Array:
+        """s D_s / D, which is p − 2 for Δ_p."""
+        return np.asarray(self.term("s D_s", at, slope) / self.term("D", at, slope) + 0 * slope)
+
+    def uses(self, *terms: str) -> frozenset[str]:
+        """The variables on which the terms "D" and "c" depend."""
+        return frozenset().union(*(self._terms.variables[name] for name in terms))
 
     def has(self, *properties: Property) -> bool:
         return self._properties.issuperset(properties)
@@ -101,7 +189,11 @@ class Equation:
     def lacks(self, *properties: Property) -> str:
         """Why a check that relies on `properties` does not apply; empty if it does."""
         missing = next((each for each in properties if not self.has(each)), None)
-        return f"This needs an equation that {missing.value}." if missing else ""
+        return f"{UNSUPPORTED}, which needs one that {missing.value}." if missing else ""
+
+    def require(self, *properties: Property) -> None:
+        if reason := self.lacks(*properties):
+            raise NotApplicable(reason)
 
     @cached_property
     def degree(self) -> float | None:
@@ -114,16 +206,56 @@ class Equation:
         degrees = degrees[np.isfinite(degrees)]
         return round(float(degrees[0]), 9) if len(degrees) and np.ptp(degrees) < _SAME else None
 
+    def require_well_posed(self) -> None:
+        """Raises `InputError` unless D is positive and the flux grows, on all usual data."""
+        (at, s), (low, high) = self.samples(), self.window
+        near = abs(at["u"] - (low + high) / 2) <= 2 * (high - low)
+        with np.errstate(all="ignore"):
+            D, c = self.term("D", at, s) + 0 * s, self.term("c", at) + 0 * s
+            growth = D + self.term("s D_s", at, s)
+        usual = near & (abs(np.log10(s)) <= 1)  # further out, a high power may overflow
+        faults = (
+            ("diffusivity", "D", "is not finite", near & np.isnan(D) | usual & np.isinf(D)),
+            ("diffusivity", "D", "is negative", near & (D < 0)),
+            ("diffusivity", "D", "is zero", usual & (not D.any())),
+            (
+                "diffusivity",
+                "D",
+                "gives a flux s·D that falls with s",
+                near & (growth < -_SAME * D),
+            ),
+            ("reaction", "c", "is not finite", near & ~np.isfinite(c)),
+        )
+        for field, term, fault, where in faults:
+            if where.any():
+                first = np.flatnonzero(where)[abs(np.log(s[where] * abs(at["u"][where]))).argmin()]
+                point = {name: np.broadcast_to(v, s.shape)[first] for name, v in at.items()}
+                point |= {"s": s[first], "p": self.p}
+                used = sorted(self.uses(term))
+                place = ", ".join(f"{name} = {point[name]:.3g}" for name in used)
+                limits = {"u": "`u_range`", "p": "`p_range`", **dict.fromkeys(AXES, "`bounds`")}
+                fields = " or ".join(sorted({limits[name] for name in used if name in limits}))
+                raise InputError(
+                    f"{field}={getattr(self, field)!r}: {fault}{' at ' * bool(used)}{place}, so "
+                    "the problem is not well posed. Correct the formula"
+                    + (f", or narrow {fields} to where it holds." if fields else ".")
+                )
+
     def samples(self) -> tuple[Variables, Array]:
         """States that span many decades inside `u_range`, and their slopes."""
         low, high = self.u_range
         values = np.concatenate([_MAGNITUDES, -_MAGNITUDES, low + _MAGNITUDES, high - _MAGNITUDES])
-        if math.isfinite(high - low):
-            values = np.linspace(low, high, len(_MAGNITUDES) + 2)
+        values = np.append(values, np.linspace(*self.window, len(_MAGNITUDES) + 1))
+        values = values[np.isfinite(values) & (values != 0)]
         s, u = np.array(list(product(_SLOPES, values[(low < values) & (values < high)]))).T
-        places = np.random.default_rng(0).uniform(-_REACH, _REACH, (len(AXES) + 1, len(s)))
-        others = dict.fromkeys(("t", *self.fields), abs(places[-1]))
-        return {**state(tuple(places), u), **others}, s
+        return self._anywhere(u), s
+
+    def _anywhere(self, values: Array) -> Variables:
+        """States with these values, at scattered places of the `box` and scattered times."""
+        values = np.tile(values, -(-_FEWEST_PLACES // len(values)))
+        shares = np.random.default_rng(0).random((len(self.box) + 1, len(values)))
+        x = tuple(a + (b - a) * share for (a, b), share in zip(self.box, shares, strict=False))
+        return {**state(x, values), **dict.fromkeys(("t", *self.fields), shares[-1])}
 
     @cached_property
     def _properties(self) -> frozenset[Property]:
@@ -133,19 +265,27 @@ class Equation:
             values, reaction = self.term("D", at, s), self.term("c", at)
             growth = values + self.term("s D_s", at, s)
             conservative = not reaction.any()
+            power_law = _same(values, s ** (self.p - 2))
+            flat, steep = (self.stiffness(slope, at) for slope in (_FLAT, 1.0))
+            is_cone = all(end == 0 or math.isinf(end) for end in self.u_range)
             holds = {
-                Property.P_LAPLACIAN: conservative and _same(values, s ** (self.p - 2)),
-                Property.HOMOGENEOUS: self.degree is not None,
-                Property.FREE_OF_U: "u" not in D | c,
+                Property.P_LAPLACIAN: power_law and conservative and not self.limited,
+                Property.POWER_LAW: power_law,
+                Property.HOMOGENEOUS: self.degree is not None and is_cone and "t" not in c,
+                Property.FREE_OF_U: "u" not in D | c and not self.limited,
                 Property.FREE_OF_X: not places & (D | c),
                 Property.ODD: self.u_range[0] == -self.u_range[1]
                 and _same(self.term("D", mirrored, s), values)
                 and _same(self.term("c", mirrored), -reaction),
-                Property.SCALABLE: conservative and not D & {"u", *places},
+                Property.SCALABLE: conservative and not D & {"u", *places} and not self.limited,
                 Property.ORDER_PRESERVING: "u" not in D
                 and not (growth < -_SAME * values).any()
                 and not (self.term("c_u", at) < 0).any(),
                 Property.CONSERVATIVE: conservative,
+                Property.RESTS_AT_ZERO: not self.term("c", {**at, "u": self.base}).any(),
+                Property.NONSINGULAR: self.p >= 2
+                if power_law
+                else not (flat > _SINGULAR * steep).any(),
             }
         return frozenset(name for name, true in holds.items() if true)
 
@@ -155,7 +295,14 @@ class Equation:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # Without what is cached, so that equal problems have equal pickles.
-        return Equation, (self.p, self.diffusivity, self.reaction, self.u_range, self.fields)
+        return Equation, (
+            self.p,
+            self.diffusivity,
+            self.reaction,
+            self.u_range,
+            self.fields,
+            self.box,
+        )
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,10 @@
 """Small picklable fields from which problems are put together."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -61,14 +64,16 @@ class Product:
 
 @dataclass(frozen=True)
 class Swaying:
-    """`field` times 1 + share · sin(pace · t)."""
+    """`field`, with its distance from `level` multiplied by 1 + share · sin(pace · t)."""
 
     field: Field
     share: float
     pace: float
+    level: float = 0.0
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
-        return (1 + self.share * math.sin(self.pace * t)) * self.field(x, t)
+        factor = 1 + self.share * math.sin(self.pace * t)
+        return self.level + factor * (self.field(x, t) - self.level)
 
 
 @dataclass(frozen=True)
@@ -124,9 +129,10 @@ class OnBoundary:
     field: Field
     bounds: Bounds
     held: Sides
+    slope: float = 1.0  # of the solution
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array:
-        decoy: Array | float = 0.05 * shortest_side(self.bounds)
+        decoy: Array | float = 0.05 * self.slope * shortest_side(self.bounds)
         for axis, (xk, (low, high)) in enumerate(zip(x, self.bounds, strict=True)):
             s = np.clip((xk - low) / (high - low), 0, 1)
             gaps = [(s, 1 - s)[end] for end in (0, 1) if (axis, end) in self.held]
@@ -151,3 +157,13 @@ class Shifted:
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
         return self.field(tuple(xk - ok for xk, ok in zip(x, self.origin, strict=True)), t)
+
+
+def remembered(owner: Hashable, method: str, x: tuple[Array, ...]) -> Any:
+    """`owner.method(x)`. A time loop asks for the same points at every step, so it is kept."""
+    return _once(owner, method, np.shape(x[0]), tuple(np.asarray(xk).tobytes() for xk in x))
+
+
+@lru_cache(maxsize=32)
+def _once(owner: Hashable, method: str, layout: tuple[int, ...], raw: tuple[bytes, ...]) -> Any:
+    return getattr(owner, method)(tuple(np.frombuffer(xk).reshape(layout) for xk in raw))

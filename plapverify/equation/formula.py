@@ -7,12 +7,19 @@ meaning of what is accepted here.
 from __future__ import annotations
 
 import ast
+import math
 import re
 import warnings
 from collections.abc import Collection
 
+from plapverify.equation.boundary import AXES
 from plapverify.errors import InputError
 
+POWER_LAW, NO_REACTION = "s^(p-2)", "0"
+ALL_VALUES = (-math.inf, math.inf)
+DIFFUSIVITY_VARIABLES = ("s", "u", *AXES, "p")
+REACTION_VARIABLES = ("u", *AXES, "t", "p")
+LONGEST_TERM = 1000  # characters of D or c, which are differentiated and evaluated very often
 LONGEST = 20_000  # characters; a manufactured source from a computer algebra system fits
 # Levels of parentheses, calls and powers. The cost of a derivative grows quickly with them.
 _DEEPEST = 60

@@ -16,10 +16,19 @@ from functools import reduce
 import numpy as np
 
 from plapverify.arrays import Array, mesh, sup
-from plapverify.equation.boundary import Boundary, Dirichlet, Neumann, Periodic, Side, Sides
+from plapverify.equation.boundary import (
+    Boundary,
+    Dirichlet,
+    Neumann,
+    Periodic,
+    Robin,
+    Side,
+    Sides,
+    sides_of,
+)
 from plapverify.equation.coefficient import CONSTANT
 from plapverify.equation.equation import Equation, state
-from plapverify.equation.fields import Affine, Constant, Product, Sum, Swaying
+from plapverify.equation.fields import Affine, Constant, Product, Sum, Swaying, remembered
 from plapverify.equation.manufactured import Mound
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Coordinates, Field
@@ -35,7 +44,10 @@ _TILTS = (1.0, -0.75, 0.55)  # of the profiles along the axes, which differ so t
 _SOURCE_SWAY, _FLUX_SWAY, _VALUE_SWAY = 0.8, 0.5, 0.1  # the shares by which they change in time
 _SWAY_ANGLE = 1.5  # they change like the sine of this times t/T
 _SINK = 0.7  # of the source's mean. So much is taken from an evolution's, which then changes sign.
-_LEAST_VALUE = 0.3  # of the range of U. Its least value lies this far above 0, so that g counts.
+# Of the range of U: how far its least value lies above the base. So g counts; an outflow leaves u
+# in `u_range`; and α u outweighs any flux, so that r keeps clear of 0.
+_LEAST_VALUE, _LEAST_IN_RANGE, _LEAST_UNDER_ROBIN = 0.3, 0.6, 1.2
+_UNDER_CAPACITY = 0.8  # on a source, since a stated flux may be bounded and must still carry it
 _SAMPLED = 17  # points along each axis, on which the size of a shape is measured
 _GAUSS = np.polynomial.legendre.leggauss(24)  # integrates these data to round-off
 
@@ -52,18 +64,25 @@ def role_patterns(boundary: Boundary) -> list[Sides]:
 
 def generic(spec: ProblemSpec, draw: Draw = USUAL_DRAW, moving: bool = False) -> ModelProblem:
     """With `moving`, the data change in time as far as the declaration allows."""
-    walls, numbers = spec.boundary, np.reshape(draw, (3, 3, 3)) / 99
-    shape, k = shape_of(spec, numbers[0]), _coefficient(spec, numbers[2])
+    walls, numbers, base = spec.boundary, np.reshape(draw, (3, 3, 3)) / 99, spec.equation.base
+    shape, k = shape_of(spec, numbers[0]), coefficient_of(spec, numbers[2])
     T = spec.duration / max(shape.stiffening, 1) / (CONSTANT if k else 1)
-    if not (spec.takes_source or any(c.takes_data for c in walls.conditions)):
+    if not (spec.takes_source or walls.takes_data):
         T *= spec.lasting(spec.slowness) / spec.slowness
     flux: Field = _Flux(shape, spec.equation, k)
+    alpha = alpha_of(spec, numbers[1], k)
+    robin: Field = RobinDatum(flux, shape, alpha)
     source = _source(spec, numbers[1], k) if spec.takes_source else None
     if spec.steady and walls.closed:
         source, flux = _balanced(spec, source, flux)
-    initial: Field | None = None if spec.steady else shape
-    if spec.ball and not (spec.steady or walls.takes_values):  # U cannot vanish on its boundary
-        initial = Product((Mound(*spec.ball), _lopsided(spec, numbers[0], 0.3)))
+    if source and (spec.steady or spec.equation.limited) and spec.equation.uses("c"):
+        # It makes up for the reaction, so that the solution stays near U, or inside `u_range`.
+        source = Sum((source, _Reaction(shape if spec.steady else Constant(base), spec.equation)))
+    # A stated equation may need a first guess inside `u_range`, or away from a degenerate state.
+    initial: Field | None = None if spec.steady and spec.is_plain else shape
+    if spec.ball and not walls.takes_values and initial:  # U cannot vanish on that boundary
+        mound = Product((Mound(*spec.ball), _lopsided(spec, numbers[0], 0.3)))
+        initial = mound if spec.is_plain else Affine(mound, spec.regime.slope)
         T *= (spec.ball[1] / spec.side) ** 2
     values: Field = shape
     if moving and T:
@@ -72,6 +91,8 @@ def generic(spec: ProblemSpec, draw: Draw = USUAL_DRAW, moving: bool = False) ->
             source = Swaying(source, _SOURCE_SWAY, pace)
         if any(walls[side].varies for side in walls.having(Neumann)):
             flux = Swaying(flux, _FLUX_SWAY, pace)
+        if any(walls[side].varies for side in walls.having(Robin)):
+            robin = Swaying(robin, _FLUX_SWAY, pace, alpha * base)
         values = _moving_values(spec, shape, pace)
     return ModelProblem(
         spec,
@@ -82,23 +103,39 @@ def generic(spec: ProblemSpec, draw: Draw = USUAL_DRAW, moving: bool = False) ->
         initial=initial,
         flux=flux if walls.takes_flux else None,
         coefficient=k,
+        robin=robin if walls.takes("robin") else None,
+        alpha=alpha,
     )
 
 
+def plain_slope(spec: ProblemSpec) -> float:
+    """A slope near 1 at which a prescribed flux differs plainly from the gradient."""
+    prescribed = spec.boundary.takes_flux or spec.boundary.takes("robin")
+    return float(2 ** (1 / max(abs(spec.p - 2), 1))) if prescribed else 1.0
+
+
 def shape_of(spec: ProblemSpec, numbers: Array) -> Separable:
-    """U, with a largest slope of 1. It is positive, and has no critical point if it may tilt."""
-    walls, bounds = spec.boundary, spec.grid.bounds
+    """U, with the regime's slope. It lies on one side of the equation's base."""
+    walls, bounds, equation = spec.boundary, spec.grid.bounds, spec.equation
     tilts = any(walls[k, 0].takes_data and walls[k, 1].takes_data for k in range(spec.dim))
     # The power p − 1 magnifies each change of slope, so a tilted shape bends less as p grows.
     bend = min(1.0, 2 / (spec.p - 1)) if tilts else 1.0
     profiles = tuple(_profile(walls, axis, numbers[axis], bend) for axis in range(spec.dim))
     shape, x = Separable(profiles, bounds), sample_points(spec)
-    # A prescribed flux must differ plainly from the gradient.
-    slope = 2 ** (1 / max(abs(spec.p - 2), 1)) if walls.takes_flux else 1.0
-    shape = replace(shape, scale=slope / sup(shape.jet(x).slope))
+    slope = plain_slope(spec) if spec.is_plain else spec.regime.slope
+    shape = replace(shape, scale=abs(slope) / sup(shape.jet(x).slope))
     values = shape(x, 0.0)
-    shift = _LEAST_VALUE * np.ptp(values) - values.min()
-    return replace(shape, shift=float(shift) * walls.takes_offset)
+    least = _LEAST_IN_RANGE if equation.limited else _LEAST_VALUE
+    shift = (_LEAST_UNDER_ROBIN if walls.having(Robin) else least) * np.ptp(values) - values.min()
+    sign = math.copysign(1, slope)
+    shift = equation.base + sign * float(shift) * walls.takes_offset
+    return replace(shape, scale=sign * shape.scale, shift=shift)
+
+
+def alpha_of(spec: ProblemSpec, numbers: Array, k: Field | None) -> float:
+    if not spec.boundary.having(Robin):
+        return 1.0
+    return float(spec.alpha * (0.85 + 0.3 * numbers[0, 2]) * (CONSTANT if k else 1))
 
 
 def sample_points(spec: ProblemSpec) -> Coordinates:
@@ -145,23 +182,24 @@ def _lopsided(spec: ProblemSpec, numbers: Array, amplitude: float) -> Separable:
     return Separable(tuple(map(profile, range(spec.dim))), spec.grid.bounds)
 
 
-def _coefficient(spec: ProblemSpec, numbers: Array) -> Field | None:
+def coefficient_of(spec: ProblemSpec, numbers: Array) -> Field | None:
     if spec.coefficient == "variable":
         return replace(_lopsided(spec, numbers, 0.45), scale=CONSTANT / 2)
     return Constant(CONSTANT) if spec.coefficient == "constant" else None
 
 
 def _source(spec: ProblemSpec, numbers: Array, k: Field | None) -> Field:
-    """Of the size that keeps up a slope of 1."""
-    width = 2 * spec.ball[1] if spec.ball else spec.side
+    """Of the size that keeps up the regime's slope."""
+    width, regime = 2 * spec.ball[1] if spec.ball else spec.side, spec.regime
     # Where the data of the sides make the slope already, a strong source would undo it.
-    driven = spec.steady and any(c.takes_data for c in spec.boundary.conditions)
+    driven = spec.steady and spec.boundary.takes_data
     size = (0.6 if driven else 1.5 * spec.dim) / width * (CONSTANT / 2 if k else 1)
     if not (spec.boundary.uniform or driven):  # the flux may have to cross the whole box
         size /= 2
-    return replace(
-        _lopsided(spec, numbers, 0.6), scale=size, shift=-_SINK * size * (not spec.steady)
-    )
+    if not spec.is_plain:
+        size *= regime.slope * (regime.softness if driven else _UNDER_CAPACITY * regime.diffusivity)
+    sinks = not (spec.steady or spec.equation.limited)
+    return replace(_lopsided(spec, numbers, 0.6), scale=size, shift=-_SINK * size * sinks)
 
 
 def _moving_values(spec: ProblemSpec, shape: Separable, pace: float) -> Field:
@@ -170,7 +208,8 @@ def _moving_values(spec: ProblemSpec, shape: Separable, pace: float) -> Field:
     at_rest = [side for side in walls.having(Dirichlet) if not walls[side].varies]
     if len(at_rest) == len(walls.having(Dirichlet)):
         return shape
-    change = Sum((Swaying(shape, _VALUE_SWAY / max(spec.p - 1, 1), pace), Affine(shape, -1.0)))
+    swaying = Swaying(shape, _VALUE_SWAY / max(spec.p - 1, 1), pace, spec.equation.base)
+    change = Sum((swaying, Affine(shape, -1.0)))
     return Sum((shape, Product((change, *(_distance(spec, side) for side in at_rest)))))
 
 
@@ -191,9 +230,37 @@ class _Flux:
     k: Field | None
 
     def __call__(self, x: Coordinates, t: float) -> Array:
+        flux: Array = remembered(self, "values", x)
+        return flux
+
+    def values(self, x: Coordinates) -> Array:
         gradient = np.moveaxis(self.shape.gradient(x), 0, -1)
-        flux = self.equation.flux(gradient, state(x, self.shape(x, t)))
-        return np.asarray(np.moveaxis(flux, -1, 0) * (self.k(x, t) if self.k else 1.0))
+        flux = self.equation.flux(gradient, state(x, self.shape(x, 0.0)))
+        return np.asarray(np.moveaxis(flux, -1, 0) * (self.k(x, 0.0) if self.k else 1.0))
+
+
+@dataclass(frozen=True)
+class _Reaction:
+    """c at the values of `field`, at time 0."""
+
+    field: Field
+    equation: Equation
+
+    def __call__(self, x: Coordinates, t: float) -> Array:
+        return self.equation.term("c", state(x, self.field(x, 0.0)))
+
+
+@dataclass(frozen=True)
+class RobinDatum:
+    """flux · n + α u for the normal n of each side, with the side first."""
+
+    flux: Field
+    solution: Field
+    alpha: float
+
+    def __call__(self, x: Coordinates, t: float) -> Array:
+        flux, u = np.asarray(self.flux(x, t)), self.solution(x, t)
+        return np.array([s.outward * flux[s.axis] + self.alpha * u for s in sides_of(len(x))])
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 import sympy
 
 from plapverify.arrays import Array, Bounds, shortest_side
+from plapverify.equation.fields import remembered
 from plapverify.equation.solutions import Point, deformed_exp, distance
 from plapverify.equation.symbolic import Formula, Jet, compiled
 
@@ -177,7 +177,9 @@ class Decay:
     p: float
 
     def __call__(self, x: Point, t: float) -> Any:
-        return deformed_exp(-self.shape.rate * t, 2 - self.p) * _sampled(self.shape, x)[0]
+        return (
+            deformed_exp(-self.shape.rate * t, 2 - self.p) * remembered(self.shape, "sample", x)[0]
+        )
 
 
 @dataclass(frozen=True)
@@ -191,29 +193,23 @@ class Manufactured:
     drift: float = 0.0
 
     def __call__(self, x: Point, t: float) -> Array:
-        return np.asarray(self._amplitude(t) * _sampled(self.shape, x)[0] + self.drift * t)
+        return np.asarray(
+            self._amplitude(t) * remembered(self.shape, "sample", x)[0] + self.drift * t
+        )
 
     def source(self, x: Point, t: float) -> Array:
-        u = _sampled(self.shape, x)[0]
+        u = remembered(self.shape, "sample", x)[0]
         growth = self.swell * self.frequency * math.cos(self.frequency * t)
         return np.asarray(growth * u + self.drift - self.diffusion(x, t))
 
     def diffusion(self, x: Point, t: float) -> Array:
         """Δ_p u."""
-        return np.asarray(self._amplitude(t) ** (self.p - 1) * _sampled(self.shape, x)[1])
+        return np.asarray(
+            self._amplitude(t) ** (self.p - 1) * remembered(self.shape, "sample", x)[1]
+        )
 
     def gradient(self, x: Point, t: float) -> Array:
-        return np.asarray(self._amplitude(t) * _sampled(self.shape, x, "gradient"))
+        return np.asarray(self._amplitude(t) * remembered(self.shape, "gradient", x))
 
     def _amplitude(self, t: float) -> float:
         return 1 + self.swell * math.sin(self.frequency * t)
-
-
-def _sampled(shape: Shape | Eigenmode, x: Point, method: str = "sample") -> Any:
-    """A time loop asks for the same points at every step, so the last few answers are kept."""
-    return _once(shape, method, np.shape(x[0]), tuple(np.asarray(xk).tobytes() for xk in x))
-
-
-@lru_cache(maxsize=16)
-def _once(shape: Shape, method: str, layout: tuple[int, ...], raw: tuple[bytes, ...]) -> Any:
-    return getattr(shape, method)(tuple(np.frombuffer(xk).reshape(layout) for xk in raw))

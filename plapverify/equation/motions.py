@@ -42,6 +42,14 @@ def motions(spec: ProblemSpec) -> list[Motion]:
         raise NotApplicable(
             "Mixed conditions, or a region of the solver's own, have no known symmetry."
         )
-    cells, fixed = spec.grid.cells, spec.domain.fixed
-    swaps = (Motion(k, k + 1) for k in range(spec.dim - 1) if cells[k] == cells[k + 1] or not fixed)
-    return [Motion(0), *swaps]
+    walls, cells, axes = spec.boundary, spec.grid.cells, range(spec.dim)
+    mirrors = [Motion(k) for k in axes if walls[k, 0] == walls[k, 1]]
+    swaps = [
+        Motion(k, k + 1)
+        for k in axes[:-1]
+        if all(walls[k, end] == walls[k + 1, end] for end in (0, 1))
+        and (cells[k] == cells[k + 1] or not spec.domain.fixed)
+    ]
+    if not (found := (mirrors[:1] if walls.uniform else mirrors) + swaps):
+        raise NotApplicable("No mirror image of the box has the same conditions on its sides.")
+    return found

@@ -32,6 +32,7 @@ DATA = {
     "boundary": Datum("g", (1, 0, 0), timed=True),
     "coefficient": Datum("k", (0, 0, 0), timed=False),
     "flux": Datum("flux", (1, 1, -1), timed=True),
+    "robin": Datum("robin", (1, 1, -1), timed=True),
 }
 
 _ON_WALL = 1e-6  # of a side: coordinates may have been rounded to single precision
@@ -39,11 +40,12 @@ _ON_WALL = 1e-6  # of a side: coordinates may have been rounded to single precis
 
 @keyword_dataclass
 class Problem:
-    """u_t − div(k |∇u|^(p−2) ∇u) = f in the box `bounds`, with u = u0 at time 0.
+    """u_t − div(k D ∇u) + c = f in the box `bounds`, with u = u0 at time 0.
 
-    On the boundary, u = g where `dirichlet` holds, and the outward `flux` is given elsewhere. `T`
-    is the final time; a steady problem drops u_t and has T = 0. `steps`, unless it is None, is the
-    number of equal time steps to take.
+    D and c are the declared `diffusivity` and `reaction`, by default |∇u|^(p−2) and 0. On the
+    boundary, u = g where `dirichlet` holds. Elsewhere the outward `flux` is given, or on a side of
+    Robin's kind that flux plus `alpha`·u. `T` is the final time; a steady problem drops u_t and has
+    T = 0. `steps`, unless it is None, is the number of equal time steps to take.
     """
 
     p: float
@@ -58,10 +60,13 @@ class Problem:
     _coefficient: Field | None = None
     _dirichlet_sides: Sides | None = None  # None for the whole boundary
     _own_region: bool = False
+    alpha: float = 1.0
+    _robin: Field | None = None  # with the side first, in the order of `sides_of`
 
     def __post_init__(self) -> None:
         # Python floats, since a NumPy scalar would turn a subject's float32 into float64.
         object.__setattr__(self, "T", float(self.T))
+        object.__setattr__(self, "alpha", float(self.alpha))
 
     @property
     def dim(self) -> int:
@@ -101,8 +106,16 @@ class Problem:
         return self._sample(self._coefficient, x, 0.0) + (self._coefficient is None)
 
     def flux(self, *x: ArrayLike, t: float = 0.0) -> Array:
-        """The vector k |∇u|^(p−2) ∇u on the boundary, of shape (dim, *x.shape)."""
+        """The vector k D ∇u on the boundary, of shape (dim, *x.shape)."""
         return self._sample(self._flux, x, t, (self.dim,))
+
+    def robin(self, side: str, *x: ArrayLike, t: float = 0.0) -> Array:
+        """The r in (outward flux) + α u = r on a side such as "x+"."""
+        names = [each.name for each in sides_of(self.dim)]
+        if not isinstance(side, str) or side not in names:
+            raise TypeError(f"the first argument of robin must be one of {names}; got {side!r}")
+        values: Array = self._sample(self._robin, x, t, (len(names),))[names.index(side)]
+        return values
 
     def dirichlet(self, *x: ArrayLike) -> NDArray[np.bool_]:
         """True at the boundary points where u = g holds."""
@@ -133,6 +146,13 @@ class Problem:
     def __str__(self) -> str:
         box = " × ".join(f"[{low:g}, {high:g}]" for low, high in self.bounds)
         return f"p={self.p:g} on {box}, h={self.h:g}" + (f", T={self.T:.4g}" if self.T else "")
+
+
+class Nondimensional(Problem):
+    """Data of slope about 1 for a check that compares runs with each other, and with no equation.
+
+    A solver gets them in the units that suit its equation and its box.
+    """
 
 
 def data_of(problem: Problem) -> dict[str, Field]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plapverify.arrays import Array, Bounds
+from plapverify.equation.fields import remembered
 from plapverify.equation.problem import Coordinates
 from plapverify.equation.symbolic import Jet
 
@@ -41,6 +42,10 @@ class Separable:
     shift: float = 0.0
 
     def __call__(self, x: Coordinates, t: float) -> Array:
+        values: Array = remembered(self, "values", x)
+        return values
+
+    def values(self, x: Coordinates) -> Array:
         return self._derivative(x, ()) + self.shift
 
     def gradient(self, x: Coordinates) -> Array:

@@ -35,27 +35,33 @@ class Barenblatt:
 
     F(ξ) = (1 − m ξ^(p/(p−1)))₊^(1/m), m = (p−2)/(p−1) and 1/β = d(p−2) + p. F has compact support
     for p > 2, is the Gaussian at p = 2, and has a fat tail for 2d/(d+1) < p < 2.
+
+    It solves the doubly nonlinear equation with D = factor · u^power · |∇u|^(p−2) as well, with
+    p − 2 + power in place of p − 2. Halfar's dome of shallow ice has power = p + 1.
     """
 
     p: float
     centre: tuple[float, ...]
     height: float
     width: float
+    power: float = 0.0
+    factor: float = 1.0
 
     @property
     def beta(self) -> float:
-        return 1 / (len(self.centre) * (self.p - 2) + self.p)
+        return 1 / (len(self.centre) * (self.p - 2 + self.power) + self.p)
 
     @property
     def age(self) -> float:
         """The time since all mass was at the centre."""
-        p, slope = self.p, abs(self.height) / self.width
-        return float(self.beta * self.width**2 / (slope ** (p - 2) * (p / (p - 1)) ** (p - 1)))
+        p, height = self.p, abs(self.height)
+        D = self.factor * height**self.power * (height / self.width) ** (p - 2)
+        return float(self.beta * self.width**2 / (D * (p / (p - 1)) ** (p - 1)))
 
     def __call__(self, x: Point, t: float) -> Any:
         p, spread = self.p, (1 + t / self.age) ** self.beta
         xi = distance(x, self.centre) / (self.width * spread)
-        profile = deformed_exp(-(xi ** (p / (p - 1))), (p - 2) / (p - 1))
+        profile = deformed_exp(-(xi ** (p / (p - 1))), (p - 2 + self.power) / (p - 1))
         return self.height * profile / spread ** len(x)
 
     @classmethod

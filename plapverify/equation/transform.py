@@ -8,20 +8,21 @@ Slopes are multiplied by `factor`. If the equation is homogeneous of degree m, t
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from plapverify.arrays import Array, Bounds
+from plapverify.equation.boundary import Boundary, Robin
 from plapverify.equation.equation import Equation, Property
-from plapverify.equation.fields import Constant
+from plapverify.equation.fields import Affine, Constant
 from plapverify.equation.problem import DATA, Coordinates, Field, Problem, data_of, with_data
-from plapverify.errors import NotApplicable
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transform:
-    """Make one with `of_values` or `onto`, which ask the equation whether it allows that."""
+    """`of_values` and `onto` make only those that the equation allows."""
 
     factor: float = 1.0
     pace: float = 1.0
@@ -35,15 +36,13 @@ class Transform:
             Property.ODD: factor < 0,
             Property.FREE_OF_U: offset != 0,
         }
-        if reason := equation.lacks(*(each for each, needed in needs.items() if needed)):
-            raise NotApplicable(reason)
+        equation.require(*(each for each, needed in needs.items() if needed))
         return cls(factor=factor, pace=abs(factor) ** ((equation.degree or 1) - 1), offset=offset)
 
     @classmethod
     def onto(cls, equation: Equation, posed: Bounds, fixed: Bounds) -> "Transform":
         """Onto another box of the same shape."""
-        if reason := equation.lacks(Property.SCALABLE):
-            raise NotApplicable(f"These data need another box than the declared `bounds`. {reason}")
+        equation.require(Property.SCALABLE)
         return cls(boxes=(posed, fixed))
 
     @property
@@ -59,22 +58,29 @@ class Transform:
     def time(self, t: float) -> float:
         return t * self.stretch**2 / self.pace
 
+    def alpha(self, alpha: float) -> float:
+        """The image of Robin's coefficient, which is a flux over a value."""
+        return alpha * self.unit((0, 1, -1))
+
     def field(self, name: str, field: Field) -> Field:
         """The image of an entry of `DATA`."""
         powers = DATA[name].powers
-        return _Image(field, self, self.unit(powers), self.offset * (powers == (1, 0, 0)))
+        return _Image(field, self, self.unit(powers), self.offset * (name == "initial"))
 
-    def data(self, data: Mapping[str, Field], takes_values: bool) -> dict[str, Field]:
-        """Zero Dirichlet data move with the offset, if the sides take other values."""
-        zeros: dict[str, Field] = (
-            {"boundary": Constant(0.0)} if self.offset and takes_values else {}
-        )
-        return {name: self.field(name, field) for name, field in {**zeros, **data}.items()}
+    def data(self, data: Mapping[str, Field], walls: Boundary, alpha: float) -> dict[str, Field]:
+        """The images of the data. Those of the sides move with the offset, even if they are 0."""
+        images = {name: self.field(name, field) for name, field in data.items()}
+        for name, shift in (("boundary", self.offset), ("robin", self.offset * self.alpha(alpha))):
+            if shift and walls.takes(name):
+                images[name] = Affine(images.get(name, Constant(0.0)), shift=shift)
+        return images
 
-    def problem(self, problem: Problem, takes_values: bool) -> Problem:
-        bounds = self.boxes[1] if self.boxes else problem.bounds
-        moved = replace(problem, bounds=bounds, T=self.time(problem.T))
-        return with_data(moved, **self.data(data_of(problem), takes_values))
+    def problem(self, problem: Problem, walls: Boundary) -> Problem:
+        changes: dict[str, Any] = {"T": self.time(problem.T)}
+        changes["bounds"] = self.boxes[1] if self.boxes else problem.bounds
+        changes["alpha"] = self.alpha(problem.alpha) if walls.having(Robin) else problem.alpha
+        moved = Problem(**vars(problem) | changes)
+        return with_data(moved, **self.data(data_of(problem), walls, problem.alpha))
 
     def points(self, points: Array, back: bool = False) -> Array:
         """With the axis last."""

@@ -8,7 +8,7 @@ import sympy
 
 from plapverify.equation import solutions
 from plapverify.equation.boundary import KINDS, Boundary
-from plapverify.equation.catalogue import PROBLEMS, lasting
+from plapverify.equation.catalogue import harmonic, known_solutions, lasting
 from plapverify.equation.equation import Equation
 from plapverify.equation.functions import FORMULAS, Probe
 from plapverify.equation.manufactured import dome, hill, ramp
@@ -128,7 +128,7 @@ def known_problems(entry, dim, p):
                 steady=entry == "steady",
                 coefficient="variable",
             )
-            posed = filter(None, (build(spec) for build in PROBLEMS.values()))
+            posed = known_solutions(spec)
             yield from (model for model in posed if model.exact)
             if model := lasting(spec, 2.0):
                 yield rescaled(model, -1.3, offset=2.0 * boundary.takes_offset)
@@ -192,7 +192,7 @@ def test_mixed_problems_hold_some_whole_sides_and_give_each_side_a_flux_once(ent
 
 
 def test_the_boundary_data_do_not_give_the_interior_away():
-    model = PROBLEMS["harmonic"](
+    model = harmonic(
         ProblemSpec(
             equation=Equation(3),
             grid=usual_grid(2),

@@ -1,0 +1,146 @@
+"""Problems with known solutions for any equation and any sides."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from plapverify.arrays import Array
+from plapverify.equation.boundary import Boundary
+from plapverify.equation.coefficient import CONSTANT
+from plapverify.equation.equation import Equation, Property, state
+from plapverify.equation.fields import Affine, remembered
+from plapverify.equation.generic import (
+    USUAL_DRAW,
+    RobinDatum,
+    alpha_of,
+    coefficient_of,
+    sample_points,
+    shape_of,
+)
+from plapverify.equation.model_problem import ModelProblem, ProblemSpec
+from plapverify.equation.problem import Coordinates, Field
+from plapverify.equation.separable import Separable
+from plapverify.equation.solutions import Barenblatt
+from plapverify.equation.symbolic import Jet
+
+_SWELL, _SWELL_ANGLE = 0.25, 1.3  # the amplitude changes by this share of sin(this · t/T)
+_GUESS = 0.7  # of the solution's distance from the base: the first guess of a steady solve
+_TILTED = 0.15  # of the largest slope. A shape that is nowhere flatter has no critical point.
+_EVEN = 30.0  # the most that D may vary by over a solution on which a declared order is judged
+_DOME_RADIUS, _DOME_SPREAD = 0.42, 1.25  # its last radius over the side, and over its first
+_DOME_DURATION = 5.0  # the most, in units of its age
+
+
+@dataclass(frozen=True)
+class _Swelling:
+    """u = base + (1 + swell · sin(pace · t)) (U − base), with the source and flux that it needs."""
+
+    shape: Separable
+    equation: Equation
+    k: Field | None
+    swell: float = 0.0
+    pace: float = 0.0
+
+    def __call__(self, x: Coordinates, t: float) -> Array:
+        return self.equation.base + self._amplitude(t) * (self.shape(x, t) - self.equation.base)
+
+    def flux(self, x: Coordinates, t: float) -> Array:
+        """k D ∇u, with the axis first."""
+        gradient = np.moveaxis(self._jet(x, t).gradient, 0, -1)
+        flux = np.moveaxis(self.equation.flux(gradient, state(x, self(x, t))), -1, 0)
+        return np.asarray(flux * (self.k(x, t) if self.k else 1.0))
+
+    def source(self, x: Coordinates, t: float) -> Array:
+        """u_t − k div(D ∇u) − ∇k · D ∇u + c."""
+        source: Array = self._source(x, t) if self.swell else remembered(self, "_source", x)
+        return source
+
+    def _source(self, x: Coordinates, t: float = 0.0) -> Array:
+        at, k = state(x, self(x, t), t), self.k(x, t) if self.k else 1.0
+        diffusion = k * self.equation.divergence(self._jet(x, t), at)
+        if isinstance(self.k, Separable):
+            diffusion = diffusion + (remembered(self.k, "gradient", x) * self.flux(x, t)).sum(0) / k
+        growth = self.swell * self.pace * math.cos(self.pace * t)
+        rate = growth * (self.shape(x, t) - self.equation.base)
+        return np.asarray(rate - diffusion + self.equation.term("c", at))
+
+    def _jet(self, x: Coordinates, t: float) -> Jet:
+        jet, amplitude = remembered(self.shape, "jet", x), self._amplitude(t)
+        return Jet(amplitude * jet.gradient, amplitude * jet.hessian)
+
+    def _amplitude(self, t: float) -> float:
+        return 1 + self.swell * math.sin(self.pace * t)
+
+
+def manufactured(spec: ProblemSpec) -> ModelProblem | None:
+    """The generic problem's shape as the solution, with the source that makes it one."""
+    equation, walls = spec.equation, spec.boundary
+    moves = not spec.steady and spec.source == "transient" and _all_data_vary(walls)
+    if not spec.takes_source or (spec.domain.own and not walls.takes_values):
+        return None
+    if "t" in equation.uses("c") and not moves:
+        return None
+    # The solution must be the only one. A closed box has others where c falls or D depends on u.
+    if spec.steady and walls.closed and (spec.regime.growth_rate or "u" in equation.uses("D")):
+        return None
+    numbers = np.reshape(USUAL_DRAW, (3, 3, 3)) / 99
+    shape, k = shape_of(spec, numbers[0]), coefficient_of(spec, numbers[2])
+    x = sample_points(spec)
+    at, slopes = state(x, shape(x, 0.0)), shape.jet(x).slope
+    tilted = slopes.min() > _TILTED * slopes.max()
+    D = equation.term("D", at, slopes if tilted else np.multiply.outer((0, 1), slopes)) + 0 * slopes
+    degenerate = "u" in equation.uses("D") and not equation.term("D", at).min() > 0
+    if not tilted and (equation.singular or not D.max() < _EVEN * spec.regime.stiffness):
+        return None  # the source would have a pole, or a peak, at a critical point
+    if spec.steady and degenerate:
+        return None  # where D vanishes on a side, the source does not determine the solution
+    T = spec.duration / max(shape.stiffening, 1) / (CONSTANT if k else 1)
+    swell = _SWELL * spec.regime.diffusivity / spec.regime.stiffness * moves
+    u = _Swelling(shape, equation, k, swell, _SWELL_ANGLE / T if T else 0.0)
+    alpha = alpha_of(spec, numbers[2], k)
+    guess = Affine(u, _GUESS, (1 - _GUESS) * equation.base)  # where g cannot serve as one
+    # D must be smooth at a critical point too, as a function of s² is.
+    even = tilted or bool((abs(equation.exponent(1e-3 * slopes.max(), at)) < 1e-4).all())
+    return ModelProblem(
+        spec,
+        u,
+        T,
+        source=u.source,
+        boundary=u if walls.takes_values else None,
+        initial=guess if spec.steady and (spec.domain.own or not walls.takes_values) else None,
+        flux=u.flux if walls.takes_flux else None,
+        coefficient=k,
+        robin=RobinDatum(u.flux, u, alpha) if walls.takes("robin") else None,
+        alpha=alpha,
+        smooth=bool(even and D.max() < _EVEN * D.min()),
+    )
+
+
+def _all_data_vary(walls: Boundary) -> bool:
+    return all(condition.varies for condition in walls.conditions if condition.takes_data)
+
+
+def halfar(spec: ProblemSpec) -> ModelProblem | None:
+    """The spreading dome of D = Γ u^a s^(q−2), for a + q > 2. For a = 0 it is Barenblatt's."""
+    equation, grid = spec.equation, spec.grid
+    applies = equation.has(Property.HOMOGENEOUS, Property.CONSERVATIVE, Property.FREE_OF_X)
+    if spec.steady or spec.domain.own or not applies or equation.base or equation.singular:
+        return None
+    exponents = equation.exponent(*equation.samples()[::-1])
+    q, degree = 2 + float(np.nanmedian(exponents)), equation.degree or 1.0
+    if np.nanmax(abs(exponents + 2 - q)) > 1e-9 or degree <= 1 or degree < q - 1 - 1e-9:
+        return None
+    sign, power = equation.direction, max(round(degree + 1 - q, 9), 0.0)
+    factor = float(equation.term("D", state((), sign)))
+    inverse_beta = spec.dim * (degree - 1) + q
+    duration = min(_DOME_DURATION, _DOME_SPREAD**inverse_beta - 1)
+    radius = _DOME_RADIUS * spec.side / (1 + duration) ** (1 / inverse_beta)
+    width = radius * ((degree - 1) / (q - 1)) ** (1 - 1 / q)
+    height = (
+        spec.regime.height
+        if power
+        else min(spec.regime.height, abs(spec.regime.slope) * radius / 2)
+    )
+    dome = Barenblatt(q, grid.at(0.47, 0.53, 0.52), sign * height, width, power, factor)
+    return ModelProblem(spec, dome, duration * dome.age, steep_front=power > 0)
