@@ -9,7 +9,8 @@ from typing import Any, Generic, TypeVar
 from hypothesis.strategies import SearchStrategy
 
 from plapverify.adapters import ADAPTERS
-from plapverify.adapters.base import Adapter
+from plapverify.adapters.base import Adapter, equation_of
+from plapverify.equation.equation import Property
 from plapverify.equation.model_problem import ProblemSpec
 from plapverify.equation.problem import Problem
 from plapverify.evidence.outcome import Case, Outcome
@@ -21,6 +22,13 @@ AnyAdapter = TypeVar("AnyAdapter", bound=Adapter)
 Exponents = Callable[[Profile, Declaration], Sequence[float]]
 
 TOO_FEW = "Too few grids fit the number format and the budget."
+# What an equation must be for a scheme to inherit each claim.
+_CLAIMS = {
+    "monotone": (Property.ORDER_PRESERVING, Property.NONSINGULAR),
+    "conservative": (Property.CONSERVATIVE,),
+    "symmetric": (Property.FREE_OF_X,),
+    "homogeneous": (Property.HOMOGENEOUS,),
+}
 
 
 def one_p(profile: Profile, _: Declaration) -> Sequence[float]:
@@ -100,6 +108,7 @@ class Check:
     doc: str | None  # a line of summary, then the explanation
     methods: tuple[Method[Any], ...]
     claims: tuple[str, ...] = ()
+    relies: tuple[Property, ...] = ()  # on these properties of the equation, beside its claims'
     presumes: tuple[str, ...] = ()  # checks after whose failure at the same p it is not run
     compares: bool = False  # with the equation, so that it can state a resolution
     states_data: bool = False  # it states the resolution for some data, and a pass needs those too
@@ -120,6 +129,7 @@ class Check:
         for claim in self.claims:
             if claim not in declaration.claims:
                 return f'"{claim}" is not claimed.'
-        if "monotone" in self.claims and p < 2:
+        equation = equation_of(declaration, p)
+        if "monotone" in self.claims and equation.singular and equation.has(Property.POWER_LAW):
             return '"monotone" is not judged for p < 2, where the diffusivity is unbounded.'
-        return ""
+        return equation.lacks(*(each for c in self.claims for each in _CLAIMS[c]), *self.relies)

@@ -1,6 +1,7 @@
 """What every adapter offers."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import ClassVar, Self
 
 from plapverify.arrays import Array
@@ -11,8 +12,10 @@ from plapverify.subject.calls import Host, Solved
 from plapverify.subject.declaration import Declaration
 
 
+@lru_cache(maxsize=64)  # an equation keeps what it has derived
 def equation_of(declaration: Declaration, p: float) -> Equation:
-    return Equation(p)
+    terms = declaration.diffusivity, declaration.reaction, declaration.u_range
+    return Equation(p, *terms, box=declaration.bounds or Equation.box)
 
 
 class Adapter(ABC):

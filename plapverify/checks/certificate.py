@@ -16,6 +16,7 @@ from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request, all_ps
+from plapverify.equation.equation import Property
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable
 from plapverify.evidence.outcome import Case, Outcome
@@ -134,6 +135,7 @@ CHECK = Check(
     name="certificate",
     question="equation",
     doc=__doc__,
+    relies=(Property.P_LAPLACIAN,),
     compares=True,
     methods=(
         Method(

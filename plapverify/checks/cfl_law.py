@@ -12,6 +12,7 @@ import numpy as np
 from plapverify.adapters.stepper import LONGEST_STEP, Stepper
 from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request
+from plapverify.equation.equation import Property
 from plapverify.equation.scales import COARSEST
 from plapverify.errors import SubjectFault
 from plapverify.evidence.orders import fitted_order
@@ -95,6 +96,7 @@ CHECK = Check(
     name="cfl-law",
     question="guarantees",
     doc=__doc__,
+    relies=(Property.P_LAPLACIAN,),
     claims=("monotone",),
     methods=(
         Method(

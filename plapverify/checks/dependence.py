@@ -7,6 +7,7 @@ from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
+from plapverify.equation.equation import Property
 from plapverify.evidence.outcome import Outcome
 
 
@@ -23,6 +24,7 @@ CHECK = Check(
     name="dependence",
     question="guarantees",
     doc=__doc__,
+    relies=(Property.FREE_OF_U,),
     claims=("monotone",),
     methods=methods(measure, kind=Kind.NON_MONOTONE, paired=True),
 )

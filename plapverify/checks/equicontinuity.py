@@ -15,6 +15,7 @@ from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
+from plapverify.equation.equation import Property
 from plapverify.evidence.outcome import Outcome
 from plapverify.reference.cfl import exponent, log_k_tilde
 
@@ -37,6 +38,7 @@ CHECK = Check(
     name="equicontinuity",
     question="guarantees",
     doc=__doc__,
+    relies=(Property.P_LAPLACIAN,),
     claims=("monotone",),
     methods=methods(measure, kind=Kind.NON_MONOTONE, examples=3),
 )

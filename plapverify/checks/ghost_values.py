@@ -14,6 +14,7 @@ from plapverify.adapters.solver import require_one_mesh
 from plapverify.arrays import mesh, sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method
+from plapverify.equation.equation import Property
 from plapverify.equation.fields import Tabulated
 from plapverify.equation.transform import Transform
 from plapverify.errors import NotApplicable
@@ -59,6 +60,7 @@ CHECK = Check(
     name="ghost-values",
     question="equation",
     doc=__doc__,
+    relies=(Property.FREE_OF_U,),
     presumes=("consistency",),
     methods=(
         Method(

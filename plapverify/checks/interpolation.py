@@ -16,6 +16,7 @@ from plapverify.check import Check
 from plapverify.checks.equicontinuity import time_modulus
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import on_arrays
+from plapverify.equation.equation import Property
 from plapverify.evidence.outcome import Outcome
 
 _THETA = 0.37  # the share of a step at which the solution is read
@@ -48,6 +49,7 @@ CHECK = Check(
     name="interpolation",
     question="guarantees",
     doc=__doc__,
+    relies=(Property.P_LAPLACIAN,),
     claims=("monotone",),
     methods=(on_arrays(measure, kind=Kind.NON_MONOTONE, examples=3),),
 )

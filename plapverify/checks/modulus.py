@@ -10,6 +10,7 @@ from plapverify.causes import Kind
 from plapverify.check import Check
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import methods
+from plapverify.equation.equation import Property
 from plapverify.evidence.outcome import Outcome
 
 
@@ -26,6 +27,7 @@ CHECK = Check(
     name="modulus",
     question="guarantees",
     doc=__doc__,
+    relies=(Property.FREE_OF_X, Property.RESTS_AT_ZERO),
     claims=("monotone",),
     methods=methods(measure, kind=Kind.NON_MONOTONE, examples=12),
 )

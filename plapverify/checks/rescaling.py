@@ -14,6 +14,7 @@ import numpy as np
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, mesh, sup
 from plapverify.check import Check, Method, Request, few_ps
+from plapverify.equation.equation import Property
 from plapverify.equation.fields import Tabulated
 from plapverify.equation.problem import Problem
 from plapverify.equation.scales import fitting_slope, natural_step, shallowest_slope
@@ -130,6 +131,7 @@ CHECK = Check(
     name="rescaling",
     question="equation",
     doc=__doc__,
+    relies=(Property.HOMOGENEOUS,),
     presumes=("consistency",),
     methods=(
         Method(

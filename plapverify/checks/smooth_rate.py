@@ -15,6 +15,7 @@ from plapverify.causes import Kind
 from plapverify.check import Check, Request
 from plapverify.claims.experiment import Experiment, within
 from plapverify.claims.methods import on_arrays
+from plapverify.equation.equation import Property
 from plapverify.equation.scales import COARSEST
 from plapverify.evidence.outcome import Case, Outcome
 
@@ -45,6 +46,7 @@ CHECK = Check(
     name="smooth-rate",
     question="guarantees",
     doc=__doc__,
+    relies=(Property.P_LAPLACIAN,),
     claims=("monotone",),
     methods=(replace(on_arrays(measure, kind=Kind.NON_MONOTONE), cases=waves, draws=None),),
 )

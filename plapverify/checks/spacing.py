@@ -18,6 +18,7 @@ from plapverify.arrays import Array, mesh
 from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method, Request, few_ps
 from plapverify.equation.catalogue import forced
+from plapverify.equation.equation import Property
 from plapverify.errors import NotApplicable
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.outcome import Case, Outcome
@@ -104,6 +105,7 @@ CHECK = Check(
     name="spacing",
     question="equation",
     doc=__doc__,
+    relies=(Property.FREE_OF_X, Property.RESTS_AT_ZERO),
     presumes=("consistency",),
     methods=(
         Method(

@@ -6,6 +6,7 @@ poses these data, so the others do not wait for this one.
 
 from plapverify.adapters.steady import SteadySolver
 from plapverify.check import Check, Method
+from plapverify.equation.equation import Property
 from plapverify.evidence.outcome import Case, Outcome
 
 
@@ -18,6 +19,7 @@ CHECK = Check(
     name="zero-data",
     question="contract",
     doc=__doc__,
+    relies=(Property.RESTS_AT_ZERO,),
     methods=(
         Method(
             needs=SteadySolver,

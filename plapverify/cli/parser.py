@@ -101,5 +101,7 @@ def _add_subject_flags(parser: ArgumentParser) -> None:
     flag("--python", metavar="INTERPRETER", help="the Python that runs the subject; default: this")
     flag = parser.add_argument_group("in place of the subject's declaration").add_argument
     for name, field in FLAGS.items():
-        parsed = several(str, "none") if field.type is list else {"type": field.type}
-        flag(f"--{name.replace('_', '-')}", metavar=field.metavar, **parsed | {"help": field.help})
+        parsed: dict[str, Any] = {"type": str if field.type is tuple else field.type}
+        parsed = several(str, "none") if field.type is list else parsed
+        parsed["help"] = field.help
+        flag(f"--{name.replace('_', '-')}", metavar=field.metavar, **parsed)

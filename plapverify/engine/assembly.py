@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from plapverify.adapters import ADAPTERS
+from plapverify.adapters.base import equation_of
 from plapverify.adapters.solver import Solver
 from plapverify.diagnosis import advised, diagnose
 from plapverify.engine.options import Options
@@ -55,7 +56,7 @@ def _unjudged_ps(declaration: Declaration, checks: Sequence[CheckResult]) -> lis
     note = (
         f"No p under {least:g} was checked. To try the lowest that is declared, add `--p {low:g}`."
     )
-    return [note] if low < least else []
+    return [note] if low < least and "p" in equation_of(declaration, low).uses("D", "c") else []
 
 
 def _unjudged_order(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:

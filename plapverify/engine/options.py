@@ -70,7 +70,7 @@ class Options:
         """The flags with which `replay` meets the same subject as this run."""
         words = ["--python", str(self.python)] if self.python else []
         for name, value in self.overrides.items():
-            text = ",".join(value) or "none" if FLAGS[name].type is list else str(value)
+            text = ",".join(map(str, value)) or "none" if isinstance(value, tuple) else str(value)
             words += [f"--{name.replace('_', '-')}", text]
         return words
 

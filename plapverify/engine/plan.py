@@ -4,11 +4,14 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from plapverify.adapters import ADAPTERS
+from plapverify.adapters.base import equation_of
+from plapverify.adapters.solver import Solver
 from plapverify.check import Check, Depth, Method
 from plapverify.checks import CHECKS
 from plapverify.errors import InputError
@@ -84,6 +87,9 @@ def plan(
     for p in chosen_ps:
         if not (low <= p <= high and p < _LARGEST_P):
             raise InputError(f"p={p:g} is outside the declared p_range ({low:g}, {high:g})")
+    if not chosen_ps and "p" not in equation_of(declaration, low).uses("D", "c"):
+        chosen_ps = [min(max(profile_named(profile).one_p[0], low), high)]  # all are alike
+    declaration.require_arguments(declaration.entries)
     tasks = [
         task
         for entry in declaration.entries
@@ -118,6 +124,7 @@ def _tasks(
             continue
         own = values(wanted)
         for p in sorted(own | everywhere if check.compares or check.states_data else own):
+            _require_well_posed(declaration, p)
             spec = ADAPTERS[entry].declared_spec(declaration, dim, p)
             depth = Depth.EVERY if p in fullest else Depth.SEVERAL if p in few else Depth.FIRST
             variants = method.variants(spec, declaration, depth)
@@ -126,6 +133,18 @@ def _tasks(
                 leads = check.compares and name == first
                 needed |= budgets.thorough and depth > Depth.FIRST
                 yield Task(check.name, entry, dim, float(p), name, leads, needed, depth)
+
+
+@lru_cache(maxsize=64)
+def _require_well_posed(declaration: Declaration, p: float) -> None:
+    equation = equation_of(declaration, p)
+    equation.require_well_posed()
+    solves = any(issubclass(ADAPTERS[entry], Solver) for entry in declaration.entries)
+    if solves and equation.base and not declaration.walls.takes_offset:
+        raise InputError(
+            'boundary "zero" holds u = 0, which lies outside `u_range` or where a formula is not '
+            'finite. Declare boundary="steady", and read the values from `problem.g`.'
+        )
 
 
 def _within(wanted: Iterable[float], low: float, high: float) -> list[float]:

@@ -30,6 +30,9 @@ def verify(
     claims: Collection[str] | None = None,
     tolerance: float | None = None,
     halo: int | None = None,
+    diffusivity: str | None = None,
+    reaction: str | None = None,
+    u_range: tuple[float, float] | None = None,
 ) -> Report:
     """Check `subject` and return the report. It prints nothing and writes no report.
 
@@ -45,7 +48,8 @@ def verify(
     - `executor`: spreads the checks over its workers, with the same results.
     - `fail_fast`: stops at the first failure.
     - `python`: another interpreter, with its own packages, that runs a target string.
-    - `claims`, `tolerance`, `halo`: replace these fields of the declaration.
+    - `claims`, `tolerance`, `halo`, `diffusivity`, `reaction`, `u_range`: replace these fields of
+      the declaration.
 
     If the subject does not fit the way it is called, an `InputError` says what to change.
     """
@@ -64,7 +68,8 @@ def verify(
         timeout=TIMEOUT if timeout is None else timeout,
         fail_fast=fail_fast,
         python=python,
-        overrides={"claims": claims, "tolerance": tolerance, "halo": halo},
+        overrides={"claims": claims, "tolerance": tolerance, "halo": halo}
+        | {"diffusivity": diffusivity, "reaction": reaction, "u_range": u_range},
     )
     with hosted(subject, options) as host:
         run = Run(subject, host, options)

@@ -1,8 +1,8 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from urllib.parse import quote
@@ -100,10 +100,11 @@ def _new_causes(report: Report, findings: list[list[CheckResult]]) -> dict[str, 
 
 def _declared(report: Report) -> dict[str, str]:
     declaration = report.declaration
-    shown = {
-        name: "none" if value is None else value for name, value in asdict(declaration).items()
-    }
+    shown = {name: "none" if value is None else value for name, value in vars(declaration).items()}
     shown["p_range"] = "{:g} to {:g}".format(*declaration.p_range)
+    shown["u_range"] = "{:g} to {:g}".format(*declaration.u_range)
+    if isinstance(kinds := declaration.boundary, Mapping):
+        shown["boundary"] = tuple(f"{side}: {kind}" for side, kind in kinds.items())
     shown["tolerance"] = declaration.tolerance or "round-off"
     return {
         name: (", ".join(map(str, value)) or "none") if isinstance(value, tuple) else str(value)

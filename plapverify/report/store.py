@@ -114,6 +114,8 @@ def _decode(hint: Any, value: Any, where: str) -> Any:
     if origin in (Union, UnionType):
         if type(value) in arguments:
             return value
+        if isinstance(value, dict) and Mapping[str, str] in arguments:
+            return _decode(Mapping[str, str], value, where)
         return _decode(next(a for a in arguments if a is not NoneType), value, where)
     if origin is tuple:
         _require(isinstance(value, list), where, value, "a list")

@@ -8,20 +8,30 @@ module before it starts a worker, so NumPy is imported only where it is needed.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
-from plapverify.equation.boundary import KINDS, Boundary
+from plapverify.equation.boundary import AXES, Boundary, KindsBySide, sides_of
+from plapverify.equation.formula import (
+    ALL_VALUES,
+    DIFFUSIVITY_VARIABLES,
+    NO_REACTION,
+    POWER_LAW,
+    REACTION_VARIABLES,
+    variables_in,
+)
 from plapverify.errors import InputError
 from plapverify.portable import keyword_dataclass
 from plapverify.subject.rules import (
     Flag,
     Rule,
+    boundary_kinds,
     choice,
     convergence_order,
     declared,
+    formula,
     function,
     require,
     subset,
@@ -33,6 +43,8 @@ if TYPE_CHECKING:
 ENTRIES = ("operator", "step", "evolve", "steady")
 CLAIMS = ("monotone", "conservative", "symmetric", "homogeneous")
 _SOLVES = ("evolve", "steady")
+_VARIABLES = {"diffusivity": DIFFUSIVITY_VARIABLES, "reaction": REACTION_VARIABLES}
+_NOT_GIVEN = {"operator": (*AXES, "t"), "step": (*AXES, "t"), "steady": ("t",)}
 
 
 def _box(given: Any) -> tuple[tuple[float, float], ...] | None:
@@ -57,15 +69,34 @@ class _Shared:
     )
     order: float | None = convergence_order()
     source: str = choice("none", ("none", "steady", "transient"))
-    boundary: str = choice(
-        "zero", ("zero", "steady", "transient"), ("neumann", "flux"), *zip(KINDS)
-    )
+    boundary: str | Mapping[str, str] = boundary_kinds()
     unequal_spacing: bool = declared(
         False, "true or false", lambda _: True, tidied=bool, weaker=lambda was, now: not now
     )
     coefficient: str = choice("none", ("none", "constant", "variable"), needs=_SOLVES)
     domain: str = choice("box", ("own", "box"))
     time_order: float | None = convergence_order(needs=("evolve",))
+    diffusivity: str = formula(POWER_LAW, DIFFUSIVITY_VARIABLES, "D in div(D ∇u), with s = |∇u|")
+    reaction: str = formula(NO_REACTION, REACTION_VARIABLES, "c in u_t − div(D ∇u) + c = f")
+    u_range: tuple[float, float] = declared(
+        ALL_VALUES,
+        "(low, high) with low < high, such as (0, inf)",
+        lambda ends: len(ends) == 2 and ends[0] < ends[1],
+        tidied=lambda ends: tuple(map(float, ends.split(",") if isinstance(ends, str) else ends)),
+        weaker=lambda was, now: now[0] > was[0] or now[1] < was[1],
+        flag=Flag("LOW,HIGH", tuple, "the values of u that the code accepts, such as 0,inf"),
+    )
+
+    def require_arguments(self, entries: Collection[str]) -> None:
+        """Raises `InputError` if a formula names a variable that an entry point is not given."""
+        for name, variables in _VARIABLES.items():
+            used = variables_in(text := getattr(self, name), variables)
+            for entry in entries:
+                if lacking := sorted(used & set(_NOT_GIVEN.get(entry, ()))):
+                    raise InputError(
+                        f"{name}={text!r}: names {', '.join(lacking)}, which `{entry}` is not "
+                        "given. Check that code through `evolve`, or leave the variable out."
+                    )
 
 
 @keyword_dataclass
@@ -79,7 +110,8 @@ class Subject(_Shared):
     - `evolve(problem)` returns u at `problem.T`, on `problem.axes` or as `(points, values)`;
     - `steady(problem)` returns the solution of −Δ_p u = f, u = g, in the same forms.
 
-    The other fields are the declaration; docs/subjects.md explains each.
+    `diffusivity` and `reaction` state another equation, u_t − div(D ∇u) + c = f. The other fields
+    are the declaration; docs/subjects.md explains each.
     """
 
     operator: Callable[..., Any] | None = function()
@@ -127,20 +159,36 @@ class Subject(_Shared):
         for name, rule in RULES.items():
             value = rule.accepted(name, getattr(self, name))
             object.__setattr__(self, name, value)
-            takes_flux = name == "boundary" and Boundary.declared(value).takes_flux
-            if (needs := _SOLVES if takes_flux else rule.needs) and value != getattr(Subject, name):
+            walls = Boundary.declared(value if name == "boundary" else "zero")
+            of_solves = walls.takes_flux or walls.takes("robin")
+            if (needs := _SOLVES if of_solves else rule.needs) and value != getattr(Subject, name):
                 wanted = f"left out, since it needs the entry point {' or '.join(needs)}"
                 require(any(entry in entries for entry in needs), name, value, wanted)
         require(bool(self.dims), "dims", self.dims, "at least one of 1, 2, 3")
         self._settle_bounds()
+        self._require_every_side()
+        self.require_arguments(entries)
+
+    def _require_every_side(self) -> None:
+        if not isinstance(kinds := self.boundary, KindsBySide):
+            return
+        for side in sides_of(max(self.dims)):
+            whole = f'complete: give {side.name} or "*" a kind, or narrow dims={self.dims}'
+            require(kinds.of(side) is not None, "boundary", kinds, whole)
+            paired = kinds.of(side) != "periodic" or kinds.of(side.opposite) == "periodic"
+            require(
+                paired, "boundary", kinds, f"periodic on both sides of {AXES[side.axis]}, or none"
+            )
 
     def _settle_bounds(self) -> None:
         from plapverify.equation.grid import MOST_PARTS, Domain
 
         own, box = self.domain == "own", _box(self.bounds)
         if own:
-            dirichlet = Boundary.declared(self.boundary).dirichlet
-            require(dirichlet, "boundary", self.boundary, 'Dirichlet data, with domain="own"')
+            dirichlet = (
+                isinstance(self.boundary, str) and Boundary.declared(self.boundary).dirichlet
+            )
+            require(dirichlet, "boundary", self.boundary, 'one Dirichlet kind, with domain="own"')
             require(bool(box), "bounds", box, 'a box around the region, with domain="own"')
         if box is None:
             return
@@ -171,6 +219,10 @@ class Declaration(_Shared):
     tolerance: float = 0.0  # 0 means round-off
     bounds: tuple[tuple[float, float], ...] | None = None
     jacobian: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.boundary, Mapping):  # so that it can be hashed, wherever it came from
+            object.__setattr__(self, "boundary", KindsBySide(self.boundary))
 
     @property
     def walls(self) -> Boundary:

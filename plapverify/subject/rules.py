@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import Any
 
+from plapverify.equation.boundary import AXES, CONDITIONS, KINDS, MIXED, KindsBySide, sides_of
+from plapverify.equation.formula import LONGEST_TERM, syntax_tree
 from plapverify.errors import InputError
 
 
@@ -16,7 +19,9 @@ class Flag:
     """Lets a flag, a key of pyproject.toml or an option replace the field."""
 
     metavar: str
-    type: type  # of a value on the command line; `list` stands for names separated by commas
+    # Of a value on the command line. `list` stands for names separated by commas, and `tuple` for
+    # numbers.
+    type: type
     help: str
 
 
@@ -37,6 +42,8 @@ class Rule:
         try:
             value = self.tidied(given)
             holds = self.holds(value)
+        except InputError as error:
+            raise InputError(f"{name}={given!r:.80}: {error}") from None
         except (TypeError, ValueError, LookupError):
             holds = False
         require(holds, name, given, self.wanted)
@@ -51,11 +58,43 @@ def declared(default: Any, wanted: str, holds: Callable[[Any], bool], **rule: An
 def choice(default: str, *chains: Sequence[str], **rule: Any) -> Any:
     """A field that takes a word. In each of the `chains`, a word includes those before it."""
     words = tuple(dict.fromkeys(word for chain in chains for word in chain))
-
-    def weaker(was: str, now: str) -> bool:
-        return not any(was in chain and now in chain[chain.index(was) :] for chain in chains)
-
+    weaker = partial(_gives_up, chains)
     return declared(default, f"one of {words}", words.__contains__, weaker=weaker, **rule)
+
+
+def _gives_up(chains: Iterable[Sequence[str]], was: str, now: str) -> bool:
+    return not any(was in chain and now in chain[chain.index(was) :] for chain in chains)
+
+
+def boundary_kinds() -> Any:
+    """A field that takes a kind of boundary condition, or a mapping from sides to kinds."""
+    chains = ("zero", "steady", "transient"), ("neumann", "flux"), *zip(KINDS)
+
+    def tidied(given: Any) -> Any:
+        return KindsBySide(given) if isinstance(given, Mapping) else given
+
+    def weaker(was: Any, now: Any) -> bool:
+        both = [KindsBySide({"*": each}) if isinstance(each, str) else each for each in (was, now)]
+        pairs = ([KindsBySide(kinds).of(side) for kinds in both] for side in sides_of(len(AXES)))
+        return any(old and _gives_up(chains, old, new or "") for old, new in pairs)
+
+    def holds(kinds: Any) -> bool:
+        if not isinstance(kinds, KindsBySide):
+            return kinds in KINDS
+        return all(key in kinds.KEYS and kind in CONDITIONS for key, kind in kinds.items())
+
+    wanted = f"one of {KINDS}, or a mapping from {KindsBySide.KEYS} to any of those but {MIXED!r}"
+    return declared("zero", wanted, holds, tidied=tidied, weaker=weaker)
+
+
+def formula(default: str, variables: Sequence[str], meaning: str) -> Any:
+    """A field that takes a term of the equation."""
+    return declared(
+        default,
+        f"a formula in a string, such as {default!r}",
+        lambda text: isinstance(text, str) and bool(syntax_tree(text, variables, LONGEST_TERM)),
+        flag=Flag("FORMULA", str, f"{meaning}, in {', '.join(variables)}; default: {default}"),
+    )
 
 
 def subset(default: Sequence[Any], allowed: tuple[Any, ...], kept_as: type, **rule: Any) -> Any:
