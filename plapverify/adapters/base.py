@@ -11,6 +11,8 @@ from plapverify.evidence.refinement import Level, lattice_scatter
 from plapverify.subject.calls import Host, Solved
 from plapverify.subject.declaration import Declaration
 
+OUT_OF_RANGE = "These data would leave the declared `u_range`."
+
 
 @lru_cache(maxsize=64)  # an equation keeps what it has derived
 def equation_of(declaration: Declaration, p: float) -> Equation:
@@ -45,7 +47,7 @@ class Adapter(ABC):
     @property
     def spec(self) -> ProblemSpec:
         spec = self.declared_spec(self.declaration, self.dim, self.p)
-        return spec.scaled(SMALL_BOX) if spec.marched or self.widens else spec
+        return spec.scaled(SMALL_BOX) if (spec.marched and spec.is_plain) or self.widens else spec
 
     @property
     def for_diagnosis(self) -> Self:

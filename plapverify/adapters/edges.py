@@ -76,7 +76,7 @@ def _attempt(calls: Calls, at: CallArguments, shape: tuple[int, ...], tolerance:
     grain = min(0.1, 0.4 / at.p)
     roughness = grain * np.random.default_rng(0).random(shape)
     u = at.h * ((1 - 2.5 * grain) * offsets.sum(axis=0) + roughness + 0.3) / len(shape) ** 0.5
-    u += at.h - u.min()
+    u += at.level or at.h - u.min()
     centre = tuple(n // 2 for n in shape)
     base, eps = change(u)
     if not fits(at.p, at.h, 1.0, eps):

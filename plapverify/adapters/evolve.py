@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,10 +12,13 @@ from plapverify.adapters.mass import mass_balance
 from plapverify.adapters.solver import GRID_STEP, Solver, require_one_mesh
 from plapverify.arrays import Array, distance_from, sup
 from plapverify.equation.catalogue import arch
+from plapverify.equation.equation import Property, state
 from plapverify.equation.fields import Affine, Shifted, Tabulated
 from plapverify.equation.manufactured import Manufactured, Symbolic, hill
-from plapverify.equation.problem import Problem
+from plapverify.equation.model_problem import SHORTEST_SIDE
+from plapverify.equation.problem import DATA, Problem
 from plapverify.equation.scales import natural_step
+from plapverify.equation.transform import Transform
 from plapverify.errors import NotApplicable
 from plapverify.evidence.thresholds import EVOLVE_FLOOR, ONE_STEP_ERROR
 
@@ -31,6 +34,7 @@ _TAPER, _MARGIN = {1: 4, 2: 3, 3: 1}, {1: 8, 2: 5, 3: 3}
 _OWN_VALUES = 0.02
 _SHIFTED_ALIKE = 0.01  # of the height: the most that a shift by one node may change
 _WHOLE_CELLS = 1e-3  # coordinates in single precision are whole cells apart to this share
+_TIMES = np.array([[0.0], [0.5], [1.0]])  # the shares of T at which a reaction is sampled
 _SHARED_POINTS = 0.8  # of the points, which such a shift maps onto others
 
 
@@ -48,6 +52,11 @@ class Evolver(Solver):
 
     def hill(self, cells: int, slope: float, steps: float) -> Problem:
         """A smooth bump with about this largest slope, to evolve for so many natural steps."""
+        if self.domain.own and not self.is_plain:
+            spec = self.spec
+            problem = arch(spec).problem(cells / min(spec.grid.cells))
+            step = self.equation.natural_step(problem.h, self.dim, abs(spec.regime.slope))
+            return replace(problem, T=steps * step)
         grid = self.unit_grid(cells)
         bump = Manufactured(Symbolic(hill, self.p, grid.bounds), self.p)
         T = steps * self.natural_step(grid.h, slope)
@@ -76,7 +85,7 @@ class Evolver(Solver):
     def fill(self, values: Array) -> Array:
         """Periodic data as those of a whole closed box. At a wall they are level for one cell."""
         walls = self.walls
-        if not walls.closed:
+        if not (walls.closed and walls.uniform):
             raise NotApplicable("These data need a no-flux or periodic boundary.")
         return np.pad(values, (0, 1), "wrap") if walls.periodic else np.pad(values, 1, "edge")
 
@@ -105,23 +114,37 @@ class Evolver(Solver):
         change = solved.values - start
         # A solver that takes n × n cells on any box has the data's spacing on a square one only.
         cells = (solved.points - solved.points[0]) / h
-        quadratures, leak = mass_balance(problem, solved, self.walls, change - T * source)
+        units = self.units(problem.bounds)
+        shown, flux = units.points(solved.points), partial(self._flux, units)
+        quadratures, leak = mass_balance(problem, solved, self.walls, change - T * source, flux)
+
+        def reaction(u: float) -> Array:
+            at = {**state(tuple(shown.T), units.values(np.array(u))), "t": units.time(T) * _TIMES}
+            return self.equation.term("c", at) / units.unit(DATA["source"].powers)
+
         return Flow(
             u0=u0,
             f=f,
             h=h,
             source=source,
             points=solved.points - corner,
-            shown=self.own_coordinates(solved.points, problem.bounds),
+            shown=shown,
             times=np.array([0.0, T]),
             states=np.array([start, solved.values]),
             period=None,
             lattice=self.lattice and sup(cells - np.rint(cells)) < _WHOLE_CELLS,
-            noise=self.noise * size,
+            noise=self.noise * (size + abs(units.values_back(np.array(0.0))).item()),
             quadratures=quadratures,
             step_error=ONE_STEP_ERROR * (sup(change) + T * sup(f)),
             leak=leak,
+            reaction=reaction,
         )
+
+    def _flux(self, units: Transform, slope: Array) -> Array:
+        """The size of the flux at these slopes, and at the largest usual value."""
+        at = state((), units.values(np.array(SHORTEST_SIDE[self.dim] / 2)))
+        flux = self.equation.flux(units.factor * slope[:, None], at)
+        return abs(flux[:, 0] / units.unit(DATA["flux"].powers))
 
     @property
     def widens(self) -> bool:
@@ -141,6 +164,7 @@ class Evolver(Solver):
         """How far a spike is felt at once, on a coarse and on a fine grid of as many nodes."""
         fine = _FINE_STEP[self.dim]
         fixed = self.p < 2 or self.domain.fixed or isinstance(self.declaration.halo, int)
+        fixed |= not self.equation.has(Property.POWER_LAW, Property.RESTS_AT_ZERO)
         if fixed or self._reach(fine, _SMALL_REACH) <= _WIDENING:
             return 1.0, 1.0
         half = _LARGE_REACH[self.dim]

@@ -1,5 +1,6 @@
 """An evolution of Hölder data, in the one form that all property checks read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ class Flow:
     lattice: bool  # the points are the scheme's unknowns, and all are treated alike
     noise: float  # what round-off and the declared tolerance can do to one value
     quadratures: Array  # a row of weights for each sum that a conservative scheme may keep
+    reaction: Callable[[float], Array]  # c for one value of u, at all points and some times
     step_error: float = 0.0  # what other time steps can do to one value, if the subject picks them
     leak: float = 0.0  # what can have left through the boundary, summed over the points
     step: float | None = None  # the time step, if the harness chose it

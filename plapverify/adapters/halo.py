@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from plapverify.adapters.edges import Edges, measure_edges
-from plapverify.equation.scales import COARSEST
 
 if TYPE_CHECKING:
     from plapverify.adapters.stepper import Stepper
@@ -19,18 +18,19 @@ class Halo:
 
     def __init__(self, stepper: "Stepper") -> None:
         self._stepper, self._declaration = stepper, stepper.declaration
+        self._coarsest = stepper.coarsest
         self._edges: dict[tuple[float, bool], Edges] = {}
 
     def at(self, h: float, stepping: bool) -> int:
         if self.fixed is None:
             return self._measured(h, stepping)
-        grid = h if self._declaration.halo == "function" else COARSEST
+        grid = h if self._declaration.halo == "function" else self._coarsest
         return max(self.fixed, self._measured(grid, stepping))
 
     def edges(self, h: float, stepping: bool = False) -> Edges:
         """Measured at a probing step, or at the full one: an implicit step then reaches farther."""
         stepper = self._stepper
-        stepping = stepping and stepper.has_own_step and stepper.p >= 2
+        stepping = stepping and stepper.has_own_step and not stepper.equation.singular
         if (h, stepping) not in self._edges:
             tau = stepper.step_limit(h, 1.0, 1.0) if stepping else stepper.probing_step(h, 1.0)
             at = stepper.arguments_with(h, tau, self.declared(h) or 0)
@@ -48,12 +48,12 @@ class Halo:
     @cached_property
     def fixed(self) -> int | None:
         """The halo on all grids; None if the stencil widens."""
-        first = widest = self._measured(COARSEST)
-        if self._declaration.halo == "measured" and self.edges(COARSEST).reach is None:
+        first = widest = self._measured(self._coarsest)
+        if self._declaration.halo == "measured" and self.edges(self._coarsest).reach is None:
             return first  # it is not local on any grid
         costly = self._stepper.has_own_step and self._declaration.halo != "function"
         for k in range(1, 4 if costly else 8):
-            if self._stepper.fits(h := COARSEST / 8**k):
+            if self._stepper.fits(h := self._coarsest / 8**k):
                 widest = max(widest, self._measured(h))
             if widest > _WIDENING * first:
                 return None
@@ -70,5 +70,5 @@ class Halo:
     @cached_property
     def _declared_function_holds(self) -> bool:
         # A widening stencil is trusted after one test, since measuring it at every h is costly.
-        declared = self.declared(COARSEST) or 0
-        return self._declaration.halo == "function" and self.edges(COARSEST).halo <= declared
+        declared = self.declared(self._coarsest) or 0
+        return self._declaration.halo == "function" and self.edges(self._coarsest).halo <= declared

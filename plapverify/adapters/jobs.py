@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plapverify.arrays import Array, mesh, outer_layers, trim
 from plapverify.causes import Kind
 from plapverify.equation.problem import Field
-from plapverify.equation.scales import natural_step
 from plapverify.errors import SubjectFault
 from plapverify.subject.calls import Calls
 
@@ -25,6 +24,13 @@ class CallArguments:
     halo: int
     has_own_step: bool = False  # it returns the next state, and not a rate
     takes_source: bool = False
+    level: float = 0.0  # the value of u for which 0 stands in the arrays
+
+
+def call(calls: Calls, at: CallArguments, u: Array, f: Array | None = None) -> Array:
+    """The rate, or the next state, of values that are counted from `at.level`."""
+    out, _ = calls.on_array(at.entry, u + at.level if at.level else u, at.h, at.p, at.tau, f)
+    return out - at.level if at.has_own_step and at.level else out
 
 
 def rates(
@@ -33,8 +39,7 @@ def rates(
     """The subject's u_t for each array, inside the halo."""
     results = []
     for u in arrays:
-        out, _ = calls.on_array(at.entry, u, at.h, at.p, at.tau, f)
-        inner = _finite(trim(out, at.halo), at, u)
+        inner = _finite(trim(call(calls, at, u, f), at.halo), at, u)
         results.append((inner - trim(u, at.halo)) / at.tau if at.has_own_step else inner)
     return results
 
@@ -70,14 +75,14 @@ def march_pinned(
 
 
 def accepted_steps(calls: Calls, at: CallArguments, dim: int) -> float:
-    """The share of a natural step that is not refused; infinite if none is, or all are."""
+    """The share of `at.tau` that is not refused; infinite if none is, or all are."""
     # Slope 1 along every axis, unless a large p would make that far stiffer than slope 1.
     slope = min(1.0, 81 ** (1 / max(at.p - 2, 1)) / dim**0.5)
     ramp = slope * at.h * np.indices((4 * at.halo + 13,) * dim, dtype=float).sum(axis=0)
     for halvings in range(12):
         share = 2.0**-halvings
         try:
-            calls.on_array(at.entry, ramp, at.h, at.p, share * natural_step(at.h, at.p, dim))
+            call(calls, replace(at, tau=share * at.tau), ramp)
         except SubjectFault as fault:
             if fault.kind is Kind.SHAPE:
                 break  # the array may be too small for it
@@ -89,8 +94,7 @@ def accepted_steps(calls: Calls, at: CallArguments, dim: int) -> float:
 
 
 def _advance(calls: Calls, at: CallArguments, u: Array, f: Array) -> Array:
-    out, _ = calls.on_array(at.entry, u, at.h, at.p, at.tau, f)
-    inner = _finite(trim(out, at.halo), at, u)
+    inner = _finite(trim(call(calls, at, u, f), at.halo), at, u)
     if not at.has_own_step:
         inner = trim(u, at.halo) + at.tau * inner
     return inner if at.takes_source else inner + at.tau * trim(f, at.halo)
@@ -101,7 +105,7 @@ def _finite(inner: Array, at: CallArguments, u: Array) -> Array:
         return inner
     node = tuple(int(k) for k in np.argwhere(~np.isfinite(inner))[0])
     centre = tuple(k + at.halo for k in node)
-    around = u[tuple(slice(max(k - 1, 0), k + 2) for k in centre)]
+    around = u[tuple(slice(max(k - 1, 0), k + 2) for k in centre)] + at.level
     data = "flat" if np.ptp(around) == 0 else f"between {around.min():.3g} and {around.max():.3g}"
     raise SubjectFault(
         Kind.NON_FINITE,

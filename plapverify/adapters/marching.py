@@ -11,7 +11,6 @@ from plapverify.arrays import Array, mesh, sup
 from plapverify.causes import Kind
 from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
-from plapverify.equation.scales import COARSEST
 from plapverify.errors import SubjectFault
 from plapverify.subject.calls import Solved
 
@@ -55,22 +54,22 @@ class Marcher:
         """The solution at the CFL limit over `caution`, and its relative error."""
         stepper, exact = self._stepper, model.exact
         assert exact is not None
-        h, x, slope = problem.h, mesh(problem.axes), model.slope
-        if stepper.declares_step or problem.p < 2:
+        h, x, slope = problem.h, mesh(problem.axes), model.slope * abs(model.spec.regime.slope)
+        if (stepper.declares_step and model.spec.is_plain) or stepper.equation.singular:
             margin = 1.0 if "monotone" in stepper.declaration.claims else _OVERSHOOT
             limit = stepper.step_limit(h, 1.0, margin * slope)
         else:
             start = np.asarray(exact(mesh(_padded(problem, stepper.halo(h))), 0.0))
-            stable = _SAFETY / stepper.spectral_radius(start, h, slope)
+            stable = _SAFETY / stepper.spectral_radius(start - stepper.value, h, slope)
             limit = min(stable, stepper.accepted_step(h, slope))
         steps = max(math.ceil(problem.T * caution / limit), min(problem.cells) // 4)
         if steps > _MOST_STEPS:
             raise SubjectFault(
                 Kind.TIME_STEP, f"At its CFL limit, {problem} takes {steps:.3g} steps."
             )
-        at = stepper.arguments(h, problem.T / steps, stepping=True)
-        if problem.p >= 2 and not stepper.widens:
-            idle = max(map(max, stepper.edges(COARSEST).idle))
+        at = replace(stepper.arguments(h, problem.T / steps, stepping=True), level=0.0)
+        if not (stepper.equation.singular or stepper.widens):
+            idle = max(map(max, stepper.edges(stepper.coarsest).idle))
             at = replace(at, halo=min(at.halo, idle + _TAIL))
         values = stepper.host.run(jobs.march_pinned, at, _padded(problem, at.halo), exact, steps)
         truth = np.asarray(exact(x, problem.T))

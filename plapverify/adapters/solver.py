@@ -9,15 +9,17 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from plapverify.adapters.base import Adapter, equation_of
+from plapverify.adapters.base import OUT_OF_RANGE, Adapter, equation_of
 from plapverify.adapters.flow import Flow
-from plapverify.arrays import Array, Bounds
+from plapverify.arrays import Array, Bounds, mesh
+from plapverify.equation.boundary import Robin
 from plapverify.equation.catalogue import known_solutions, without_solution
+from plapverify.equation.equation import Property
 from plapverify.equation.fields import Constant, Tabulated
 from plapverify.equation.grid import Grid
-from plapverify.equation.model_problem import ModelProblem, ProblemSpec, usual_grid
-from plapverify.equation.problem import Problem
-from plapverify.equation.scales import natural_step
+from plapverify.equation.model_problem import SHORTEST_SIDE, ModelProblem, ProblemSpec, usual_grid
+from plapverify.equation.problem import Nondimensional, Problem
+from plapverify.equation.regimes import tuned
 from plapverify.equation.transform import Transform
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.a_priori import hold_to_bounds
@@ -32,6 +34,9 @@ _INSTANT = 0.01  # in natural steps
 _HELD = 1e-7  # of the largest distance from g, which a point that holds g keeps within
 _UNDECLARED_NOISE = 1e-6  # what an iteration may leave that declares no tolerance
 _ROUNDINGS = 200  # of one value, in the course of a short solve
+_INTO_UNIT_BOX = 1 / 16  # on nondimensional lengths, since a formula in x may hold only there
+_UNDER_CAPACITY = 0.25  # on a steady source of 1, since a bounded flux must still carry it
+_ALPHA = 0.3  # of Robin's condition, for nondimensional data
 _ITERATIONS = 10  # each of which may leave the declared tolerance
 
 
@@ -51,10 +56,12 @@ class Solver(Adapter):
         self.takes_source = self.declaration.source != "none"
         self._results: dict[bytes, Solved | SubjectFault] = {}
         self._holds_results = True
+        self._declared = self.declared_spec(self.declaration, dim, p)
+        self.is_plain = self._declared.is_plain
 
     @classmethod
     def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
-        return ProblemSpec(
+        spec = ProblemSpec(
             equation=equation_of(declaration, p),
             # A steady solution has no front to resolve, and solves in 3-D are costly.
             grid=usual_grid(
@@ -67,6 +74,7 @@ class Solver(Adapter):
             coefficient=declaration.coefficient,
             domain=declaration.region,
         )
+        return tuned(spec)
 
     @classmethod
     def declared_data(cls, declaration: Declaration, dim: int, p: float) -> list[str]:
@@ -75,6 +83,7 @@ class Solver(Adapter):
             "source": spec.takes_source,
             "initial": not spec.steady,
             "coefficient": spec.coefficient != "none",
+            "reaction": not spec.equation.has(Property.CONSERVATIVE),
         }
         sides = [WHOLE_BOUNDARY] if spec.domain.own else [side.name for side in spec.boundary.sides]
         return [name for name, declared in counts.items() if declared] + sides
@@ -91,14 +100,16 @@ class Solver(Adapter):
         """Test functions inside the solver's own region, as its points and held values show it."""
         from plapverify.mesh.region import bumps_inside
 
-        spec = self.declared_spec(self.declaration, self.dim, self.p)
+        spec, equation = self._declared, self.equation
         model = without_solution(spec)
         if model and self.is_steady:
             problem = model.problem(_REGION_REFINEMENT)
         else:  # a low plateau, for an instant, from which only the boundary drops
             grid = spec.grid.refined(_REGION_REFINEMENT)
-            instant = _INSTANT * natural_step(grid.h, self.p, self.dim, 1.0)
-            problem = replace(spec.problem(grid, instant), _initial=Constant(grid.h))
+            slope, base = spec.regime.slope, equation.base
+            instant = _INSTANT * equation.natural_step(grid.h, self.dim, abs(slope))
+            plateau, rim = Constant(base + slope * grid.h), Constant(base) if base else None
+            problem = replace(spec.problem(grid, instant), _initial=plateau, _boundary=rim)
         solved = self.for_diagnosis.solve(problem)
         gaps = abs(solved.values - problem.g(*solved.points.T))
         return bumps_inside(solved.points, gaps <= _HELD * gaps.max())
@@ -109,6 +120,12 @@ class Solver(Adapter):
 
     def solve(self, problem: Problem, anew: bool = False) -> Solved:
         """The subject's solution. Checks that pose the same problem share one call."""
+        if isinstance(problem, Nondimensional):
+            units = self.units(problem.bounds)
+            start = units.values(problem.u0(*mesh(problem.axes)))
+            if not self.equation.admits(start):
+                raise NotApplicable(OUT_OF_RANGE)
+            return self.solve_as(problem, units, anew)
         if transform := self._onto_fixed_box(problem.bounds):
             return self.solve_as(problem, transform, anew)
         if anew:
@@ -131,7 +148,26 @@ class Solver(Adapter):
 
     def own_coordinates(self, points: Array, bounds: Bounds) -> Array:
         """Points of a posed box, where the subject saw them."""
-        return (self._onto_fixed_box(bounds) or Transform()).points(points)
+        return self.units(bounds).points(points)
+
+    def units(self, bounds: Bounds) -> Transform:
+        """From a `problem` on this box to the one that the subject gets.
+
+        The paper's equation is posed as it is. For any other, data of slope 1 get the slope of its
+        usual regime and a box of that size, and a natural step remains one.
+        """
+        if self.is_plain:
+            return self._onto_fixed_box(bounds) or Transform()
+        regime, scale = self._declared.regime, self._declared.scale
+        scale = min(scale, _INTO_UNIT_BOX) if self.equation.depends_on_x else scale
+        box = self.domain.bounds or tuple((scale * low, scale * high) for low, high in bounds)
+        pace = regime.stiffness / max(self.p - 1, 1)
+        return Transform(
+            factor=regime.slope,
+            pace=_UNDER_CAPACITY * regime.diffusivity if self.is_steady else pace,
+            offset=self.equation.base,
+            boxes=(bounds, box),
+        )
 
     def _onto_fixed_box(self, bounds: Bounds) -> Transform | None:
         fixed = self.domain.bounds
@@ -150,7 +186,8 @@ class Solver(Adapter):
 
     def _held(self, problem: Problem, solved: Solved) -> Solved:
         if self._holds_results:
-            hold_to_bounds(self.entry, problem, solved, self.walls, self._noise(solved.eps))
+            noise = self._noise(solved.eps)
+            hold_to_bounds(self.entry, self.equation, problem, solved, self.walls, noise)
         return solved
 
     def solution(self, model: ModelProblem, refinement: float) -> Solved:
@@ -164,7 +201,7 @@ class Solver(Adapter):
 
     def first_problem(self, scale: float = 1.0, refinement: float = 1.0) -> Problem:
         """A small problem that suits the declaration."""
-        spec = self.declared_spec(self.declaration, self.dim, self.p).scaled(scale)
+        spec = self._declared.scaled(scale)
         model = next(known_solutions(spec), None) or without_solution(spec)
         return model.problem(refinement) if model else self.problem(spec.grid.refined(refinement))
 
@@ -188,14 +225,28 @@ class Solver(Adapter):
         return Grid.uniform(cells, h, corner)
 
     def unit_grid(self, cells: int) -> Grid:
-        """The fixed box, or an oblong one with this many cells on its shortest side of length 1."""
-        if self.domain.bounds is not None:
-            return Grid(self.domain.bounds, self.domain.cells((cells,) * self.dim))
-        return self.grid(tuple(round(cells * side) for side in (1, 1.25, 1)[: self.dim]), 1 / cells)
+        """The fixed box, or an oblong one with this many cells on its shortest side of length 1.
+
+        For nondimensional data it is as long as the usual box, which gives them the usual height.
+        """
+        if self.domain.bounds is None:
+            grid = self.grid(tuple(round(cells * n) for n in (1, 1.25, 1)[: self.dim]), 1 / cells)
+        else:
+            grid = Grid(self.domain.bounds, self.domain.cells((cells,) * self.dim))
+        return grid if self.is_plain else grid.scaled(SHORTEST_SIDE[self.dim] / grid.side)
 
     def problem(self, grid: Grid, T: float = 0.0) -> Problem:
-        """The problem on `grid` whose data are all zero."""
-        return self.declared_spec(self.declaration, self.dim, self.p).problem(grid, T)
+        """The problem on `grid` whose data are all zero, in the `units` that suit slope 1."""
+        problem = self._declared.problem(grid, T)
+        if self.is_plain:
+            return problem
+        alpha = _ALPHA if self.walls.having(Robin) else 1.0
+        return replace(Nondimensional(**vars(problem)), alpha=alpha, _initial=Constant(0.0))
+
+    def admissible(self, *data: Array) -> list[Array]:
+        """The arrays, all lifted alike to be positive if `u_range` is limited."""
+        lift = max(-min(values.min() for values in data), 0.0) * self.equation.limited
+        return [values + lift for values in data]
 
     def nodes(self, wanted: tuple[int, ...]) -> tuple[int, ...]:
         """The least shape of tabulated data that fits the domain, and holds that many nodes."""

@@ -9,7 +9,6 @@ import numpy as np
 from plapverify.adapters import jobs
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array
-from plapverify.equation.scales import COARSEST, natural_step
 from plapverify.evidence.thresholds import STEP_FLOOR
 
 _DECADES_OF_TAU = 4  # beyond which a step is far from any that its author has tried
@@ -38,7 +37,7 @@ class Step(Stepper):
         return min(super().probing_step(h, slope), *limits)
 
     def accepted_step(self, h: float, slope: float) -> float:
-        return self._accepted * natural_step(h, self.p, self.dim, slope)
+        return self._accepted * self.natural_step(h, slope)
 
     def rates(
         self,
@@ -59,5 +58,6 @@ class Step(Stepper):
     def _accepted(self) -> float:
         if self.declares_step:
             return math.inf
-        at = self.arguments_with(COARSEST, 0.0, self.declared_halo(COARSEST) or 0)
+        h = self.coarsest
+        at = self.arguments_with(h, self.natural_step(h), self.declared_halo(h) or 0)
         return self.host.run(jobs.accepted_steps, at, self.dim)

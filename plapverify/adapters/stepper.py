@@ -2,14 +2,14 @@
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
 from plapverify.adapters import jobs
-from plapverify.adapters.base import Adapter, equation_of
+from plapverify.adapters.base import OUT_OF_RANGE, Adapter, equation_of
 from plapverify.adapters.edges import Edges
 from plapverify.adapters.flow import Flow, node_points
 from plapverify.adapters.halo import Halo
@@ -17,9 +17,11 @@ from plapverify.adapters.marching import Marcher
 from plapverify.arrays import Array, distance_from, mesh, sup
 from plapverify.causes import Kind
 from plapverify.equation.boundary import Boundary
+from plapverify.equation.equation import Property, state
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec, usual_grid
-from plapverify.equation.scales import COARSEST, fits, natural_step
-from plapverify.errors import SubjectFault
+from plapverify.equation.regimes import tuned
+from plapverify.equation.scales import COARSEST, fits
+from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.thresholds import MARCHED_FLOOR
 from plapverify.subject.calls import Calls, Host, Solved
 from plapverify.subject.declaration import Declaration
@@ -30,6 +32,7 @@ NARROW = 4  # a stencil of up to this many nodes costs a few passes over an arra
 _PROBING_STEP = 0.2  # in natural steps
 _FINEST = 1e-8  # under this h, second differences are lost in round-off
 _FAST_WIDENING = 0.25  # width³·h exceeds this for a radius r = h^0.6, but not for h·log(1/h)
+_CLOSE = 16  # so that 60 nodes at slope 1 rise by less than half of the usual values of u
 _ROOM = 10  # nodes beyond the halo, which no substep reaches
 _ROUNDINGS = 16  # of one value in one step
 
@@ -42,7 +45,16 @@ class Stepper(Adapter):
 
     def __init__(self, host: Host, dim: int, p: float) -> None:
         super().__init__(host, dim, p)
-        self.declares_step = self.declaration.max_step == "function" and p >= 2
+        equation = self.equation
+        # `max_step` is told the slope of the data, but not their values.
+        by_slope = not equation.singular and "u" not in equation.uses("D")
+        self.declares_step = self.declaration.max_step == "function" and by_slope
+        # Arrays are counted from this value. If u matters, a small h keeps them close to it.
+        self.value, self.coarsest = 0.0, COARSEST
+        if not equation.has(Property.FREE_OF_U):
+            room = equation.window[equation.direction > 0] - equation.base
+            self.value = equation.base + room / 2
+            self.coarsest = COARSEST * min(abs(room), 1) / _CLOSE
         self._halo, self._marcher, self._room = Halo(self), Marcher(self), 0
         self._stiffness: dict[tuple[float, float, float], float] = {}
         self._rules: dict[tuple[object, ...], float] = {}
@@ -50,16 +62,20 @@ class Stepper(Adapter):
     @classmethod
     def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
         # The harness fills the halo from the exact solution.
-        return ProblemSpec(
+        spec = ProblemSpec(
             equation=equation_of(declaration, p),
             grid=usual_grid(dim),
             boundary=Boundary.declared("transient", dim),
             marched=True,
         )
+        return tuned(spec)
 
     @classmethod
     def declared_data(cls, declaration: Declaration, dim: int, p: float) -> list[str]:
-        return ["source"] * (cls.has_own_step and declaration.source != "none")
+        reacts = not equation_of(declaration, p).has(Property.CONSERVATIVE)
+        return ["source"] * (cls.has_own_step and declaration.source != "none") + [
+            "reaction"
+        ] * reacts
 
     def solution(self, model: ModelProblem, refinement: float) -> Solved | None:
         return self._marcher.solution(model, refinement)
@@ -70,7 +86,7 @@ class Stepper(Adapter):
 
     @cached_property
     def eps(self) -> float:
-        return self.edges(COARSEST).eps
+        return self.edges(self.coarsest).eps
 
     @property
     def nudge(self) -> float:
@@ -115,9 +131,18 @@ class Stepper(Adapter):
             # A stencil that grows fast gives few, noisy levels: take them closer together.
             h /= 2**0.5 if self.widens and halo**3 * h > _FAST_WIDENING else 2
 
+    def natural_step(self, h: float, slope: float = 1.0) -> float:
+        """That of the diffusion, and shorter where the reaction is faster on the coarsest grid."""
+        step = self.equation.natural_step(h, self.dim, slope)
+        return step / (1 + step * self._reaction_rate * (self.coarsest / h) ** 2)
+
+    @cached_property
+    def _reaction_rate(self) -> float:
+        return self.equation.reaction_rate()
+
     def probing_step(self, h: float, slope: float) -> float:
         """A step short enough that it shows the operator behind it."""
-        return _PROBING_STEP * natural_step(h, self.p, self.dim, slope)
+        return _PROBING_STEP * self.natural_step(h, slope)
 
     def accepted_step(self, h: float, slope: float) -> float:
         """The longest step that the subject does not refuse, if it declares no limit."""
@@ -142,15 +167,21 @@ class Stepper(Adapter):
         pace: float = 1.0,
     ) -> list[Array]:
         """The subject's Δ_p u + f inside the halo, for data whose stiffest slope is `slope`."""
+        self._require_range(arrays)
         tau = pace * self.probing_step(h, slope)
         return self.host.run(jobs.rates, self.arguments(h, tau), arrays, f)
+
+    def _require_range(self, arrays: Iterable[Array]) -> None:
+        limited = self.equation.limited
+        if limited and not all(self.equation.admits(u + self.value) for u in arrays):
+            raise NotApplicable(OUT_OF_RANGE)
 
     def arguments(self, h: float, tau: float, stepping: bool = False) -> jobs.CallArguments:
         return self.arguments_with(h, tau, self.halo(h, stepping))
 
     def arguments_with(self, h: float, tau: float, halo: int) -> jobs.CallArguments:
         return jobs.CallArguments(
-            self.entry, h, self.p, tau, halo, self.has_own_step, self.takes_source
+            self.entry, h, self.p, tau, halo, self.has_own_step, self.takes_source, self.value
         )
 
     def patch(self, h: float, judged: Sequence[int]) -> tuple[Array, ...]:
@@ -174,7 +205,10 @@ class Stepper(Adapter):
             ]
             found = max(max(column.max(), column.sum() / 2) for column in columns)
             usable = 0 < found < math.inf
-            self._stiffness[h, a, L] = found if usable else 1 / natural_step(h, self.p, dim, slope)
+            found = found if usable else 1 / self.natural_step(h, slope)
+            if not self.equation.has(Property.POWER_LAW):  # a gentler slope may be stiffer
+                found = max(found, 1 / self.equation.stable_step(h, dim, slope))
+            self._stiffness[h, a, L] = found
         return self._stiffness[h, a, L]
 
     def spectral_radius(self, u: Array, h: float, slope: float) -> float:
@@ -182,7 +216,9 @@ class Stepper(Adapter):
         size = slope * h * self.nudge
         checkerboard = (-1.0) ** np.indices(u.shape).sum(axis=0)
         speckle = np.random.default_rng(0).choice([-1.0, 1.0], u.shape)
-        base, *rippled = self.rates([u, u + size * checkerboard, u + size * speckle], h, slope)
+        ends = np.subtract(self.equation.u_range, self.value)
+        data = [np.clip(u + size * ripple, *ends) for ripple in (0, checkerboard, speckle)]
+        base, *rippled = self.rates(data, h, slope)
         found = max(sup(rate - base) for rate in rippled) / size
         # A wide stencil averages ripples out, and still has to keep up with its diagonal.
         return max(found, 2 * self.stiffness(h, 1.0, slope)) if self.widens or not found else found
@@ -194,7 +230,7 @@ class Stepper(Adapter):
 
     def step_limit(self, h: float, a: float, L: float) -> float:
         """The declared CFL limit, or a safe share of the measured one."""
-        if self.p < 2:
+        if self.equation.singular:
             return self.probing_step(h, L * h ** (a - 1))
         explicit = 1 / self.stiffness(h, a, L)
         if self.declares_step:
@@ -205,11 +241,12 @@ class Stepper(Adapter):
         self, data: Sequence[tuple[Array, Array]], h: float, tau: float, steps: int
     ) -> list[Flow]:
         """Evolve pairs (u0, T·f) of one shape on a torus, where no edge can spoil them."""
+        self._require_range(u0 + sign * abs(forcing) for u0, forcing in data for sign in (1, -1))
         pairs = [(u0, forcing / (steps * tau)) for u0, forcing in data]
         runs = self.host.run(jobs.march_periodic, self.arguments(h, tau, True), pairs, steps)
         shape = pairs[0][0].shape
         points = node_points(shape, h)
-        size = max(sup(u0) + sup(forcing) for u0, forcing in data)
+        size = max(sup(u0) + sup(forcing) for u0, forcing in data) + abs(self.value)
         share = _ROUNDINGS * self.eps * (steps + 1) + max(self.declaration.tolerance, self.unsolved)
         return [
             Flow(
@@ -225,6 +262,7 @@ class Stepper(Adapter):
                 lattice=True,
                 noise=share * size,
                 quadratures=np.ones((1, len(points))),
+                reaction=lambda u: self.equation.term("c", state((), u + self.value)),
                 step=tau,
             )
             for (u0, f), run in zip(pairs, runs, strict=True)

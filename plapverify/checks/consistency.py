@@ -4,6 +4,7 @@ An operator is local, so a small patch is refined over many octaves and the erro
 to h = 0. The functions are smooth or barely C², turned in several directions, with slopes of
 either sign from 1e-4 to 1e4. At critical points, where the error is O(h^(p−2)), only decay is
 asked for. A step is read as (step(u) − u)/τ. A declared order is judged on the smooth functions.
+A stated equation is also probed at several values of u, and on both sides of any ε.
 A spectral operator gets periodic functions instead, and is compared in the weak sense.
 
 An `evolve` solves the generic problem, in which no declared datum has a symmetry, for a time that
@@ -22,12 +23,12 @@ from plapverify.arrays import sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request, all_ps
 from plapverify.equation.catalogue import arch
+from plapverify.equation.equation import Property, state
 from plapverify.equation.functions import CRITICAL, Probe
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.scales import (
     COARSEST,
     fitting_slope,
-    natural_step,
     shallowest_slope,
     tolerance_at,
 )
@@ -40,6 +41,9 @@ from plapverify.studies.truncation import Truncation, curvature, on_patches, on_
 from plapverify.wording import place
 
 _FIRST = ("convex", 1.3, 0.4)  # the function, slope and angle from which the resolution is read
+_SHARES = (0.93, 0.31, 0.12)  # of the usual values of u, at which a stated equation is probed
+_ROOM = 40  # nodes over which a probe stays inside `u_range`, and clear of where D may vanish
+_GENTLE = 0.01  # a slope at which a plane shows the reaction more than a D that depends on u
 _BLIND = 1e-3  # a checkerboard that decays by less than this in a natural step is not seen
 
 
@@ -55,6 +59,10 @@ def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
         """An ε that is added to undivided differences needs h to stay well above it."""
         return float(np.clip(100 * tolerance**0.5, h, COARSEST))
 
+    if not stepper.equation.has(Property.P_LAPLACIAN):
+        for name, slope, angle, more in _stated_probes(stepper):
+            yield case(name, slope, angle, **more)
+        return
     yield case(*_FIRST)
     yield case("concave", 1.9, 2.1)
     if stepper.takes_source:
@@ -68,7 +76,7 @@ def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
         size = fitting_slope(p, finest, stepper.moderate(max(abs(wanted), shallowest)), stepper.eps)
         name, slope = ("convex", "concave")[k % 2], float(np.sign(wanted) * size)
         yield case(name, slope, 3.5 + 2.2 * k, h=h, coarse=not direct)
-    if stepper.edges(COARSEST).circulant:
+    if stepper.edges(stepper.coarsest).circulant:
         yield case("convex", 1.9, 3.6, offset=3.0)
         return
     if p >= 2:
@@ -89,6 +97,41 @@ def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
         yield case("convex", 0.7, 2.7, h=fine(COARSEST / 2**13))
 
 
+def _stated_probes(stepper: Stepper) -> Iterator[tuple[str, float, float, dict[str, float]]]:
+    """Slopes on both sides of any knee of the flux law, and values all over the usual ones."""
+    equation = stepper.equation
+
+    def around(value: float, slope: float) -> dict[str, float]:
+        room = min(abs(value - end) for end in equation.u_range)
+        if "u" in equation.uses("D"):
+            room = min(room, abs(value - equation.base))
+        return {"offset": value - stepper.value, "h": min(COARSEST, room / (_ROOM * abs(slope)))}
+
+    yield *_FIRST, around(stepper.value, _FIRST[1])
+    low, high = equation.inner_window
+    values = [low + share * (high - low) for share in _SHARES]
+    values += [far for far in (3.0, -3.0) if equation.admits(np.array([far - 1, far + 1]))]
+    values = (
+        values[: len(_SHARES)] if "u" in equation.uses("D") and stepper.has_own_step else values
+    )
+    for k, value in enumerate(values):
+        slope = (1.9, -1.3)[k % 2]
+        yield ("concave", "convex")[k % 2], slope, 2.1 + 1.5 * k, around(value, slope)
+    strongest = max(values, key=lambda value: abs(equation.term("c", state((), value))))
+    slope = _GENTLE if "u" in equation.uses("D") else 1.9
+    yield "plane", slope, 5.3, around(strongest, slope)
+    if stepper.takes_source:
+        yield "concave", 1.3, 3.6, around(stepper.value, 1.3) | {"source": 0.7}
+        yield "convex", 1.9, 5.2, around(stepper.value, 1.9) | {"source": -0.7}
+    knee = [equation.knee * factor for factor in (0.7, 3.0)] if equation.knee else []
+    for k, slope in enumerate((*knee, 30.0, 0.03)):
+        slope = fitting_slope(stepper.p, COARSEST / 64, stepper.moderate(slope), stepper.eps)
+        more = around(stepper.value, slope) | {"coarse": stepper.has_own_step or stepper.widens}
+        yield ("convex", "concave")[k % 2], slope, 3.5 + 2.2 * k, more
+    for angle in (0.0, np.pi / 2)[: 2 * (stepper.dim > 1)]:
+        yield "convex", 1.3, angle, around(stepper.value, 1.3) | {"coarse": True}
+
+
 def judge(stepper: Stepper, case: Case) -> Outcome:
     outcome = _judge(stepper, case)
     # How far a step feels the edge can depend on the data, as when it takes substeps.
@@ -99,7 +142,7 @@ def judge(stepper: Stepper, case: Case) -> Outcome:
 
 
 def _judge(stepper: Stepper, case: Case) -> Outcome:
-    name, p, local = case["function"], stepper.p, not stepper.edges(COARSEST).circulant
+    name, p, local = case["function"], stepper.p, not stepper.edges(stepper.coarsest).circulant
     probe = Probe(name, case["slope"], case["angle"], curvature(p), case["offset"])
     floor = ROUGH_FLOOR if case["coarse"] else stepper.rate_floor
     floor += tolerance_at(p, stepper.declaration.tolerance, case["slope"])
@@ -118,7 +161,10 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
             yield truncation.level
 
     first = (name, case["slope"], case["angle"]) == _FIRST
-    study = refine(levels(), goal=floor, fewest=4 if first else 2)
+    shows_reaction = (name == "plane" or not local) and not stepper.equation.has(
+        Property.CONSERVATIVE
+    )
+    study = refine(levels(), goal=floor, fewest=4 if first or shows_reaction else 2)
     if study is None or study.says_nothing:
         return Outcome("skipped", TOO_FEW)
     smooth = name in ("convex", "concave") and local and not (case["coarse"] or stepper.widens)
@@ -126,6 +172,7 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
     series, seen = study.series(_label(case), claimed), _seen(taken[-1], local)
     if study.fate == "persists":
         unit = "the scale (p − 1) |∇u|^(p−2) |D²u|" if local else "Δ_p u"
+        unit = unit if stepper.equation.has(Property.P_LAPLACIAN) else "the equation's terms"
         return _failure(f"{outcomes.how_it_persists(study, 'error', unit)} {seen}", taken, series)
     if study.fate == "unclear":
         message = f"The error shows no clear trend under refinement. {seen}"
@@ -136,8 +183,9 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
         failure = _failure(f"{message}. {seen}", taken, series)
         return replace(failure, cause=Cause(Kind.ORDER, message))
     if not first:
-        resolution = study.resolution(abs(case["source"]))
-        return Outcome("pass", seen, data={"source": resolution} if resolution else {})
+        sizes = {"source": abs(case["source"]), "reaction": taken[-1].reaction * shows_reaction}
+        found = {datum: study.resolution(size) for datum, size in sizes.items()}
+        return Outcome("pass", seen, data={datum: r for datum, r in found.items() if r})
     trend = f"falls like h^{series.order:.2f}" if series.order else "is at round-off"
     return Outcome(
         "pass",
@@ -168,11 +216,11 @@ def _judge_critical(stepper: Stepper, case: Case, ladder: Iterator[Truncation]) 
 
 
 def _checkerboard_warning(stepper: Stepper) -> tuple[str, ...]:
-    h = COARSEST
+    h = stepper.coarsest
     x = stepper.patch(h, (3,) * stepper.dim)
     ripple = 0.01 * h * (-1.0) ** np.indices(x[0].shape).sum(axis=0)
     plain, rippled = stepper.rates([x[0], x[0] + ripple], h, 1.1)
-    damping = sup(rippled - plain) / sup(ripple) * natural_step(h, stepper.p, stepper.dim)
+    damping = sup(rippled - plain) / sup(ripple) * stepper.natural_step(h)
     blind = "The scheme is blind to a checkerboard, as central differences applied twice are."
     return (blind,) if damping <= _BLIND else ()
 

@@ -21,9 +21,10 @@ from plapverify.arrays import Array, sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method, Request
 from plapverify.equation.catalogue import arch
+from plapverify.equation.equation import Property
 from plapverify.equation.fields import Constant
+from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
-from plapverify.equation.scales import COARSEST
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.outcome import Case, Outcome
 
@@ -46,9 +47,9 @@ def _cases(adapter: Adapter, _: Request) -> Iterator[Case]:
 
 
 def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
-    if not stepper.fits(COARSEST):
+    if not stepper.fits(stepper.coarsest):
         raise NotApplicable("At this p, h^p leaves the number format.")
-    if stepper.edges(COARSEST).misplaced:
+    if stepper.edges(stepper.coarsest).misplaced:
         return _failure(Kind.LAYOUT, "A change of one node shows up at another")
     if fault := _edge_fault(stepper):
         return fault
@@ -56,23 +57,27 @@ def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
     def answer(u: Array, h: float) -> Array:
         return stepper.rates([h * np.pad(u, stepper.halo(h), mode="wrap")], h, 1.0)[0]
 
-    first = answer(case["u"], COARSEST)
-    answer(1 - case["u"][::-1], COARSEST / 1.3)
-    answer(np.concatenate([case["u"]] * 2), COARSEST)
+    first = answer(case["u"], stepper.coarsest)
+    answer(1 - case["u"][::-1], stepper.coarsest / 1.3)
+    answer(np.concatenate([case["u"]] * 2), stepper.coarsest)
     noise = max(_LEAST_NOISE, 1e3 * stepper.eps, 10 * stepper.declaration.tolerance)
-    outcome = _repeats(first, lambda: answer(case["u"], COARSEST), noise)
+    outcome = _repeats(first, lambda: answer(case["u"], stepper.coarsest), noise)
     warnings = _integer_warning(stepper, noise) if case["data"] == "ordinary" else ()
-    return replace(outcome, figures={"halo": stepper.halo(COARSEST)}, warnings=warnings)
+    return replace(outcome, figures={"halo": stepper.halo(stepper.coarsest)}, warnings=warnings)
 
 
 def _integer_warning(stepper: Stepper, noise: float) -> tuple[str, ...]:
     """The contract promises float64, so a subject may refuse integers; but not truncate them."""
-    if stepper.widens or not stepper.fits(COARSEST, slope := _WHOLE_RISE * stepper.dim / COARSEST):
+    if not stepper.equation.has(Property.FREE_OF_U):
         return ()
-    shape = stepper.patch(COARSEST, (3,) * stepper.dim)[0].shape
+    if stepper.widens or not stepper.fits(
+        stepper.coarsest, slope := _WHOLE_RISE * stepper.dim / stepper.coarsest
+    ):
+        return ()
+    shape = stepper.patch(stepper.coarsest, (3,) * stepper.dim)[0].shape
     whole = np.random.default_rng(0).integers(0, _WHOLE_RISE + 1, shape).cumsum(axis=0)
     try:
-        exact, found = stepper.rates([whole.astype(np.float64), whole], COARSEST, slope)
+        exact, found = stepper.rates([whole.astype(np.float64), whole], stepper.coarsest, slope)
     except SubjectFault:
         return ()
     truncates = f"`{stepper.entry}` silently truncates an integer array. Convert u to float first."
@@ -80,7 +85,7 @@ def _integer_warning(stepper: Stepper, noise: float) -> tuple[str, ...]:
 
 
 def _edge_fault(stepper: Stepper) -> Outcome | None:
-    edges, declared = stepper.edges(COARSEST), stepper.declared_halo(COARSEST)
+    edges, declared = stepper.edges(stepper.coarsest), stepper.declared_halo(stepper.coarsest)
     # The edge nodes of a closed array obey that boundary condition, whatever the halo says.
     if edges.reach is None or stepper.walls.closed:
         return None
@@ -106,9 +111,10 @@ def _edge_fault(stepper: Stepper) -> Outcome | None:
 def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
     if solver.domain.own or (solver.domain.fixed and solver.domain.parts is None):
         model = arch(solver.spec)
-        problem = model.problem(1) if case["u"].any() else solver.problem(solver.spec.grid, model.T)
-        return _judge_solve(solver, problem, case)
-    u0 = solver.embed(GRID_STEP * case["u"], GRID_STEP, 1.0)
+        base = Constant(solver.equation.base) if solver.equation.base else None
+        flat = ModelProblem(solver.spec, None, model.T, boundary=base, initial=base)
+        return _judge_solve(solver, (model if case["u"].any() else flat).problem(1), case)
+    u0 = solver.embed(GRID_STEP * solver.admissible(case["u"])[0], GRID_STEP, 1.0)
     problem = solver.tabled(u0, 0 * u0, _STEPS * solver.natural_step())
     return _judge_solve(solver, problem, case)
 
@@ -116,6 +122,7 @@ def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
 def _judge_steady(solver: SteadySolver, case: Case) -> Outcome:
     problem = solver.first_problem() if case["u"].any() else solver.problem(solver.spec.grid)
     takes_constant = solver.takes_source and not solver.walls.closed
+    takes_constant &= "u" not in solver.equation.uses("D")  # which may vanish at the first guess
     if case["data"] == "partly flat" and takes_constant and not solver.domain.fixed:
         # An odd number of cells under an even source, so that the middle one has no slope.
         grid = solver.grid((_ODD_CELLS[solver.dim],) * solver.dim, GRID_STEP)

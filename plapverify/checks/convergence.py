@@ -6,7 +6,8 @@ in the max norm and in L¹ on the smooth solutions. An operator or a step is mar
 since consistent does not mean convergent.
 
 A solver also gets the generic problem, in which every declared datum varies along each axis and in
-time. It has no known solution, so its weak residual must vanish.
+time. It has no known solution, so its weak residual must vanish. A stated equation does not look
+the same at every scale, so it gets shallow and steep data too.
 """
 
 import math
@@ -20,6 +21,7 @@ from plapverify.check import Check, Depth, Method, Request
 from plapverify.equation.catalogue import known_solution, problem_names, without_solution
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Problem
+from plapverify.equation.regimes import OTHER_REGIMES, differs
 from plapverify.errors import NotApplicable
 from plapverify.evidence.outcome import Case, Outcome
 from plapverify.evidence.thresholds import GOALS
@@ -43,6 +45,8 @@ def variants(spec: ProblemSpec, declared: Declaration, depth: Depth) -> Mapping[
     needed = dict.fromkeys(names, depth > Depth.FIRST)
     needed |= {name: depth == Depth.EVERY for name in ("inverted", "torsion") if name in names}
     needed |= {n: needed[n] and bool(declared.order) for n in _FOR_THE_ORDER if n in names}
+    if not spec.is_plain:
+        needed |= {f"{GENERIC}-{r}": depth > Depth.FIRST for r in OTHER_REGIMES if differs(spec, r)}
     if spec.steady:
         # Of all problems, `forced` has the sharpest resolution.
         first = {"forced": depth > Depth.FIRST} if "forced" in names else {}
@@ -53,9 +57,12 @@ def variants(spec: ProblemSpec, declared: Declaration, depth: Depth) -> Mapping[
 
 def cases(spec: ProblemSpec, request: Request) -> Iterator[Case]:
     case = {"problem": request.variant, **budget(spec.dim, request.profile)}
-    if request.variant != GENERIC:
+    if not request.variant.startswith(GENERIC):
         return iter([case])
-    return ({**case, **run} for run in generic_runs.cases(spec, request, long=not spec.steady))
+    if regime := request.variant.removeprefix(GENERIC).lstrip("-"):
+        case |= {"problem": GENERIC, "regime": regime}
+    long = not (spec.steady or regime)
+    return ({**case, **run} for run in generic_runs.cases(spec, request, long))
 
 
 def judge(adapter: Adapter, case: Case) -> Outcome:
@@ -86,7 +93,7 @@ def _posed(spec: ProblemSpec, case: Case, refinement: float) -> list[Problem]:
 def _data(case: Case) -> str:
     if case["problem"] == GENERIC:
         return generic_runs.data_of(case)
-    name = case["problem"].replace("barenblatt", "Barenblatt")
+    name = case["problem"].replace("barenblatt", "Barenblatt").replace("halfar", "Halfar")
     return f"those of the {name} problem" if name else "smooth, and have no known solution"
 
 

@@ -17,6 +17,7 @@ from plapverify.adapters.solver import Solver
 from plapverify.arrays import mesh, sup
 from plapverify.check import Check, Draws, Method, Request, few_ps
 from plapverify.equation.catalogue import lasting
+from plapverify.equation.equation import Property
 from plapverify.equation.model_problem import ModelProblem, rescaled
 from plapverify.equation.scales import fitting_slope
 from plapverify.errors import NotApplicable
@@ -41,6 +42,9 @@ _SINGLE_ROUNDINGS = 2e4  # in a run of many steps, each of which rounds a small 
 
 def cases(solver: Solver, _: Request) -> Iterator[Case]:
     usual, fine = _REFINEMENTS[solver.dim]
+    if not solver.is_plain:  # its other regimes and its long run are those of `convergence`
+        yield {"offset": _OFFSETS[0], "slope": 1.0, "time": 1.0, "refinement": usual}
+        return
     if solver.walls.takes_offset:
         yield {"offset": _OFFSETS[0], "slope": 1.0, "time": 1.0, "refinement": usual}
     if not solver.is_steady:
@@ -62,6 +66,10 @@ def _strategy(dim: int) -> st.SearchStrategy[Case]:
 def judge(solver: Solver, case: Case) -> Outcome:
     if solver.widens:
         raise NotApplicable("A stencil that widens is accurate on a small box only.")
+    if not solver.is_plain:
+        solver.equation.require(Property.FREE_OF_U)
+        if not (case["offset"] and solver.walls.takes_offset) or case["slope"] * case["time"] != 1:
+            raise NotApplicable("Only an offset is tried here, and the sides must accept one.")
     # A long run has many steps even on a coarse grid.
     refinement = 1.0 if case["time"] > 1 else case["refinement"]
     model = _posed(solver, case["slope"], case["time"], refinement)
@@ -69,7 +77,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
     assert exact is not None
     x = mesh(problem.axes)
     start = np.asarray(exact(x, 0.0))
-    change = sup(exact(x, model.T) - start) if model.T else float(np.ptp(start)) / 10
+    change = sup(exact(x, model.T) - start) or float(np.ptp(start)) / 10
     noise = max(solver.noise, _SINGLE_ROUNDINGS * solver.eps) / change
     offset = case["offset"] * max(model.spec.scale, 1) * solver.walls.takes_offset
     offset = float(np.clip(offset, -_SWAMPED / noise, _SWAMPED / noise))
@@ -97,7 +105,7 @@ def _posed(solver: Solver, slope: float, time: float, refinement: float) -> Mode
             raise NotApplicable("No problem with a known solution suits this source and boundary.")
         return rescaled(model, float(np.sign(slope) * size))
 
-    if solver.is_steady:
+    if solver.is_steady or not solver.is_plain:
         return posed(1.0, time)
     usual = posed(1.0, time)
     # T goes like the square of the box, and h like the box.

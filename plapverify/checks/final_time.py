@@ -23,13 +23,14 @@ _PACES = (0.6, 1.6)  # the early pace over the later one, which long implicit st
 _STOPPING = 1e-5  # the most of a declared tolerance that may swallow a change of T
 _GRAIN = 30  # times that, or the machine epsilon: the least change that is sure to show
 _FADED = 0.5  # of the data: no more slowing is allowed for than this loss of height explains
+_ALIGNED = 0.2  # the least cosine between the data and their change, for a pace to be read
 _ALIVE = 0.01  # of the data. For p < 2 a solution dies out, and then stays as it is.
 
 
 def cases(solver: Evolver, _: Request) -> Iterator[Case]:
     # Times are in natural steps. Each of `hairs` is a time and a tiny increment of it. The second
     # lies where a cap on the step, as a share of T, no longer binds.
-    hairs = [[3.31, 0.004], [151.7 / solver.dim**2, 0.02]][: 1 + (solver.p >= 2)]
+    hairs = [[3.31, 0.004], [151.7 / solver.dim**2, 0.02]][: 2 - solver.equation.singular]
     yield {
         "cells": _CELLS[solver.dim],
         "short": [0.011, 0.029],
@@ -61,8 +62,13 @@ def judge(solver: Evolver, case: Case) -> Outcome:
                 return _failure(seen, "It stops at a whole number of steps, and not at T")
 
     resolved = abs(late) * (times[1] - times[0]) > 3 * grain
+    if not solver.is_plain:  # a reaction, or the data of a side, may all but cancel that rate
+        change = solutions[3].values - solutions[2].values
+        resolved &= abs(u0 @ change) > _ALIGNED * np.linalg.norm(u0) * np.linalg.norm(change)
     # The pace falls with the height to the power p − 1, and as much again as the shape relaxes.
-    fastest = _PACES[1] / min(max(progress[-1], _FADED), 1) ** (2 * solver.p - 2)
+    fastest = _PACES[1] / min(max(progress[-1], _FADED), 1) ** (
+        2 * (solver.equation.degree or solver.p - 1)
+    )
     if late > 0 and resolved and not _PACES[0] < early / late < fastest:
         pace = f"over T = {times[1] * unit.T:.3g} it moves at {early / late:.3g} × its later pace"
         return _failure(

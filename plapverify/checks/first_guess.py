@@ -15,6 +15,7 @@ from plapverify.arrays import sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method
 from plapverify.equation.catalogue import arch, lasting, without_solution
+from plapverify.equation.equation import Property
 from plapverify.equation.fields import Affine, Constant, Sum
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.outcome import Case, Outcome
@@ -24,18 +25,27 @@ from plapverify.wording import place
 _REFINEMENT = {1: 2.0, 2: 1.0, 3: 1.0}
 _ALLOWED = 2 * STEADY_FLOOR  # of the solution's range: each of the two runs may use up the floor
 _MILDER = (1.0, -0.3, 0.1)  # factors on the hump, which are tried in turn if the solver gives up
+_ON_ONE_SIDE = (0.5, 0.1)  # the same where u has to keep its sign, or to stay in a range
 
 
 def judge(solver: SteadySolver, case: Case) -> Outcome:
     spec = solver.spec
     if (model := lasting(spec, 1.0) or without_solution(spec)) is None:
         raise NotApplicable("This needs a source or boundary data.")
-    problem, hump = model.problem(_REFINEMENT[solver.dim]), arch(spec).initial
-    assert hump is not None
+    equation, slope = solver.equation, case["slope"]
+    if not equation.has(Property.CONSERVATIVE):  # otherwise there may be several solutions
+        equation.require(Property.ORDER_PRESERVING)
+    bare = spec if spec.is_plain else replace(spec, boundary=spec.boundary.without_data())
+    problem, shape = model.problem(_REFINEMENT[solver.dim]), arch(bare).initial
+    assert shape is not None
+    hump = Affine(shape, shift=-equation.base)
+    shares: tuple[float, ...] = _MILDER
+    if equation.limited or "u" in equation.uses("D"):
+        slope, shares = 1.0, _ON_ONE_SIDE
     usual = solver.solve(problem)
     other, warnings = None, tuple[str, ...]()
-    for share in _MILDER:
-        guess = Sum((problem._initial or Constant(0.0), Affine(hump, share * case["slope"])))
+    for share in shares:
+        guess = Sum((problem._initial or Constant(0.0), Affine(hump, share * slope)))
         try:
             other = solver.solve(replace(problem, _initial=guess))
             break
@@ -48,7 +58,7 @@ def judge(solver: SteadySolver, case: Case) -> Outcome:
         return Outcome("skipped", nothing, warnings=warnings)
     require_one_mesh([usual, other], "the guess")
     gaps = other.values - usual.values
-    gaps = (gaps - gaps.mean() * spec.boundary.closed) / (np.ptp(usual.values) or 1.0)
+    gaps = (gaps - gaps.mean() * spec.floats) / (np.ptp(usual.values) or 1.0)
     if sup(gaps) <= (allowed := _ALLOWED + solver.noise):
         return Outcome("pass", "Another first guess gives the same solution.", warnings=warnings)
     cause = "The result depends on the first guess, so the iteration stops before it has converged"

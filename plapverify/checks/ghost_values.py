@@ -31,12 +31,14 @@ _DEEP = 3.5  # cells from the boundary
 def judge(solver: Evolver, case: Case) -> Outcome:
     if not solver.walls.closed or solver.widens:
         raise NotApplicable("This needs a closed box and a fixed stencil.")
-    spec, offset = solver.spec, case["offset"] * solver.spec.side
+    spec, offset = solver.spec, case["offset"] * solver.spec.side * abs(solver.spec.regime.slope)
     problem = spec.problem(spec.grid.refined(_REFINEMENT[solver.dim]), _BRIEF * spec.duration)
     # Periodic, and not level at any wall or corner, so that the diffusivity there matters.
     shares = mesh([np.linspace(0, 1, n + 1) for n in problem.cells])
     wave = sum(np.sin(2 * np.pi * s + 0.4) for s in shares) * spec.side / (2 * np.pi * solver.dim)
-    problem = replace(problem, _initial=Tabulated(np.asarray(wave), problem.bounds))
+    problem = replace(
+        problem, _initial=Tabulated(np.asarray(spec.regime.slope * wave), problem.bounds)
+    )
     plain = solver.solve(problem)
     lifted = solver.solve_as(problem, Transform.of_values(solver.equation, offset=offset))
     require_one_mesh([plain, lifted], "the data")

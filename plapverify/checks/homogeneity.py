@@ -1,4 +1,4 @@
-"""Homogeneity of degree p − 1: data multiplied by λ evolve alike, λ^(p−2) times as fast."""
+"""Homogeneity: data multiplied by λ evolve alike, λ^(m−1) times as fast. For Δ_p, m = p − 1."""
 
 from typing import Any
 
@@ -15,11 +15,13 @@ _GUARD = 1e-6
 
 
 def measure(run: Experiment[Any]) -> Outcome:
-    ((u, F),), (flow,), factor, p = run.data, run.evolve(), run.scaling, run.adapter.p
-    (scaled,) = run.evolve([(factor * u, factor * F)], pace=factor ** (2 - p))
-    slack = round_off(flow, p) + flow.step_error + _GUARD * sup(flow.states[-1] - flow.states[0])
+    ((u, F),), (flow,), factor, equation = run.data, run.evolve(), run.scaling, run.adapter.equation
+    pace, shift = factor ** (1 - (equation.degree or 1)), (factor - 1) * run.level
+    (scaled,) = run.evolve([(factor * u + shift, factor * F)], pace=pace)
+    change = sup(flow.states[-1] - flow.states[0])
+    slack = round_off(flow, equation) + flow.step_error + _GUARD * change
     what = f"The difference made by scaling the data by {factor:.3g}"
-    return agree(what, scaled.states[-1] / factor, flow.states[-1], slack, flow)
+    return agree(what, (scaled.states[-1] - shift) / factor, flow.states[-1], slack, flow)
 
 
 CHECK = Check(

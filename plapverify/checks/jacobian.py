@@ -15,7 +15,7 @@ from plapverify.adapters.operator import Operator
 from plapverify.arrays import Array, sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import TOO_FEW, Check, Method, Request
-from plapverify.equation.scales import COARSEST
+from plapverify.equation.equation import Property
 from plapverify.errors import NotApplicable
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.outcome import Case, Outcome
@@ -36,7 +36,7 @@ def cases(operator: Operator, _: Request) -> Iterator[Case]:
         # The steepest axis changes too, since a mistake may take the larger component for one.
         tilts = np.roll(1 / np.arange(1, operator.dim + 1), seed) * signs
         yield {"slope": (1.3, 0.6)[seed % 2], "seed": seed, "tilts": tilts.tolist()}
-    if operator.p >= 2:  # below it, the operator has no derivative on flat data
+    if not operator.equation.singular:  # or it has no derivative on flat data
         yield {"slope": 1.3, "seed": 0, "flat": True}
 
 
@@ -45,17 +45,17 @@ def _data(operator: Operator, case: Case) -> tuple[Array, list[Array]]:
 
     It has no critical point, unless it is cut off to be flat on one side of the patch.
     """
-    x = operator.patch(COARSEST, _JUDGED[: operator.dim])
+    x = operator.patch(operator.coarsest, _JUDGED[: operator.dim])
     noise = np.random.default_rng(case["seed"]).uniform(-1, 1, (3, *x[0].shape))
     tilts = case.get("tilts", 1 / np.arange(1, operator.dim + 1))
-    rise, ramp = case["slope"] * COARSEST, np.tensordot(tilts, x, 1)
+    rise, ramp = case["slope"] * operator.coarsest, np.tensordot(tilts, x, 1)
     u = case["slope"] * ramp + min(0.2, 1 / operator.p) * rise * noise[0]
     return np.maximum(u, 0) if case.get("flat") else u, list(rise * noise[1:])
 
 
 def _differences(operator: Operator, u: Array, directions: list[Array], nudge: float) -> Array:
     rates = operator.rates(
-        [u + sign * nudge * v for v in directions for sign in (1, -1)], COARSEST, 1.0
+        [u + sign * nudge * v for v in directions for sign in (1, -1)], operator.coarsest, 1.0
     )
     return (np.array(rates[::2]) - np.array(rates[1::2])) / (2 * nudge)
 
@@ -64,8 +64,12 @@ def judge(operator: Operator, case: Case) -> Outcome:
     if not operator.declaration.jacobian:
         raise NotApplicable("No `jacobian` is declared.")
     u, directions = _data(operator, case)
-    products, flat = operator.jacobian_times(u, COARSEST, directions), case.get("flat", False)
-    if flat and 0 < operator.p - 2 < _SLOWEST_FLAT:
+    products, flat = (
+        operator.jacobian_times(u, operator.coarsest, directions),
+        case.get("flat", False),
+    )
+    power_law = operator.equation.has(Property.POWER_LAW)
+    if flat and (0 < operator.p - 2 < _SLOWEST_FLAT or not power_law):
         return Outcome("pass", "The Jacobian is finite on flat data.")
 
     def level(nudge: float) -> Level:
@@ -91,9 +95,9 @@ def judge(operator: Operator, case: Case) -> Outcome:
 
 def _wrong_entries(operator: Operator, u: Array, nudge: float) -> tuple[str, str]:
     """Which entries are wrong, and the likeliest reason."""
-    rise, halo = sup(np.diff(u, axis=0)), operator.halo(COARSEST)
+    rise, halo = sup(np.diff(u, axis=0)), operator.halo(operator.coarsest)
     units = list(rise * np.eye(u.size).reshape(-1, *u.shape))
-    found = operator.jacobian_times(u, COARSEST, units) / rise
+    found = operator.jacobian_times(u, operator.coarsest, units) / rise
     true = _differences(operator, u, units, nudge) / rise
     gaps = abs(found - true)
     # Each entry as its column, and then the node of its row.
@@ -114,10 +118,14 @@ def _wrong_entries(operator: Operator, u: Array, nudge: float) -> tuple[str, str
     )
     # By homogeneity the true Jacobian takes u to (p − 1) Δ_p u; a frozen diffusivity, to Δ_p u.
     (rate,), (product,) = (
-        operator.rates([u], COARSEST, 1.0),
-        operator.jacobian_times(u, COARSEST, [u]),
+        operator.rates([u], operator.coarsest, 1.0),
+        operator.jacobian_times(u, operator.coarsest, [u]),
     )
-    if operator.p != 2 and sup(product - rate) < _SAME * sup(rate):
+    if (
+        operator.p != 2
+        and operator.equation.has(Property.P_LAPLACIAN)
+        and sup(product - rate) < _SAME * sup(rate)
+    ):
         return entries, "The Jacobian leaves out the derivative of the diffusivity |∇u|^(p−2)"
     factor, misfit = multiple(found, true)
     if misfit < _SAME * abs(factor - 1):

@@ -14,6 +14,7 @@ import numpy as np
 from plapverify.adapters.solver import Solver
 from plapverify.arrays import Array, mesh, sup
 from plapverify.check import Check, Method, Request, few_ps
+from plapverify.equation.boundary import Robin
 from plapverify.equation.equation import Property
 from plapverify.equation.fields import Tabulated
 from plapverify.equation.problem import Problem
@@ -39,7 +40,8 @@ def cases(solver: Solver, _: Request) -> Iterator[Case]:
         numbers = {"cells": _CELLS[solver.dim], "slope": math.copysign(size, slope), "steps": steps}
         return numbers | {"mirrored": mirrored}
 
-    p, tolerance = solver.p, solver.declaration.tolerance
+    equation, tolerance = solver.equation, solver.declaration.tolerance
+    p, sign = 1 + (equation.degree or 1), -1 if equation.has(Property.ODD) else 1
     # An iteration with an absolute tolerance cannot meet it on very large data.
     reach = max(-math.log10(tolerance) / 4, _DECADES / 2) if tolerance else math.inf
     # A slope λ multiplies f by λ^(p−1), and T by λ^(2−p).
@@ -47,10 +49,10 @@ def cases(solver: Solver, _: Request) -> Iterator[Case]:
     if not solver.is_steady:
         shorter, longer = (min(n / max(abs(p - 2), 0.01), _DECADES) for n in (_DECADES, _LONGER))
         up, down = (shorter, longer) if p >= 2 else (longer, shorter)
-        if p >= 2 and not solver.walls.mixed:
+        if p >= 2 and solver.walls.uniform and not (solver.walls.mixed or equation.depends_on_x):
             yield case(1.0, 40.0, mirrored=True)
             yield case(1.0, 400.0 / solver.dim**2, mirrored=True)
-    yield case(-(10.0 ** min(up, reach)), 40.0 if p >= 2 else 4.0)
+    yield case(sign * 10.0 ** min(up, reach), 40.0 if p >= 2 else 4.0)
     if (shallow := max(10.0**-down, shallowest_slope(p, tolerance, SHALLOW_ERROR))) < 1:
         yield case(shallow, 4.0)
 
@@ -61,16 +63,16 @@ def _problem(solver: Solver, cells: int, slope: float, steps: float, mirrored: b
     shares = mesh([np.linspace(0, 1, n + 1) for n in grid.cells])
     bump = np.prod([np.sin(np.pi * s**2.6) ** 2 for s in shares], axis=0)
     bump = np.flip(bump) if mirrored else bump
+    pace, blank = abs(slope) ** ((solver.equation.degree or 1) - 1), solver.problem(grid)
+    blank = replace(blank, alpha=blank.alpha * pace) if solver.walls.having(Robin) else blank
     if solver.is_steady:
         ball = solver.spec.ball  # a narrow region needs a stronger source for the same slope
-        width = 2 * ball[1] if ball else grid.side
-        f = np.sign(slope) * abs(slope) ** (solver.p - 1) * (1 + bump) / width
-        return replace(solver.problem(grid), _source=Tabulated(f, grid.bounds))
+        width = grid.side * (2 * ball[1] / solver.spec.side if ball else 1)
+        f = slope * pace * (1 + bump) / width
+        return replace(blank, _source=Tabulated(f, grid.bounds))
     steepest = max(sup(np.diff(bump, axis=axis)) for axis in range(bump.ndim)) / grid.h
-    T = steps * natural_step(grid.h, solver.p, solver.dim, abs(slope))
-    return replace(
-        solver.problem(grid, T), _initial=Tabulated(slope * bump / steepest, grid.bounds)
-    )
+    T = steps * natural_step(grid.h, solver.p, solver.dim) / pace
+    return replace(blank, T=T, _initial=Tabulated(slope * bump / steepest, grid.bounds))
 
 
 def _mapped_back(
@@ -89,6 +91,10 @@ def judge(solver: Solver, case: Case) -> Outcome:
     steady, cells = solver.is_steady, case["cells"]
     if steady and (not solver.takes_source or solver.walls.closed):
         raise NotApplicable("This needs a source and Dirichlet data.")
+    if steady and "u" in solver.equation.uses("D"):
+        raise NotApplicable("These data start from u = 0, where the diffusivity may vanish.")
+    if not solver.equation.has(Property.CONSERVATIVE):  # or it might grow without bound
+        solver.equation.require(Property.ORDER_PRESERVING)
     if not steady:
         solver.require_box()
     allowed = (_STEADY_MISMATCH if steady else ONE_STEP_ERROR) + solver.declaration.tolerance

@@ -75,6 +75,7 @@ def _judge_evolution(solver: Evolver, case: Case) -> Outcome:
 
 
 def _judge_steady(solver: SteadySolver, case: Case) -> Outcome:
+    solver.equation.require(Property.P_LAPLACIAN)
     model = forced(solver.spec)
     if model is None or model.exact is None or model.spec.boundary.closed:
         raise NotApplicable("This needs a source and Dirichlet data.")

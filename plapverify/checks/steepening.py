@@ -5,13 +5,17 @@ final size, so a time step that is chosen once, from u0, is too long later. The 
 the bounds of the maximum principle.
 """
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from plapverify.adapters.evolve import Evolver
 from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method
-from plapverify.equation.catalogue import forced, plane
+from plapverify.equation.catalogue import forced, known_solution
 from plapverify.equation.fields import Affine, Rising
+from plapverify.equation.model_problem import ProblemSpec
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.outcome import Case, Outcome
 from plapverify.subject.declaration import Declaration
@@ -25,12 +29,28 @@ def _can_steepen(declared: Declaration) -> bool:
     return declared.source != "none" or declared.walls.varies
 
 
+def _start(spec: ProblemSpec, share: float) -> float:
+    """The factor on the data that leaves `share` of their stiffness, if it falls with them."""
+
+    def stiffness(factor: float) -> float:
+        top = np.array([math.copysign(spec.regime.height, spec.regime.slope)])
+        return spec.equation.stiffest(factor * abs(spec.regime.slope), factor * top)
+
+    power = math.log2(stiffness(1.0) / stiffness(0.5))
+    return max(share ** (1 / power), _LEAST_SLOPE) if power > 0 else 1.0
+
+
 def judge(solver: Evolver, case: Case) -> Outcome:
     spec = solver.spec
-    if solver.p <= 2 or solver.widens or not _can_steepen(solver.declaration):
-        raise NotApplicable("This needs p > 2, a fixed stencil, and a source or a moving g.")
-    start = max(case["share"] ** (1 / (solver.p - 2)), _LEAST_SLOPE)
-    model = forced(replace(spec, source="steady")) if spec.takes_source else plane(spec)
+    start = _start(spec, case["share"])
+    if start == 1 or solver.widens or not _can_steepen(solver.declaration):
+        raise NotApplicable(
+            "This needs a diffusivity that grows with the slope, as for p > 2, a fixed stencil, "
+            "and a source or a moving g."
+        )
+    model = known_solution("plane", spec)
+    if spec.takes_source and not (spec.regime.growth_rate or spec.equation.base):
+        model = forced(replace(spec, source="steady"))
     if model is None or model.exact is None:
         raise NotApplicable("No problem that steepens suits this domain and boundary.")
     steep = replace(model, T=_DURATION * model.T)

@@ -28,7 +28,7 @@ def measure(run: Experiment[Any]) -> Outcome:
         index = matching(images, moved.points, flow.h)
         if index is None:
             continue
-        what, slack = f"The difference made by {motion.name}", round_off(flow, run.adapter.p)
+        what, slack = f"The difference made by {motion.name}", round_off(flow, run.adapter.equation)
         outcome = agree(what, moved.states[-1][index], flow.states[-1], slack, flow)
         if outcome.status == "fail":
             break

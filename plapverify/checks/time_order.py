@@ -15,10 +15,9 @@ from plapverify.adapters.evolve import Evolver
 from plapverify.arrays import Array, mesh, sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import Check, Method, Request
-from plapverify.equation.catalogue import arch, decay, forced, manufactured, wave
+from plapverify.equation.catalogue import arch, forced, known_solution, manufactured
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
 from plapverify.equation.problem import Problem
-from plapverify.equation.scales import natural_step
 from plapverify.errors import NotApplicable
 from plapverify.evidence import orders
 from plapverify.evidence.outcome import Case, Outcome, Series
@@ -29,7 +28,6 @@ _MULTIPLES = (1, 2, 4, 8, 16, 32)  # of that number
 _FEWEST_RUNS = 4  # which give three differences, and so two orders
 _REFINEMENT = {1: 0.5, 2: 0.5, 3: 1.0}  # on a coarse grid the steps are long, and their error large
 _SAFETY = 0.25  # of the explicit limit, since a consistent mass matrix triples the stiffness
-_SHALLOWEST = 0.02  # the slope that is taken as the stiffest for p < 2
 _LEAST_NOISE = 1e-10  # of the solution: what an iteration may leave with no declared tolerance
 _USUAL_ORDER = 2  # above it, the whole error in time may be smaller than that noise
 _STALLED = 2**-0.5  # differences that halving the step leaves larger than this have stalled
@@ -48,9 +46,9 @@ _CAUSES = {
 
 def _problems(spec: ProblemSpec) -> dict[str, ModelProblem | None]:
     swelling = spec.source == "transient" and (forced(spec) or manufactured(spec))
-    moving = spec.boundary.varies and (wave(spec) or manufactured(spec))
+    moving = spec.boundary.varies and (known_solution("wave", spec) or manufactured(spec))
     return {
-        _AT_REST: decay(spec) or arch(spec),
+        _AT_REST: known_solution("decay", spec) or arch(spec),
         "the source": swelling or None,
         "the boundary data": moving or None,
     }
@@ -68,7 +66,7 @@ def posed(spec: ProblemSpec, name: str | None, multiples: Sequence[float]) -> li
     problem = model.problem(_REFINEMENT[spec.dim])
     h, u0 = min(problem.spacing), problem.u0(*mesh(problem.axes))
     steepest = sum(sup(np.diff(u0, axis=axis) / h) ** 2 for axis in range(spec.dim)) ** 0.5
-    step = _SAFETY * natural_step(h, spec.p, spec.dim, steepest if spec.p >= 2 else _SHALLOWEST)
+    step = _SAFETY * spec.equation.stable_step(h, spec.dim, steepest)
     T = min(_FEWEST_STEPS * step, model.T)
     return [replace(problem, T=T, steps=round(_FEWEST_STEPS * m)) for m in multiples]
 

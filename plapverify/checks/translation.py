@@ -15,7 +15,7 @@ from plapverify.evidence.outcome import Outcome
 
 def measure(run: Experiment[Any]) -> Outcome:
     (flow,) = run.evolve()
-    slack = round_off(flow, run.adapter.p)
+    slack = round_off(flow, run.adapter.equation)
     return agree(
         "The difference made by a shift", run.evolve_shifted(), flow.states[-1], slack, flow
     )

@@ -12,6 +12,7 @@ from plapverify.adapters.flow import Flow
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, sup
 from plapverify.causes import Cause, Kind
+from plapverify.equation.equation import Equation
 from plapverify.evidence.outcome import Case, Outcome, picture
 from plapverify.wording import place
 
@@ -63,6 +64,11 @@ class Experiment(ABC, Generic[AnyAdapter]):
     @abstractmethod
     def scaling(self) -> float:
         """A factor on the data that keeps the subject's arguments practical."""
+
+    @property
+    def level(self) -> float:
+        """The value of u for which 0 stands in the data."""
+        return 0.0
 
     def free_shift(self, constant: float) -> float:
         """`constant`, if it may be added to the data."""
@@ -126,6 +132,6 @@ def agree(what: str, values: Array, expected: Array, slack: float, flow: Flow) -
     return within(what, gap, 0.0, slack, final, {"result": values, "expected": expected})
 
 
-def round_off(flow: Flow, p: float) -> float:
+def round_off(flow: Flow, equation: Equation) -> float:
     """How far round-off can part two runs. For p < 2 it grows where the slope vanishes."""
-    return flow.noise + (flow.step_error / 5 if p < 2 else 0.0)
+    return flow.noise + (flow.step_error / 5 if equation.singular else 0.0)

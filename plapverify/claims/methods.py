@@ -49,7 +49,7 @@ def on_evolutions(
     def cases(adapter: Evolver, _: Request) -> Iterator[Case]:
         extremal, filled = (
             solved.extremal(adapter, paired),
-            walls and adapter.walls.closed,
+            walls and adapter.walls.closed and adapter.walls.uniform,
         )
         if filled:
             yield solved.at_the_walls(adapter)

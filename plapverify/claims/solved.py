@@ -57,7 +57,8 @@ class SolvedExperiment(Experiment[Evolver]):
                 adapter.pad(values) if "limits" in case else adapter.embed(values, jump, case["a"])
             )
 
-        return [(placed(u), placed(F * forced)) for u, F in super().data]
+        starts, forcings = (adapter.admissible(*each) for each in zip(*super().data, strict=True))
+        return [(placed(u), placed(F * forced)) for u, F in zip(starts, forcings, strict=True)]
 
     def evolve(self, data: Sequence[Data] = (), *, pace: float = 1.0, steps: int = 0) -> list[Flow]:
         return self.adapter.flows(data or self.data, pace * self._duration(steps))
@@ -87,8 +88,8 @@ class SolvedExperiment(Experiment[Evolver]):
         ((u, F),), (flow,), adapter = self.data, self.evolve(), self.adapter
         if "walls" in self.case and adapter.walls.periodic:
             axes, sides = tuple(range(u.ndim)), flow.h * (np.array(u.shape) - 1)
-            rolled = [adapter.fill(np.roll(self.case[k], _SHIFT, axes)) for k in ("u", "F")]
-            (moved,) = self.evolve([(rolled[0], rolled[1] * adapter.takes_source)])
+            rolled = [adapter.fill(np.roll(x[(slice(-1),) * x.ndim], _SHIFT, axes)) for x in (u, F)]
+            (moved,) = self.evolve([(rolled[0], rolled[1])])
             targets = moved.wrapped(flow.points + _SHIFT * flow.h, sides)
         elif adapter.domain.fixed:
             raise NotApplicable("The declared box cannot be moved.")
@@ -101,7 +102,7 @@ class SolvedExperiment(Experiment[Evolver]):
 
     @property
     def scaling(self) -> float:
-        return float(4.0 ** (1 / max(self.adapter.p - 2, 1)))
+        return float(4.0 ** (1 / max((self.adapter.equation.degree or 1) - 1, 1)))
 
     def free_shift(self, constant: float) -> float:
         return 0.0  # the data must stay zero at the boundary
@@ -138,7 +139,11 @@ class SolvedExperiment(Experiment[Evolver]):
 def choices(adapter: Evolver) -> Choices:
     # J_p is not Lipschitz for p < 2, so a longer run would blow up round-off.
     return Choices(
-        adapter.dim, (GRID_STEP,), (1.0,), (1, 1, 1) if adapter.p < 2 else (1, 2, 5), False
+        adapter.dim,
+        (GRID_STEP,),
+        (1.0,),
+        (1, 1, 1) if adapter.equation.singular else (1, 2, 5),
+        False,
     )
 
 
@@ -156,7 +161,7 @@ def extremal(adapter: Evolver, paired: bool) -> Iterator[Case]:
             yield from (base | case for case in holder_cases.teeth(chosen, jump, base["a"]))
         if not paired and base["a"] == 1:
             yield base | {"steps": chosen.steps[1], "u": 0.7 * cone, "F": 0.3 * cone}
-    if not paired and adapter.p >= 2:
+    if not (paired or adapter.equation.singular):
         probe = next(_probes(dim, _PROBES[dim][-1]))
         yield {key: probe[key] for key in ("h", "a", "L", "steps", "limits", "u", "F")}
 

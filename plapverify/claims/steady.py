@@ -8,10 +8,12 @@ import numpy as np
 from plapverify.adapters.flow import matching
 from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.adapters.steady import SteadySolver
-from plapverify.arrays import Array, sup
+from plapverify.arrays import Array, mesh, sup
 from plapverify.causes import Kind
 from plapverify.check import Method, Request, few_ps
 from plapverify.claims.experiment import blamed
+from plapverify.equation.boundary import Robin
+from plapverify.equation.equation import Property
 from plapverify.equation.fields import Tabulated
 from plapverify.equation.motions import motions
 from plapverify.errors import NotApplicable
@@ -20,6 +22,8 @@ from plapverify.subject.calls import Solved
 from plapverify.wording import place
 
 _LEAST_SLACK = 1e-5  # an iteration stops on its residual, and its error is larger than that
+_LIFT = 0.3  # of g, which may be held on one side only
+_HUMP = 0.5  # the height of a first guess
 
 # What exceeds its bound, by how much at each point of which solution.
 Excess = tuple[str, Array, Solved]
@@ -31,6 +35,7 @@ def _cases(solver: Solver, _: Request) -> Iterator[Case]:
     x = GRID_STEP * np.indices(shape)
     phase = sum((k + 1.3) * xk for k, xk in enumerate(x))
     g = (0.6 * x[0] + 0.2 * abs(np.sin(phase))) * solver.walls.takes_values
+    g += _LIFT * (g.any() and not solver.is_plain)
     if solver.takes_source:
         yield {"f": 1 + 0.6 * np.sin(phase), "g": g}
     if g.any():
@@ -41,14 +46,21 @@ def _data(case: Case) -> str:
     return f"lopsided, with {'a positive' if case['f'].any() else 'no'} source"
 
 
-def _solve(solver: Solver, f: Array, g: Array) -> Solved:
-    problem = solver.tabled(g, f, T=0.0)
-    return solver.solve(replace(problem, _boundary=Tabulated(g, problem.bounds)))
+def _solve(solver: Solver, f: Array, g: Array, pace: float = 1.0) -> Solved:
+    """`pace` multiplies Robin's coefficient."""
+    guess = g
+    if "u" in solver.equation.uses("D"):  # which may vanish with u
+        guess = g + _HUMP * np.prod(mesh([np.sin(np.linspace(0, np.pi, n)) for n in g.shape]), 0)
+    problem = solver.tabled(guess, f, T=0.0)
+    alpha = problem.alpha * (pace if solver.walls.having(Robin) else 1)
+    return solver.solve(replace(problem, _boundary=Tabulated(g, problem.bounds), alpha=alpha))
 
 
 def _stability(solver: Solver, f: Array, g: Array) -> Iterator[Excess]:
-    u = _solve(solver, f, g)
-    yield "The fall under the boundary data", g.min() - u.values, u
+    solver.equation.require(Property.RESTS_AT_ZERO)
+    # A reaction, Robin's condition and a side that is held at zero all draw u towards 0.
+    u, least = _solve(solver, f, g), g.min() * solver.is_plain
+    yield "The fall under the boundary data", least - u.values, u
     if not f.any():
         yield "The rise above the boundary data", u.values - g.max(), u
 
@@ -70,8 +82,9 @@ def _symmetry(solver: Solver, f: Array, g: Array) -> Iterator[Excess]:
 
 
 def _homogeneity(solver: Solver, f: Array, g: Array) -> Iterator[Excess]:
-    factor = 8.0 ** (1 / max(solver.p - 1, 1))
-    u, scaled = _solve(solver, f, g), _solve(solver, factor ** (solver.p - 1) * f, factor * g)
+    factor = 8.0 ** (1 / max(degree := solver.equation.degree or 1, 1))
+    u, pace = _solve(solver, f, g), factor ** (degree - 1)
+    scaled = _solve(solver, pace * factor * f, factor * g, pace)
     what = f"The difference made by scaling the solution by {factor:.3g}"
     yield what, abs(_at(scaled, u.points) / factor - u.values), u
 
@@ -87,8 +100,8 @@ def _method(
     measure: Callable[[Solver, Array, Array], Iterator[Excess]], kind: Kind
 ) -> Method[SteadySolver]:
     def judge(solver: Solver, case: Case) -> Outcome:
-        if solver.walls.closed:
-            raise NotApplicable("The solution is fixed only up to a constant.")
+        if solver.spec.floats or (solver.walls.closed and solver.spec.regime.growth_rate):
+            raise NotApplicable("With no side that fixes its level, the solution is not unique.")
         for what, excess, u in measure(solver, case["f"], case["g"]):
             if excess.max() > (slack := max(_LEAST_SLACK, 3 * solver.noise) * sup(u.values)):
                 bounds = solver.tabled(case["g"], case["f"], 0.0).bounds

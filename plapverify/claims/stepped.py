@@ -13,7 +13,8 @@ from plapverify.causes import Kind
 from plapverify.claims import holder_cases
 from plapverify.claims.experiment import Data, Experiment, Pair, blamed
 from plapverify.claims.holder_cases import Choices
-from plapverify.equation.scales import COARSEST, fitting_slope, shallowest_slope
+from plapverify.equation.equation import Property
+from plapverify.equation.scales import fitting_slope, shallowest_slope
 from plapverify.errors import SubjectFault
 from plapverify.evidence.outcome import Case, Outcome
 
@@ -22,6 +23,7 @@ _WIDEST = {1: 32, 2: 7, 3: 3}
 _SCALING = 4.0
 _SLOPES = (1.6, 40.0, 0.3, 1e3, 1e-3)
 _COSTLY_SLOPES = (1.6, 5.0)
+_SHALLOW, _LEAST = 0.3, 1e-3  # between these lies the third slope for a stated equation
 # Slopes are left out at which a declared tolerance may have grown beyond this.
 _UNNOTICED = 1e-9
 
@@ -58,6 +60,10 @@ class Stepped(Experiment[Stepper]):
         steep = slope > _SCALING or not self.adapter.fits(h, _SCALING * slope)
         return 1 / _SCALING if steep else _SCALING
 
+    @property
+    def level(self) -> float:
+        return self.adapter.value
+
     def judge(self, measure: Callable[[Experiment[Stepper]], Outcome], kind: Kind) -> Outcome:
         try:
             outcome = measure(self)
@@ -85,17 +91,22 @@ def _evolved(adapter: Stepper) -> dict[object, list[Flow]]:
 
 @lru_cache(maxsize=2)
 def choices(adapter: Stepper) -> Choices:
-    cheap = not adapter.widens and adapter.halo(COARSEST) <= NARROW
-    grids = tuple(adapter.ladder(COARSEST, _WIDEST[adapter.dim]))[:7:3] or (COARSEST,)
+    cheap = not adapter.widens and adapter.halo(adapter.coarsest) <= NARROW
+    grids = tuple(adapter.ladder(adapter.coarsest, _WIDEST[adapter.dim]))[:7:3] or (
+        adapter.coarsest,
+    )
     least = shallowest_slope(adapter.p, adapter.declaration.tolerance, _UNNOTICED)
     usual = least < 1 and cheap
     # J_p is not Lipschitz for p < 2, so a second step would blow up round-off.
-    steps = (1, 1, 1) if adapter.p < 2 else (1, 3, 8, 24) if cheap else (1, 2, 5)
+    steps = (1, 1, 1) if adapter.equation.singular else (1, 3, 8, 24) if cheap else (1, 2, 5)
 
     def fitting(slope: float, h: float) -> float:
         return fitting_slope(adapter.p, h, adapter.moderate(max(slope, least)), adapter.eps)
 
-    return Choices(adapter.dim, grids, _SLOPES if usual else _COSTLY_SLOPES, steps, cheap, fitting)
+    slopes: tuple[float, ...] = _SLOPES if usual else _COSTLY_SLOPES
+    if not adapter.equation.has(Property.P_LAPLACIAN):  # steeper data would leave the usual values
+        slopes = (*_COSTLY_SLOPES, max(min(adapter.equation.knee or _SHALLOW, _SHALLOW), _LEAST))
+    return Choices(adapter.dim, grids, slopes, steps, cheap, fitting)
 
 
 def extremal(adapter: Stepper, paired: bool) -> Iterator[Case]:

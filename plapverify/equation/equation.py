@@ -32,6 +32,7 @@ _FEWEST_PLACES = 24
 _FLAT = 1e-30  # a slope that stands for 0, where a formula may be 0/0
 # An explicit scheme would need this many times more steps on flat data than at slope 1.
 _SINGULAR = 2e3
+_SHALLOWEST = 0.02  # the slope that is taken as the stiffest where none is
 _INSET = 0.15  # of the window: how far data keep from an end of the range, where they can
 _BENDS = 0.05  # a flux law whose local exponent changes by less is a power law
 UNSUPPORTED = "The stated equation does not support this check"
@@ -115,13 +116,24 @@ class Equation:
         """The inverse of the time in which c changes these values, or those of the `window`."""
         values = np.linspace(*self.inner_window, 9) if values is None else values
         at = self._anywhere(values)
-        return max(sup(self.term("c_u", at)), sup(self.term("c", at)) / (np.ptp(values) or 1.0))
+        c, c_u = (sup(np.nan_to_num(self.term(name, at), posinf=0)) for name in ("c", "c_u"))
+        return float(max(c_u, c / (np.ptp(values) or 1.0)))
 
     def natural_step(self, h: float, dim: int, slope: float = 1.0) -> float:
         """The time in which data of this slope diffuse over one node: h² / (2 d stiffness)."""
         if self.has(Property.POWER_LAW):
             return natural_step(h, self.p, dim, slope)
         return h**2 / (2 * dim * self.stiffest(slope))
+
+    def stable_step(self, h: float, dim: int, steepest: float) -> float:
+        """The natural step of data that have all slopes up to `steepest`."""
+        if self.has(Property.POWER_LAW):
+            return self.natural_step(h, dim, steepest if self.p >= 2 else _SHALLOWEST)
+        flattest = _SHALLOWEST * steepest if self.singular else _FLAT
+        return h**2 / (2 * dim * self.stiffest(np.linspace(flattest, steepest, 9)))
+
+    def admits(self, values: Array) -> bool:
+        return bool(self.u_range[0] <= values.min() and values.max() <= self.u_range[1])
 
     @property
     def singular(self) -> bool:

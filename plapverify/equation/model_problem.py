@@ -14,7 +14,7 @@ from plapverify.equation.transform import Transform
 
 # Lengths are binary fractions, so that h divides every side in floating point too.
 _CORNER = (-2.25, 0.75, -4.125)
-_SHORTEST_SIDE = {1: 6.75, 2: 6.75, 3: 5.25}
+SHORTEST_SIDE = {1: 6.75, 2: 6.75, 3: 5.25}
 _CELLS = {1: (24,), 2: (14, 12), 3: (8, 6, 6)}
 # A stencil that widens is accurate only once h is small in absolute terms.
 SMALL_BOX = 5 / 64
@@ -35,7 +35,7 @@ def usual_grid(dim: int, cells: tuple[int, ...] = (), domain: Domain = ANY_BOX) 
     """
     cells = cells or _CELLS[dim]
     if domain.bounds is None:
-        return Grid.uniform(cells, _SHORTEST_SIDE[dim] / min(cells), _CORNER)
+        return Grid.uniform(cells, SHORTEST_SIDE[dim] / min(cells), _CORNER)
     return Grid(domain.bounds, domain.cells((min(cells),) * dim, even=True))
 
 
@@ -85,7 +85,7 @@ class ProblemSpec:
     @property
     def scale(self) -> float:
         """The size of the box against the usual one, and so of values that have slope 1."""
-        return self.side / _SHORTEST_SIDE[self.dim]
+        return self.side / SHORTEST_SIDE[self.dim]
 
     @property
     def takes_source(self) -> bool:

@@ -35,6 +35,7 @@ _STABLE = 0.3
 # The decades by which D, or a steady flux, may differ from the usual one. Beyond them a solver
 # with a fixed time step takes too long, and one with an absolute tolerance stops too soon.
 _DECADES = 2.5
+_DIFFUSION_TIME = 30.0  # side² / D, for which a long run lasts until t is about 1
 _FORBIDDEN = 1e4  # the weight of a miss that would make the problem ill posed or impractical
 
 
@@ -64,6 +65,8 @@ def tuned(spec: ProblemSpec, name: str = "usual") -> ProblemSpec:
         if not equation.has(Property.CONSERVATIVE):
             ratio = reaction / (1.5 * spec.dim * sizes["diffusivity"] * _SLOPES / sides)
             misses += 3 * _octaves(ratio if is_usual else np.maximum(ratio, 1), free=1)
+        if "t" in equation.uses("c") and not spec.steady:
+            misses += _octaves(sides**2 / sizes["diffusivity"] / _DIFFUSION_TIME, free=1)
         misses += _misses_of_values(spec, heights, sign) * (1 if is_usual else 0.1)
         if spec.steady:
             misses += _instability(spec, sizes["growth_rate"] * sides**2 / sizes["softness"])

@@ -22,7 +22,7 @@ from plapverify.equation.problem import DATA, Coordinates, Field, Problem, data_
 
 @dataclass(frozen=True, kw_only=True)
 class Transform:
-    """`of_values` and `onto` make only those that the equation allows."""
+    """`of_values` and `onto` make only those that keep the equation. Others change its units."""
 
     factor: float = 1.0
     pace: float = 1.0
@@ -88,6 +88,9 @@ class Transform:
             return points
         before, after = (np.min(box, axis=1) for box in self.boxes[:: -1 if back else 1])
         return np.asarray(after + self.stretch ** (-1 if back else 1) * (points - before))
+
+    def values(self, values: Array) -> Array:
+        return self.offset + self.factor * self.stretch * values
 
     def values_back(self, values: Array) -> Array:
         return (values - self.offset) / (self.factor * self.stretch)

@@ -4,14 +4,15 @@ They are wide enough for any convergent scheme on any grid, monotone or not, so 
 faults only: an instability, or an iteration that never starts.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from plapverify.arrays import Array, mesh, outer_layers, sup, trim
 from plapverify.causes import Kind
-from plapverify.equation.boundary import Boundary
-from plapverify.equation.flux import power_law
+from plapverify.equation.boundary import Boundary, Dirichlet, Robin
+from plapverify.equation.equation import Equation, Property, state
 from plapverify.equation.problem import Problem
-from plapverify.equation.scales import natural_step
 from plapverify.errors import SubjectFault
 from plapverify.subject.calls import Solved
 from plapverify.wording import place
@@ -20,18 +21,23 @@ from plapverify.wording import place
 # Crank–Nicolson comes near it, when one long step turns a spike upside down.
 _OVERSHOOT = 1.0
 _TIMES = 3  # at which the source and the boundary data are sampled
+_BARRIER_STEPS = 8  # of forward Euler, for the bound under a reaction
 _SHORTEST = 1e-7  # a time loop may take a shorter T for zero
 _SEEN = 0.5  # of the data's range: a mesh that shows less has missed their features
 
 
 def hold_to_bounds(
-    entry: str, problem: Problem, solved: Solved, walls: Boundary, noise: float
+    entry: str, equation: Equation, problem: Problem, solved: Solved, walls: Boundary, noise: float
 ) -> None:
     """Raises `SubjectFault` if `solved` cannot be a solution. `noise` is its relative accuracy."""
     x, call = mesh(problem.axes), f"{entry}({problem})"
+    equation = equation if equation.p == problem.p else replace(equation, p=problem.p)
     # A flux through the walls moves the range, and a steady solution may be free by a constant.
-    if problem._flux is None and (problem.T or not walls.closed):
-        low, high = _range(problem, x, walls)
+    has_barrier = equation.has(Property.POWER_LAW, Property.CONSERVATIVE) and not walls.having(
+        Robin
+    )
+    if problem._flux is None and (problem.T or (has_barrier and not walls.closed)):
+        low, high = _range(equation, problem, x, walls)
         size = max(abs(low), abs(high))
         # Where all data are zero, an iteration may stop at any small size.
         slack = _OVERSHOOT * (high - low) + (noise * size if size else problem.h)
@@ -49,7 +55,7 @@ def hold_to_bounds(
     start, u0 = problem.u0(*solved.points.T), problem.u0(*x)
     unchanged = sup(solved.values - start) <= solved.eps * sup(start)
     if problem.T > _SHORTEST and unchanged and np.ptp(start) > _SEEN * np.ptp(u0):
-        least = _least_change(problem, x, u0)
+        least = _least_change(equation, problem, x, u0)
         if least > noise * sup(u0):
             raise SubjectFault(
                 Kind.UNCHANGED,
@@ -57,33 +63,45 @@ def hold_to_bounds(
             )
 
 
-def _range(problem: Problem, x: tuple[Array, ...], walls: Boundary) -> tuple[float, float]:
+def _range(
+    equation: Equation, problem: Problem, x: tuple[Array, ...], walls: Boundary
+) -> tuple[float, float]:
     """The least and the greatest value that the comparison principle allows."""
     times = np.linspace(0, problem.T, _TIMES if problem.T else 1)
     f = np.array([problem.f(*x, t=t) for t in times])
     given = [problem.u0(*x).ravel()] if problem.T else []
-    if not walls.closed:
+    if walls.having(Dirichlet):
         edge = outer_layers(x[0].shape) | problem._own_region  # whose boundary may lie anywhere
         given += [problem.g(*(xk[edge] for xk in x), t=t) for t in times]
-    values, sink, source = np.concatenate(given), max(-f.min(), 0.0), max(f.max(), 0.0)
+    for side in walls.having(Robin):
+        wall = [np.take(xk, -side.end, side.axis).ravel() for xk in x]
+        given += [problem.robin(side.name, *wall, t=t) / problem.alpha for t in times]
+    if any(not walls[side].takes_data for side in walls.having(Dirichlet)):
+        given.append(np.zeros(1))
+    values = np.concatenate(given)
 
-    def rise(strength: float) -> float:
-        if problem.T:
-            return float(problem.T * strength)
-        # The solution between the two nearest walls alone is a barrier.
-        q, sides = problem.p / (problem.p - 1), [b - a for a, b in problem.bounds]
-        half = max(sides) if walls.mixed else min(sides) / 2
-        return float((strength / problem.k(*x).min()) ** (q - 1) * half**q / q)
+    def barrier(u: float, sign: int) -> float:
+        if not problem.T:  # the solution between the two nearest walls alone is one
+            q, sides = problem.p / (problem.p - 1), [b - a for a, b in problem.bounds]
+            half = min(sides) / 2 if walls.dirichlet and not walls.mixed else max(sides)
+            strength = max((sign * f).max(), 0.0) / problem.k(*x).min()
+            return float(u + sign * strength ** (q - 1) * half**q / q)
+        steps = 1 if equation.has(Property.CONSERVATIVE) else _BARRIER_STEPS
+        for _ in range(steps):  # of u' = f − c, where that is largest
+            rates = (
+                fk - equation.term("c", state(x, u, t)) for fk, t in zip(f, times, strict=True)
+            )
+            u += sign * problem.T / steps * max(0.0, *((sign * rate).max() for rate in rates))
+        return u
 
-    return float(values.min()) - rise(sink), float(values.max()) + rise(source)
+    return barrier(float(values.min()), -1), barrier(float(values.max()), 1)
 
 
-def _least_change(problem: Problem, x: tuple[Array, ...], u0: Array) -> float:
+def _least_change(equation: Equation, problem: Problem, x: tuple[Array, ...], u0: Array) -> float:
     """The change in the first natural step, by central differences, which smooth it if anything."""
     gradient = np.stack([np.gradient(u0, h, axis=k) for k, h in enumerate(problem.spacing)], -1)
-    flux = problem.k(*x)[..., None] * power_law(problem.p)(gradient)
+    flux = problem.k(*x)[..., None] * equation.flux(gradient, state(x, u0))
     rate = sum(np.gradient(flux[..., k], h, axis=k) for k, h in enumerate(problem.spacing))
-    step = natural_step(problem.h, problem.p, problem.dim, sup(gradient) or 1.0) / sup(
-        problem.k(*x)
-    )
-    return min(problem.T, step) * sup(trim(rate + problem.f(*x), 2))
+    step = equation.natural_step(problem.h, problem.dim, sup(gradient) or 1.0) / sup(problem.k(*x))
+    supply = problem.f(*x) - equation.term("c", state(x, u0))
+    return min(problem.T, step) * sup(trim(rate + supply, 2))

@@ -56,7 +56,7 @@ def compare(model: ModelProblem, problem: Problem, solved: Solved) -> Errors:
     points, x = solved.points, tuple(solved.points.T)
     truth = model.exact(x, problem.T) + np.zeros(len(points))
     error = solved.values - truth
-    if model.spec.steady and model.spec.boundary.closed:
+    if model.spec.floats:
         error -= error.mean()
 
     def size(values: Array) -> float:

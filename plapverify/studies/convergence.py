@@ -82,7 +82,8 @@ class Convergence:
     def _claimed_of(self) -> tuple[Series, ...]:
         """Where two walls with a flux meet, linear elements have a max error of h² |log h|."""
         spec = self.model.spec
-        return self.series[1:] if spec.boundary.takes_flux and spec.dim > 1 else self.series
+        has_flux = spec.boundary.takes_flux or spec.boundary.takes("robin")
+        return self.series[1:] if has_flux and spec.dim > 1 else self.series
 
     @property
     def lagging_orders(self) -> tuple[float, float] | None:
@@ -111,7 +112,7 @@ class Convergence:
         if model.spec.steady:
             return self._steady_sensitivity(last)
         x, T = tuple(last.solved.points.T), last.problem.T
-        if model.source or model.flux or (model.smooth and model.boundary):
+        if model.source or model.flux or model.robin or (model.smooth and model.boundary):
             return None
         # With no source or moving boundary, a factor only changes the clock.
         return last.means(np.asarray(model.exact(x, (1 + _NUDGE) * T) - last.exact) / _NUDGE)
@@ -119,7 +120,7 @@ class Convergence:
     def _steady_sensitivity(self, last: Errors) -> Array | None:
         """Where the source is the only datum, the solution goes like factor^(−1/(p−1))."""
         model = self.model
-        if model.data.keys() - {"coefficient"} != {"source"}:
+        if model.data.keys() - {"coefficient"} != {"source"} or not model.spec.is_plain:
             return None
         level = last.exact.mean() * model.spec.boundary.closed
         return last.means((level - last.exact) / (model.spec.p - 1))
@@ -141,6 +142,7 @@ class Convergence:
         self._noise.append(noise(errors.height) + _LEAST_NOISE)
         of_height = self._gross_only or model.brief
         peak = errors.largest if of_height else sup(errors.error) / errors.effect
+        peak = errors.mean if model.steep_front else peak
         return adapter.level(
             h, errors.means(errors.error), self._floor + noise(errors.effect), peak
         )
@@ -227,7 +229,7 @@ def _is_the_same_in_more_steps(found: Convergence) -> bool:
     """
     last, p = found.errors[-1], found.adapter.p
     slower = STRETCH * max(STEPS_TO_CONVERGE * last.problem.h / last.problem.T, 1)
-    if math.log10(slower) > _MOST_DECADES * abs(p - 2):
+    if not found.model.spec.is_plain or math.log10(slower) > _MOST_DECADES * abs(p - 2):
         return False
     slowed = rescaled(found.model, slower ** (1 / (2 - p)))
     refinement = found.ladder.refinements[len(found.errors) - 1]

@@ -1,7 +1,9 @@
 """The runs of the generic problem, which the checks of the interior and of the sides share.
 
 A case holds the `draw` of its data, the `roles` of the sides under mixed conditions, and whether
-the run is `long`. A brief run is sharp and cheap. A long one shows what takes time: data that are
+the run is `long`. For a stated equation it may name another `regime`.
+
+A brief run is sharp and cheap. A long one shows what takes time: data that are
 not updated, and a wall that lets go.
 """
 
@@ -14,6 +16,7 @@ from plapverify.adapters.solver import Solver
 from plapverify.check import Depth, Request
 from plapverify.equation.generic import DRAW_SIZE, USUAL_DRAW, generic, role_patterns
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
+from plapverify.equation.regimes import tuned
 from plapverify.evidence.outcome import Case
 from plapverify.studies.ladder import Ladder, budget
 from plapverify.studies.residuals import briefly, late
@@ -27,7 +30,8 @@ _WIDENING_HALVINGS = {1: 8, 2: 4, 3: 3}
 def needs_a_long_run(spec: ProblemSpec, depth: Depth) -> bool:
     """For data that change in time, and where no exact solution can be posed for long enough."""
     moving = spec.source == "transient" or spec.boundary.varies
-    return depth == Depth.EVERY and not spec.steady and (moving or spec.domain.fixed)
+    lacks_exact = spec.domain.fixed or not spec.is_plain
+    return depth == Depth.EVERY and not spec.steady and (moving or lacks_exact)
 
 
 def cases(spec: ProblemSpec, request: Request, long: bool = False) -> Iterator[Case]:
@@ -38,6 +42,7 @@ def cases(spec: ProblemSpec, request: Request, long: bool = False) -> Iterator[C
 
 def model_of(spec: ProblemSpec, case: Case) -> ModelProblem:
     spec = spec.holding(role_patterns(spec.boundary)[case.get("roles", 0)])
+    spec = tuned(spec, case["regime"]) if "regime" in case else spec
     draw = case.get("draw", USUAL_DRAW)
     if spec.steady:  # it may be exported, before anything is known of the solver's own region
         return generic(replace(spec, ball=None), draw)
@@ -53,4 +58,7 @@ def ladder_of(solver: Solver, case: Case) -> Ladder:
 
 
 def data_of(case: Case) -> str:
-    return "smooth and without symmetry" + (", over a long run" if case.get("long") else "")
+    regime = f", {case['regime']}" if "regime" in case else ""
+    return f"smooth{regime} and without symmetry" + (
+        ", over a long run" if case.get("long") else ""
+    )

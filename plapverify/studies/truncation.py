@@ -7,9 +7,8 @@ import numpy as np
 
 from plapverify.adapters.stepper import Stepper
 from plapverify.arrays import Array, mesh, sup, trim
-from plapverify.equation.flux import power_law
+from plapverify.equation.equation import Property, state
 from plapverify.equation.functions import CRITICAL, Probe
-from plapverify.equation.scales import natural_step
 from plapverify.evidence.refinement import Level
 
 JUDGED = (3, 5, 3)  # nodes per axis: not square, so that the order of the axes matters
@@ -32,6 +31,7 @@ class Truncation:
     found: Array
     exact: Array
     sensitivity: float  # the size of Δ_p u, in the units of the level's errors
+    reaction: float = 0.0  # that of c
 
 
 def on_patches(
@@ -42,8 +42,7 @@ def on_patches(
     Round-off, the number format or the budget ends it. `source` adds an f of that many times the
     size of Δ_p u.
     """
-    p, critical = stepper.p, probe.name in CRITICAL
-    size = (p - 1) * abs(probe.slope) ** (p - 1) * probe.curvature
+    equation, critical, size = stepper.equation, probe.name in CRITICAL, _size(stepper, probe)
     if not stepper.fits(start / 2**_FEWEST_LEVELS):
         start *= 8  # a narrow format leaves too few finer grids at a large p
     for count, h in enumerate(stepper.ladder(start, widest)):
@@ -54,17 +53,38 @@ def on_patches(
             continue
         x = stepper.patch(h, JUDGED[: stepper.dim])
         inner = [trim(xk, halo) for xk in x]
-        u, diffusion = probe(x), probe.jet(inner).p_laplacian(p)
+        u = probe(x)
+        at = state((), stepper.value + trim(u, halo))
+        diffusion, reaction = equation.divergence(probe.jet(inner), at), equation.term("c", at)
         slope = abs(probe.slope) * (1.0 if critical else stiffening(stepper, h, probe))
-        rounding = _rounding(stepper, h, slope) * sup(u) / (abs(probe.slope) * probe.curvature)
+        height = sup(u) + abs(stepper.value)
+        rounding = _rounding(stepper, h, slope) * height * _stiffness(stepper, probe) / size
+        rounding += stepper.eps * sup(reaction) / size
         if rounding > 10 * stepper.eps**0.5 and count >= _FEWEST_LEVELS:
             return
         f = source * size * _tilt(u.shape)
-        exact = diffusion + trim(f, halo)
+        exact = diffusion - reaction + trim(f, halo)
         (found,) = stepper.rates([u], h, slope, f if source else None)
         level = stepper.level(h, ((found - exact) / size).ravel(), floor + rounding)
         points = np.reshape(inner, (stepper.dim, -1)).T
-        yield Truncation(level, points, found, exact, sup(diffusion) / size)
+        yield Truncation(level, points, found, exact, sup(diffusion) / size, sup(reaction) / size)
+
+
+def _stiffness(stepper: Stepper, probe: Probe) -> float:
+    """The diffusivity along the gradient, at the centre of the patch."""
+    equation, at = stepper.equation, state((), stepper.value + probe.offset)
+    if equation.has(Property.POWER_LAW):
+        return float((stepper.p - 1) * abs(probe.slope) ** (stepper.p - 2))
+    return float(equation.stiffness(abs(probe.slope), at))
+
+
+def _size(stepper: Stepper, probe: Probe) -> float:
+    """That of the diffusion. A plane has none if D is free of u, and then shows the reaction."""
+    equation, at = stepper.equation, state((), stepper.value + probe.offset)
+    drift = abs(float(equation.term("D_u", at, abs(probe.slope)))) * probe.slope**2
+    if probe.name == "plane" and (reaction := abs(float(equation.term("c", at)))):
+        return reaction + drift
+    return _stiffness(stepper, probe) * abs(probe.slope) * probe.curvature + drift
 
 
 def on_tori(
@@ -75,7 +95,7 @@ def on_tori(
     A periodic function has critical points, where any scheme converges slowly. So its answers are
     compared in the weak sense, against a few smooth periodic functions.
     """
-    p, dim, n = stepper.p, stepper.dim, 16
+    equation, dim, n = stepper.equation, stepper.dim, 16
     while n <= _PERIODIC_NODES[dim] and stepper.fits(h := 2 * np.pi / n, abs(probe.slope)):
         x = np.array(mesh([h * np.arange(n, dtype=np.float64)] * dim))
         waves = [np.ones(dim), *np.diag(np.arange(2.0, dim + 2))]
@@ -86,15 +106,18 @@ def on_tori(
         ]
         heights = probe.slope / dim**0.5 * np.array([0.7, *[0.1 / dim] * dim])
         u = probe.offset + np.tensordot(heights, tests, 1)
-        flux = power_law(p)(np.tensordot(heights, slopes, 1))
+        at = state((), stepper.value + u)
+        flux, c = equation.flux(np.tensordot(heights, slopes, 1), at), equation.term("c", at)
         diffusion = np.array([-(flux * slope).sum(axis=-1).mean() for slope in slopes])
         size = sup(diffusion)
         f = source * size * _tilt(u.shape)
         (rate,) = stepper.rates([u], h, abs(probe.slope), f if source else None)
-        found = np.array([((rate - f) * test).mean() for test in tests])
+        found = np.array([((rate + c - f) * test).mean() for test in tests])
         rounding = _rounding(stepper, h, abs(probe.slope)) * sup(u) / abs(probe.slope)
         level = Level(h, (found - diffusion) / size, floor + rounding)
-        yield Truncation(level, np.arange(len(tests), dtype=float)[:, None], found, diffusion, 1.0)
+        numbers = np.arange(len(tests), dtype=float)[:, None]
+        reaction = max(abs((c * test).mean()) for test in tests) / size
+        yield Truncation(level, numbers, found, diffusion, 1.0, reaction)
         n *= 2
 
 
@@ -115,5 +138,7 @@ def _rounding(stepper: Stepper, h: float, slope: float) -> float:
     second_difference = 8 * stepper.dim * stepper.eps / h**2
     if not stepper.has_own_step:
         return second_difference
-    shortness = natural_step(h, stepper.p, stepper.dim, slope) / stepper.probing_step(h, slope)
+    shortness = stepper.equation.natural_step(h, stepper.dim, slope) / stepper.probing_step(
+        h, slope
+    )
     return second_difference * shortness

@@ -1,6 +1,7 @@
 """Model-written subjects that measure the harness: it must pass SOUND and fail FAULTY.
 
-Those in `informed`, `pitfalls` and `wider` were written with the checks in view, and the others
+Those in `informed`, `pitfalls`, `wider` and `stated` were written with the checks in view, and
+the others
 from the contract alone. The checks have since been tuned on all of them.
 """
 
@@ -18,6 +19,7 @@ from tests.subjects import (
     sound_operators,
     sound_solvers,
     sound_steps,
+    stated,
     textbook,
     wider,
 )
@@ -25,7 +27,7 @@ from tests.subjects.fault import Fault
 
 __all__ = ["FAULTY", "SOUND", "Fault"]
 
-_MIXED = (textbook, informed, pitfalls, wider, reported)
+_MIXED = (textbook, informed, pitfalls, wider, stated, reported)
 
 SOUND: dict[str, Subject] = {
     name: replace(subject, name=name)
