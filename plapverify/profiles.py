@@ -16,6 +16,7 @@ class Profile:
     widest: Mapping[int, int]  # per dimension, the widest stencil that is followed, in nodes
     thorough: bool  # it also poses the problems that others cover
     deeper: int  # further levels of a convergence study
+    frugal: bool = False  # the verdict is known, so no study goes beyond its usual grids
 
 
 PROFILES = {

@@ -8,10 +8,12 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 from plapverify.cli.outcome import DEFAULT_OUT, publish, writable
-from plapverify.engine.config import options_in, read_config
+from plapverify.engine.config import count_of_jobs, options_in, read_config
 from plapverify.engine.hosts import hosted
 from plapverify.engine.options import Options
-from plapverify.errors import InputError
+
+# With `--jobs auto`, a run that ends within these seconds would not repay the start of processes.
+ALONE_SECONDS = 3.0
 
 
 def run_check(arguments: Namespace) -> int:
@@ -19,8 +21,8 @@ def run_check(arguments: Namespace) -> int:
     if "jobs" in arguments:
         settings.pop("scheduler", None)
     options = options_in(settings)
-    if settings.setdefault("jobs", 1) < 1:
-        raise InputError(f"jobs={settings['jobs']}: must be at least 1")
+    alone = ALONE_SECONDS if settings.get("jobs") == "auto" else 0.0
+    settings["jobs"] = count_of_jobs(settings.get("jobs", 1))
 
     with hosted(arguments.target, options) as host:
         # The target is loading meanwhile.
@@ -35,11 +37,11 @@ def run_check(arguments: Namespace) -> int:
             run.find_dims()
             with (
                 _executor(settings, options) as pool,
-                Progress(len(run.tasks), serial=pool is None) as progress,
+                Progress(
+                    len(run.tasks), run.pending, host.current_call, serial=pool is None
+                ) as progress,
             ):
-                if pool:
-                    host.close()
-                run.execute(pool, progress)
+                run.execute(pool, progress, alone)
     return publish(run.report(), out, baseline, options.replay_flags)
 
 

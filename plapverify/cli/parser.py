@@ -90,7 +90,8 @@ def _add_run_flags(parser: ArgumentParser) -> None:
     flag("--fail-fast", action="store_true", help="stop at the first failure")
     _add_subject_flags(parser)
     where = parser.add_mutually_exclusive_group().add_argument
-    where("--jobs", metavar="N", type=int, help="processes to spread the checks over; default: 1")
+    jobs = "processes to spread the checks over; auto: all cores, if the run is long; default: 1"
+    where("--jobs", metavar="N|auto", type=lambda n: int(n) if n.isdecimal() else n, help=jobs)
     where("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send the checks to")
 
 

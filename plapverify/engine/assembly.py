@@ -6,6 +6,7 @@ from dataclasses import replace
 from plapverify.adapters import ADAPTERS
 from plapverify.adapters.base import equation_of
 from plapverify.adapters.solver import Solver
+from plapverify.checks import CHECKS
 from plapverify.diagnosis import advised, diagnose
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task
@@ -19,6 +20,7 @@ from plapverify.report.model import (
     versions_in_use,
 )
 from plapverify.subject.declaration import Declaration
+from plapverify.wording import listed
 
 
 def assemble(
@@ -32,6 +34,7 @@ def assemble(
     expected = options.expected_failures
     checks = tuple(excused(advised(result), expected) for result in results)
     unjudged = _unjudged_order(declaration, checks)
+    unjudged += [] if options.select else _unjudged_claims(declaration, checks)
     unjudged += [] if options.ps else _unjudged_ps(declaration, checks)
     # A selection leaves checks out on purpose, and with them the data that only they would see.
     strict = needs_every_datum and not options.select
@@ -57,6 +60,16 @@ def _unjudged_ps(declaration: Declaration, checks: Sequence[CheckResult]) -> lis
         f"No p under {least:g} was checked. To try the lowest that is declared, add `--p {low:g}`."
     )
     return [note] if low < least and "p" in equation_of(declaration, low).uses("D", "c") else []
+
+
+def _unjudged_claims(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:
+    """A pass would otherwise seem to confirm them. A failure leaves checks out anyway."""
+    needs = {check.name: check.claims for check in CHECKS}
+    judged = {claim for c in checks if c.status != "skipped" for claim in needs[c.check]}
+    claims = [f'"{claim}"' for claim in declaration.claims if claim not in judged]
+    if not claims or any(check.status == "fail" for check in checks):
+        return []
+    return [f"Claimed, but not judged, since no check applies here: {listed(claims)}."]
 
 
 def _unjudged_order(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:

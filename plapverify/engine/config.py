@@ -40,10 +40,22 @@ def options_in(settings: dict[str, Any]) -> Options:
     return Options(**given, overrides={key: settings.get(key) for key in FLAGS})
 
 
+def count_of_jobs(jobs: object) -> int:
+    """The number of processes. "auto" means one for each core that this process may use."""
+    if jobs == "auto":
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if type(jobs) is not int or jobs < 1:
+        raise InputError(f'jobs={jobs!r}: must be a count of at least 1, or "auto"')
+    return jobs
+
+
 def _validate(table: dict[str, Any]) -> None:
     for key, value in table.items():
         if key not in RUN_KEYS + COMMAND_KEYS:
             raise InputError(f"unknown key {key!r}; known: {', '.join(RUN_KEYS + COMMAND_KEYS)}")
-        if key in COMMAND_KEYS and type(value) is not (int if key == "jobs" else str):
-            raise InputError(f"{key}={value!r}: must be a {'count' if key == 'jobs' else 'string'}")
+        if key == "jobs":
+            count_of_jobs(value)
+        elif key in COMMAND_KEYS and not isinstance(value, str):
+            raise InputError(f"{key}={value!r}: must be a string")
     options_in(table)

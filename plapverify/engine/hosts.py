@@ -83,6 +83,10 @@ class RunHost:
             return self._host.run(Calls.doubt, result.entry)
         return None
 
+    def current_call(self) -> tuple[int, str] | None:
+        """The number and the text of the call that a worker is busy with. Any thread may ask."""
+        return self._host.current_call() if isinstance(self._host, IsolatedHost) else None
+
     def close(self) -> None:
         """End the worker, if there is one. The next use starts another."""
         if isinstance(self._host, IsolatedHost):

@@ -97,7 +97,8 @@ def plan(
         for task in _tasks(declaration, profile, entry, dim, chosen_ps)
     ]
     places = {task.place for task in tasks}
-    order = sorted(places, key=lambda place: (ENTRIES.index(place[0]), *place[1:]))
+    # At p = 2 a solve needs no iteration, so a fault that shows there is found at the least cost.
+    order = sorted(places, key=lambda at: (ENTRIES.index(at[0]), at[1], at[2] != 2, at[2]))
     return tuple(
         task
         for place in order

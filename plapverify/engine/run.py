@@ -1,6 +1,7 @@
 """One run: a subject's plan, the results as they come, and the report of them."""
 
 import os
+import time
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -17,7 +18,7 @@ from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
 from plapverify.engine.result_log import ResultLog
 from plapverify.engine.selection import needed, selected
-from plapverify.engine.spreading import Assignment, spread
+from plapverify.engine.spreading import Assignment, batches, spread
 from plapverify.engine.trials import AdapterCache, not_run
 from plapverify.errors import InputError
 from plapverify.evidence.outcome import Case
@@ -61,13 +62,26 @@ class Run:
             self.result(Task.from_id(task.after))
         return self._log.settle(task, partial(self._assignment.compute, self._host, self._adapters))
 
-    def execute(self, executor: Executor | None = None, watcher: Watcher | None = None) -> None:
-        """Run every task, here or on `executor`, and then look for a truer declaration."""
-        if executor is None:
-            self._settle(self.result, watcher)
-        else:
-            with spread(executor, self._assignment, self.tasks, self._log) as result:
-                self._settle(result, watcher)
+    def pending(self) -> list[Task]:
+        """The tasks that are still to be run, as far as the results so far tell."""
+        return [
+            t for t in self.tasks if t.id not in self._log.results and not self._log.obstacle(t)
+        ]
+
+    def execute(
+        self, executor: Executor | None = None, watcher: Watcher | None = None, alone: float = 0.0
+    ) -> None:
+        """Run every task, and then look for a truer declaration.
+
+        The tasks that are left after `alone` seconds go to `executor`, if there is one.
+        """
+        work, goes_on, start = batches(self.tasks), True, time.monotonic()
+        while work and goes_on and (executor is None or time.monotonic() - start < alone):
+            goes_on = self._settle(work.pop(0), self.result, watcher)
+        if work and goes_on and executor:
+            self._host.close()
+            with spread(executor, self._assignment, work, self._log) as result:
+                self._settle([task for batch in work for task in batch], result, watcher)
         report = self.report()
         if report.own_verdict != "pass" and report.complete and not self._options.fail_fast:
             changes = amendment(report, self._attempt)
@@ -78,11 +92,15 @@ class Run:
         run = Run(self._subject, self._host.amended(options), options)
         run._plan(self._declaration.dims)
         run.tasks = tuple(task for task in run.tasks if ids is None or task.id in ids)
-        run._settle(run.result, None)
+        run._assignment = replace(run._assignment, explains=not briefly)
+        run._settle(run.tasks, run.result, None)
         return run.report()
 
-    def _settle(self, result: Callable[[Task], CheckResult], watcher: Watcher | None) -> None:
-        for task in self.tasks:
+    def _settle(
+        self, tasks: Sequence[Task], result: Callable[[Task], CheckResult], watcher: Watcher | None
+    ) -> bool:
+        """Whether the run goes on after these tasks."""
+        for task in tasks:
             if watcher:
                 watcher.begins(task)
             settled = result(task)
@@ -92,7 +110,8 @@ class Run:
                 if self._options.fail_fast:
                     self._stopped = f"The run stopped at the first failure, {task.id}."
                     self._notes.append(self._stopped)
-                    return
+                    return False
+        return True
 
     def lack_of_evidence(self) -> str:
         """Why no pass is earned, if no single check says so. Runs only the tasks that can tell."""

@@ -4,9 +4,9 @@ import os
 import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -32,10 +32,22 @@ class Assignment:
     options: Options
     saved: Mapping[str, Sequence[Case]]
     folder: str  # where a target is looked for
+    explains: bool = True  # false where only the verdict matters
 
-    def compute(self, host: RunHost, adapters: AdapterCache, task: Task) -> CheckResult:
+    def compute(
+        self, host: RunHost, adapters: AdapterCache, task: Task, frugal: bool
+    ) -> CheckResult:
         options, saved = self.options, self.saved.get(task.id, ())
-        check = partial(run_task, adapters, task, options.profile, options.seed, saved)
+        check = partial(
+            run_task,
+            adapters,
+            task,
+            options.profile,
+            options.seed,
+            saved,
+            frugal=frugal,
+            explains=self.explains,
+        )
         return check() if excuse(task, options.expected_failures) else host.judge(check)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -50,6 +62,17 @@ class Assignment:
             ) from None
 
 
+@dataclass
+class Computed:
+    """The results of a batch, by id and by whether they were computed frugally.
+
+    It is no bare dictionary, which Dask would weigh by sampling it with the `random` module. If
+    another thread draws data meanwhile, Hypothesis takes that for randomness in a strategy.
+    """
+
+    results: dict[tuple[str, bool], CheckResult] = field(default_factory=dict)
+
+
 def batches(tasks: Iterable[Task]) -> list[Batch]:
     """Runs of tasks that share a contract check, and with it their measurements."""
     return [list(batch) for _, batch in groupby(tasks, lambda task: task.after or task.id)]
@@ -57,40 +80,63 @@ def batches(tasks: Iterable[Task]) -> list[Batch]:
 
 @contextmanager
 def spread(
-    executor: Executor, assignment: Assignment, tasks: Iterable[Task], log: ResultLog
+    executor: Executor, assignment: Assignment, work: Sequence[Batch], log: ResultLog
 ) -> Iterator[Callable[[Task], CheckResult]]:
-    """Submits all batches, and yields the function that settles the next task."""
+    """Submits all batches, and yields the function that settles the next task.
+
+    A batch knows the results that were settled when it was sent. So it is sent again if a later
+    failure changes what a serial run would compute.
+    """
+    numbers = {task.id: number for number, batch in enumerate(work) for task in batch}
+    futures: dict[int, Future[Computed]] = {}
+    frugal_in: dict[int, list[bool]] = {}
+
+    def send(number: int) -> None:
+        frugal_in[number] = [*map(log.is_frugal, work[number])]
+        futures[number] = executor.submit(run_batch, assignment, work[number], log.copy())
+
+    def fetch(task: Task, frugal: bool) -> CheckResult:
+        number = numbers[task.id]
+        if futures[number].cancelled() or (task.id, frugal) not in futures[number].result().results:
+            send(number)
+        return futures[number].result().results[task.id, frugal]
+
+    def result(task: Task) -> CheckResult:
+        settled = log.settle(task, fetch)
+        for number in range(numbers[task.id] + 1, len(work)) if settled.status == "fail" else ():
+            if all(map(log.obstacle, work[number])):
+                futures[number].cancel()
+            elif frugal_in[number] != [*map(log.is_frugal, work[number])]:
+                futures[number].cancel()
+                send(number)
+        return settled
+
     # Threads that silence the subject's warnings at the same time can restore the wrong filters.
     with warnings.catch_warnings():
-        jobs = [(batch, executor.submit(run_batch, assignment, batch)) for batch in batches(tasks)]
-        futures = {task.id: future for batch, future in jobs for task in batch}
-
-        def result(task: Task) -> CheckResult:
-            settled = log.settle(task, lambda task: futures[task.id].result()[task.id])
-            if settled.status == "fail":
-                for batch, future in jobs:
-                    if all(map(log.obstacle, batch)):
-                        future.cancel()
-            return settled
-
         try:
+            for number in range(len(work)):
+                send(number)
             yield result
         finally:
-            for _, future in jobs:
+            for future in futures.values():
                 future.cancel()
 
 
-def run_batch(assignment: Assignment, batch: Batch) -> dict[str, CheckResult]:
+def run_batch(assignment: Assignment, batch: Batch, log: ResultLog) -> Computed:
     """Runs on the executor, which need not know how to close a host."""
     folder = assignment.folder if os.path.isdir(assignment.folder) else None
     with hosted(assignment.subject, assignment.options, folder) as host:
-        compute = partial(assignment.compute, host, AdapterCache(host))
-        log = ResultLog(assignment.options.expected_failures)
+        adapters, computed = AdapterCache(host), Computed()
+
+        def compute(task: Task, frugal: bool) -> CheckResult:
+            computed.results[task.id, frugal] = assignment.compute(host, adapters, task, frugal)
+            return computed.results[task.id, frugal]
+
         for task in batch:
             log.settle(task, compute)
             if log.failures and assignment.options.fail_fast:
                 break
-        return log.results
+        return computed
 
 
 def _unpack(data: bytes) -> Assignment:

@@ -41,7 +41,14 @@ class AdapterCache:
 
 @np.errstate(all="ignore")  # a faulty subject's values overflow in our arithmetic too
 def run_task(
-    adapters: AdapterCache, task: Task, profile: str, seed: int, saved: Sequence[Case] = ()
+    adapters: AdapterCache,
+    task: Task,
+    profile: str,
+    seed: int,
+    saved: Sequence[Case] = (),
+    *,
+    frugal: bool = False,
+    explains: bool = True,
 ) -> CheckResult:
     if reason := task.definition.excuse(adapters.host.declaration, task.p):
         return not_run(task, reason)
@@ -49,12 +56,12 @@ def run_task(
     trials = [_saved_trial(adapter, task, case) for case in saved]
     if not any(trial.failed for trial in trials):
         # Saved cases that pass leave no trace, so that figures do not depend on them.
-        request = Request(
-            profile_named(profile), task.variant, task.depth, partial(drawn, seed=seed)
-        )
+        budgets = replace(profile_named(profile), frugal=frugal)
+        request = Request(budgets, task.variant, task.depth, partial(drawn, seed=seed))
         task_seed = seed * 2**32 + zlib.crc32((task.after or "").encode())
         trials = list(_fresh_trials(adapter, task.method, request, task_seed))
-    return replace(_result(task, trials, adapter), seconds=time.perf_counter() - start)
+    result = _result(task, trials, adapter if explains else None)
+    return replace(result, seconds=time.perf_counter() - start)
 
 
 @np.errstate(all="ignore")
@@ -128,8 +135,9 @@ def _faulted(fault: SubjectFault) -> Outcome:
 def _result(task: Task, trials: Sequence[Trial], adapter: Adapter | None) -> CheckResult:
     outcomes = [trial.outcome for trial in trials] or [Outcome("skipped", "No case applies.")]
     failure = min((t for t in trials if t.failed), key=lambda trial: trial.size, default=None)
-    if failure and adapter:
-        shown = _explained(task, failure, adapter, _with_worst(failure.outcome, outcomes))
+    if failure:
+        shown = _with_worst(failure.outcome, outcomes)
+        shown = _explained(task, failure, adapter, shown) if adapter else shown
     else:
         rank = {"inconclusive": 2, "pass": 1}
         shown = max(outcomes, key=lambda o: (rank.get(o.status, 0), round(o.used or 0, 6)))

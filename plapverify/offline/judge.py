@@ -56,7 +56,7 @@ def judge(folder: Path) -> Report:
         return replace(found, counterexample=None)  # there is no target to replay it on
 
     log = ResultLog()
-    results = [log.settle(task, result) for task in work]
+    results = [log.settle(task, lambda task, _: result(task)) for task in work]
     notes = ["Judged from files, so no guarantee was checked.", *_rounding_note(answers)]
     if strangers:
         notes.append(f"Ignored, since they are not named for this export: {_some(strangers)}.")

@@ -68,6 +68,11 @@ class CheckResult:
         """That of its cause. A stored report may name one that this release does not know."""
         return next((kind for kind in Kind if self.cause and kind == self.cause.kind), None)
 
+    @property
+    def gave_up(self) -> bool:
+        """Whether it failed because the subject raised an exception, crashed or hung."""
+        return self.status == "fail" and bool(self.kind and self.kind.gives_no_result)
+
 
 @dataclass(frozen=True)
 class Coverage:
@@ -171,6 +176,7 @@ class Report:
         """Does it solve the right equation, and keep its guarantees? None where not judged.
 
         An excused failure leaves the verdict a pass, but the answer to its question is "fail".
+        A subject that only gave up fails, but leaves that answer "inconclusive".
         """
         equation = self._equation()
         guarantees = self.statuses("guarantees")
@@ -192,8 +198,15 @@ class Report:
 
     def statuses(self, question: str) -> set[Status]:
         """The statuses of the judged checks. A broken contract counts against the equation."""
+        checks = (check for check in self._asking(question) if check.status != "skipped")
+        return {"inconclusive" if check.gave_up else check.status for check in checks}
+
+    def given_up(self, question: str) -> list[CheckResult]:
+        return [check for check in self._asking(question) if check.gave_up]
+
+    def _asking(self, question: str) -> list[CheckResult]:
         asked = ("contract", "equation") if question == "equation" else (question,)
-        return {check.status for check in self.checks if check.question in asked} - {"skipped"}
+        return [check for check in self.checks if check.question in asked]
 
     def excused(self, question: str) -> bool:
         """Whether checks of this question failed, and all of those failures were expected."""

@@ -35,6 +35,8 @@ def answers(report: Report) -> Iterator[tuple[str, str | None, str]]:
             words = "not as declared"
         elif answer == "fail" and report.excused(question):
             words += ", as expected"
+        elif answer == "inconclusive" and report.given_up(question):
+            words += ", since it gave up"
         yield _QUESTIONS[question], answer, words
 
 
@@ -49,6 +51,12 @@ def caveats(report: Report) -> list[str]:
     """Paragraphs on what the run left unproven, where no single check says so."""
     if not report.complete:
         return ["The run stopped early, so this report is partial."]
+    if report.answers["equation"] == "inconclusive" and (given_up := report.given_up("equation")):
+        unsettled = {check.place for check in report.checks if check.status == "inconclusive"}
+        unsettled |= {check.place for check in given_up}
+        right = [c for c in report.coverage or () if c.sufficient and c.place not in unsettled]
+        where = f"It solves the right equation for {text.places(right)}. " * bool(right)
+        return [f"{where}It gave no result for {text.places(given_up)}."]
     if report.gaps and report.answers["equation"] == "inconclusive":
         alike = grouped(
             report.gaps,
@@ -113,9 +121,22 @@ def evidence(report: Report) -> dict[str, str]:
             facts["Guarantees"] = _guarantees(judged)
         if tolerance := report.declaration.tolerance:
             facts["Tolerance"] = f"A relative error of {tolerance:g} was declared and is accepted."
+    facts["Skipped"] = _unsupported(report)
     if report.fit:
         facts["Best fit"] = _fit(report.fit)
     return {label: fact for label, fact in facts.items() if fact}
+
+
+def _unsupported(report: Report) -> str:
+    """The checks that the stated equation does not support, under each reason."""
+    skipped = (check for check in report.checks if check.status == "skipped")
+    reasons = grouped(skipped, lambda check: check.message.removesuffix("."))
+    clauses = [
+        f"{', '.join(dict.fromkeys(check.check for check in checks))}, as t{reason[1:]}"
+        for reason, checks in reasons.items()
+        if reason.lower().startswith("the stated equation")
+    ]
+    return "; ".join(clauses) + "." * bool(clauses)
 
 
 def datum_in_words(name: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from plapverify.causes import Kind
 from plapverify.equation.model_problem import ProblemSpec
-from plapverify.errors import SubjectFault
+from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.outcome import Case
 from plapverify.evidence.refinement import Level
 from plapverify.profiles import Profile
@@ -14,12 +14,14 @@ from plapverify.profiles import Profile
 # when the evidence is unclear.
 _HALVINGS = {1: (4, 5), 2: (2, 3), 3: (2, 3)}
 _FEWEST_GRIDS = 3
+NOT_PURSUED = "The usual grids leave it open, and finer ones would not change the verdict."
 
 
 def budget(dim: int, profile: Profile) -> Case:
     """The part of a case that says how far to refine."""
     usual, most = _HALVINGS[dim]
-    return {"usual": min(usual + profile.deeper, most), "most": most + profile.deeper * (dim < 3)}
+    grids = {"usual": min(usual + profile.deeper, most), "most": most + profile.deeper * (dim < 3)}
+    return grids | ({"frugal": True} if profile.frugal else {})
 
 
 @dataclass
@@ -30,6 +32,7 @@ class Ladder:
     usual: int
     fewest: int = _FEWEST_GRIDS
     is_fixed: bool = False  # nothing else can be asked of the subject
+    is_frugal: bool = False  # the study is given up if it needs the optional grids
     timeout: SubjectFault | None = None  # that ended it early
 
     @classmethod
@@ -45,7 +48,8 @@ class Ladder:
             return replace(cls.scattered(most + (dim < 3)), usual=_FEWEST_GRIDS)
         # In 2-D each grid costs over ten times the last, so a very coarse one is worth having.
         first = -1 if dim == 2 and not spec.domain.own else 0
-        return cls([2.0**k for k in range(first, most + 1)], usual - first + 1)
+        refinements = [2.0**k for k in range(first, most + 1)]
+        return cls(refinements, usual - first + 1, is_frugal="frugal" in case)
 
     @classmethod
     def scattered(cls, halvings: int) -> "Ladder":
@@ -60,6 +64,8 @@ class Ladder:
     def levels(self, measure: Callable[[float], Level | None]) -> Iterator[Level]:
         """A fine grid that takes too long ends the study, since slow is not wrong."""
         for count, refinement in enumerate(self.refinements):
+            if self.is_frugal and count >= self.usual:
+                raise NotApplicable(NOT_PURSUED)
             try:
                 level = measure(refinement)
             except SubjectFault as fault:

@@ -64,6 +64,9 @@ class IsolatedHost:
         lent = [*map(lender.lend, args)], {key: lender.lend(v) for key, v in kwargs.items()}
         return cast(T, self._ask((job, *lent), lender.answer))
 
+    def current_call(self) -> tuple[int, str] | None:
+        return worker.current_call() if (worker := self._worker) else None
+
     def close(self, grace: float = 2.0) -> None:
         """End the worker. The next use starts another."""
         worker, self._worker, self._lender, self.ready = self._worker, None, None, False

@@ -83,6 +83,12 @@ class Worker:
             raise self._cause_of_end()
         return reply
 
+    def current_call(self) -> tuple[int, str] | None:
+        with suppress(ValueError):  # the logbook is closed
+            latest = self._logbook.latest()
+            return latest if self._waiting_since not in (None, latest[0]) else None
+        return None
+
     def close(self, grace: float = 0.0) -> None:
         """End the worker, after `grace` seconds for its exit handlers."""
         try:

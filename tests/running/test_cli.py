@@ -53,9 +53,9 @@ def test_saved_cases_reach_their_check(target, cli, monkeypatch):
     failed = {check["id"] for check in written()["checks"] if check["status"] == "fail"}
     tried, run_task = set(), spreading.run_task
 
-    def spy(adapters, task, profile, seed, saved):
+    def spy(adapters, task, profile, seed, saved, **how):
         tried.update(task.id for _ in saved)
-        return run_task(adapters, task, profile, seed, saved)
+        return run_task(adapters, task, profile, seed, saved, **how)
 
     monkeypatch.setattr(spreading, "run_task", spy)
     assert cli("check", target("mine = sound"), *FEW, "--cases", "plapverify-report/cases")[0] == 0
@@ -77,9 +77,9 @@ def test_a_subject_that_always_hangs_is_given_up_alike_with_any_jobs(target, cli
     words = "check", name, "--dim", 1, "--timeout", 0.3, *(f"--p={p}" for p in range(2, 12))
     assert cli(*words)[0] == 1
     assert len(Path("calls").read_text()) == 3
-    assert "given up" in written()["checks"][-1]["message"]
+    assert "timed out" in written()["checks"][-1]["message"]
     serial = written()
-    assert "given up" in serial["notes"][-1]
+    assert "timed out" in serial["notes"][-1]
     assert cli(*words, "--jobs", 2)[0] == 1
     assert written() == serial
 
@@ -94,6 +94,7 @@ def test_a_subject_that_always_hangs_is_given_up_alike_with_any_jobs(target, cli
         ("check mine.py:mine --p nan", "nan"),
         ("check mine.py:mine --select consistensy", "did you mean 'consistency'"),
         ("check mine.py:mine --jobs 0", "jobs=0"),
+        ("check mine.py:mine --jobs many", "jobs='many'"),
         ("check mine.py:mine --seed -1", "seed=-1"),
         ("check mine.py:mine --timeout 0", "timeout=0.0"),
         ("check mine.py:mine --out mine.py", "cannot write a report in 'mine.py'"),

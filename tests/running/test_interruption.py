@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -50,22 +51,39 @@ def test_a_stopped_run(target, eventually, assert_gone, name, jobs):
         assert jobs > 1 or {c["status"] for c in report["checks"] if c["p"] == 3} == {"pass"}
 
 
-def test_only_a_long_run_shows_progress(capsys, monkeypatch):
-    task = Task.from_id("consistency-operator-1d-p3")
-    with progress.Progress(7, serial=True) as watcher:
-        watcher.begins(task)
-    assert capsys.readouterr() == ("", "")
-    monkeypatch.setattr(progress, "LOG_SECONDS", 0.01)
-    with progress.Progress(7, serial=True) as watcher:
-        watcher.begins(task)
-        time.sleep(0.3)
-    assert f"1/7  {task.id}\n" in capsys.readouterr().err
+TASKS = [Task.from_id(f"consistency-operator-1d-p{p}") for p in (3, 4)]
 
 
-@pytest.mark.parametrize("serial", [True, False])
-def test_a_long_serial_run_suggests_more_processes(serial, capsys, monkeypatch):
-    monkeypatch.setattr(progress, "LOG_SECONDS", 0.01)
-    monkeypatch.setattr(progress, "LONG_SECONDS", 0.0)
-    with progress.Progress(7, serial):
+def watched(capsys, monkeypatch, *, pending=TASKS, serial=True, **seconds):
+    """What is shown of a run that stays in its first task, with these limits."""
+    for name, value in {"TICK_SECONDS": 0.01, **seconds}.items():
+        monkeypatch.setattr(progress, name, value)
+    with progress.Progress(7, lambda: pending, lambda: None, serial) as watcher:
+        watcher.begins(TASKS[0])
         time.sleep(0.3)
-    assert capsys.readouterr().err.count("--jobs") == serial
+    return capsys.readouterr().err
+
+
+def test_only_a_long_run_shows_progress_and_the_time_left(capsys, monkeypatch):
+    assert not watched(capsys, monkeypatch)
+    shown = watched(capsys, monkeypatch, LOG_SECONDS=0.01, _SHORT_SECONDS=0.0)
+    assert re.search(rf"1/7  {TASKS[0].id}  about \d+ s left\n", shown)
+
+
+@pytest.mark.parametrize(("serial", "places"), [(True, 2), (True, 1), (False, 2)])
+def test_more_processes_are_suggested_where_they_help(serial, places, capsys, monkeypatch):
+    shown = watched(capsys, monkeypatch, pending=TASKS[:places], serial=serial, LONG_SECONDS=0.0)
+    assert shown.count("--jobs") == (serial and places > 1)
+
+
+def test_a_slow_call_is_shown_with_its_size(target, cli, monkeypatch):
+    monkeypatch.setattr(progress, "TICK_SECONDS", 0.01)
+    monkeypatch.setattr(progress, "SLOW_SECONDS", 0.1)
+    slow_once = """
+        pauses = [1.0]
+        def mine(u, h, p):
+            time.sleep(pauses.pop() if pauses else 0)
+            return sound(u, h, p)
+    """
+    shown = cli("check", target(slow_once), "--dim", 1, "--p", 3, "--select", "consistency")[1]
+    assert "Calls are slow: operator(u of shape (13,), h=0.11, p=3) has run for" in shown

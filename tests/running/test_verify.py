@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import random
 import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -13,6 +14,8 @@ import pytest
 
 import plapverify as pv
 from plapverify.report.store import load
+from plapverify.studies.ladder import NOT_PURSUED
+from tests.subjects import SOUND
 
 FEW = {"ps": [3], "select": ["consistency"]}
 
@@ -86,6 +89,42 @@ def test_executors_give_the_serial_results(processes):
     assert pv.verify(subject(-1), **options, executor=processes) == serial
 
 
+def test_studies_stop_at_their_usual_grids_once_the_equation_has_failed():
+    """An error that swings with h keeps the evidence unclear, which calls for the finest grids."""
+    cells = {}
+
+    def steady(problem):
+        cells.setdefault(problem.p, set()).update(problem.cells)
+        u = SOUND["steady-shooting"].steady(problem)
+        return u * (2 if problem.p == 2 else 1 + 0.05 * np.cos(2 * np.log2(problem.cells[0])))
+
+    unclear = pv.Subject(steady=steady, dims=(1,), source="steady", p_range=(2, 3))
+    options = {"ps": [2, 3], "select": ["convergence.forced"]}
+    serial = pv.verify(unclear, **options)
+    assert serial.checks[-1].message == NOT_PURSUED
+    after_a_failure = max(cells[3])
+    with ThreadPoolExecutor(2) as threads:
+        assert pv.verify(unclear, **options, executor=threads) == serial
+    pv.verify(unclear, **options | {"ps": [3]})
+    assert max(cells[3]) > after_a_failure
+
+
+def test_dask_weighs_the_results_of_a_batch_without_random_numbers():
+    """Hypothesis would blame its strategies for them, if another thread were drawing data."""
+    sizeof = pytest.importorskip("dask.sizeof").sizeof
+
+    class Weighing(ThreadPoolExecutor):
+        def submit(self, *call):
+            future = super().submit(*call)
+            result, before = future.result(), random.getstate()
+            assert sizeof(result)
+            assert random.getstate() == before
+            return future
+
+    with Weighing(1) as executor:
+        assert len(pv.verify(subject(), ps=[3], executor=executor).checks) > 10
+
+
 @pytest.fixture(scope="module")
 def processes():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -99,12 +138,13 @@ def test_a_subject_that_cannot_travel_is_told_what_to_do(processes):
         pv.verify(stuck, **FEW, executor=processes)
 
 
-def test_isolation_and_jobs_change_no_result(target, cli):
+def test_isolation_and_jobs_change_no_result(target, cli, monkeypatch):
     name = target("mine = pv.Subject(operator=wrong, dims=(1,))")
     words = "check", name, "--p", 2, "--p", 3
     assert cli(*words)[0] == 1
     serial = Path("plapverify-report/report.json").read_text()
-    assert cli(*words, "--jobs", 2)[0] == 1
+    monkeypatch.setattr("plapverify.cli.check.ALONE_SECONDS", 1e-3)  # it changes over midway
+    assert cli(*words, "--jobs", "auto")[0] == 1
     assert Path("plapverify-report/report.json").read_text() == serial
     here = {}
     exec(Path("mine.py").read_text(), here)
