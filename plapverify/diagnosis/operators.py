@@ -223,7 +223,8 @@ def _offset(patches: _Patches) -> Cause | None:
 def _absolute_constant(patches: _Patches) -> Cause | None:
     """Faults that set in at some slope or h."""
     stepper, is_right = patches.stepper, patches.is_right
-    slopes = [fitting_slope(stepper.p, patches.h, slope, stepper.eps) for slope in _SLOPES]
+    practical = map(stepper.moderate, _SLOPES)
+    slopes = [fitting_slope(stepper.p, patches.h, slope, stepper.eps) for slope in practical]
     answers = dict(zip(slopes, map(patches.answers, slopes), strict=True))
     *gentle, high, steep = (answers[slope] for slope in slopes)
     if is_right(steep) and high.misfit <= gentle[-1].misfit + patches.noise:
