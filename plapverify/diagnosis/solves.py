@@ -12,7 +12,6 @@ from plapverify.arrays import sup
 from plapverify.causes import Cause, Kind
 from plapverify.diagnosis import thresholds as at
 from plapverify.diagnosis.changes import cheap_grids, cures, shows, solved_grids, unit_coefficient
-from plapverify.diagnosis.equation import identify
 from plapverify.diagnosis.experiment import Failure, remembered
 from plapverify.diagnosis.misreadings import Solutions, generic_solutions
 from plapverify.equation.boundary import sides_of
@@ -21,6 +20,7 @@ from plapverify.equation.fields import Constant
 from plapverify.equation.model_problem import rescaled
 from plapverify.evidence import sentences
 from plapverify.evidence.fits import multiple
+from plapverify.evidence.rivals import identify
 from plapverify.evidence.weak import WeakTerms
 from plapverify.mesh.walls import NEAR_WALL, wall_distances
 from plapverify.studies.convergence import Convergence

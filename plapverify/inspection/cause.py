@@ -7,9 +7,9 @@ from scipy import sparse
 
 from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
-from plapverify.diagnosis.equation import identify
 from plapverify.equation.flux import length
 from plapverify.evidence.outcome import Picture, picture
+from plapverify.evidence.rivals import identify
 from plapverify.evidence.sentences import other_exponent, scaled
 from plapverify.inspection.bumps import for_map
 from plapverify.inspection.comparison import SLOWEST_ORDER, RunPair, WeakForms
