@@ -143,6 +143,18 @@ class Kind(str, Enum):
     COEFFICIENT = _Traits(
         "coefficient", "k multiplies the whole flux, once, inside the divergence.", rank=Rank.FITTED
     )
+    REACTION = _Traits(
+        "reaction",
+        "The reaction c stands on the left, as in u_t − div(k D ∇u) + c = f. Compare its sign, "
+        "its constants and its powers.",
+        rank=Rank.FITTED,
+    )
+    DIFFUSIVITY = _Traits(
+        "diffusivity",
+        "Print your diffusivity at a few slopes and values, beside the stated formula.",
+        rank=Rank.FITTED,
+    )
+    RADIAL = _Traits("radial", "Look for a factor r in the weights or the fluxes.")
     JACOBIAN = _Traits(
         "jacobian", "The flux's derivative is |∇u|^(p−2) (I + (p − 2) e ⊗ e), with e = ∇u/|∇u|."
     )

@@ -35,7 +35,7 @@ _STOPS_EARLY = "as when an iteration stops before it has converged"
 def other_equation(solver: Solver, failure: Failure) -> Cause | None:
     """The rival equation that the solutions of the generic problem do solve."""
     for each in generic_solutions(solver, failure):
-        if not (named := identify(each.inside.balances, solver.p)):
+        if not (named := identify(each.inside.balances)):
             continue
         k = each.model.coefficient
         if named.kind is not Kind.FACTOR or not named.factor:
@@ -72,7 +72,7 @@ def _first_instant(solver: Solver) -> Cause | None:
     (coarse, _), (fine, misfit) = map(_factor, runs[-2:])
     power = math.log2(coarse / fine) if coarse * fine > 0 and misfit < at.SAME_SHAPE else 0.0
     if not (halves := round(2 * power)) or abs(power - halves / 2) > at.NEAR_HALF:
-        return (named := identify(runs, solver.p)) and _with_equivalents(named, runs[-1])
+        return (named := identify(runs)) and _with_equivalents(named, runs[-1])
     named = sentences.power_of_h(halves / 2, solver.p)
     if solver.is_steady:
         lost = f"takes h^{-halves / 2:g} × the source"
@@ -102,7 +102,7 @@ def later_equation(solver: Evolver, failure: Failure) -> Cause | None:
     if not isinstance(found := failure.evidence, Convergence):
         return None
     snapshots = Solutions(solver, throughout(found.model), cheap_grids(solver.spec)[-2:])
-    named = identify(snapshots.inside.balances, solver.p)
+    named = identify(snapshots.inside.balances)
     return named if named and named.kind in (Kind.FROZEN, Kind.SOURCE, Kind.REGULARISED) else None
 
 
@@ -132,7 +132,7 @@ def _on_shallow_data(solver: Solver, slope: float, seen: str) -> Cause:
     slopes = np.geomspace(1, slope / 100, 2 - round(math.log10(slope) - 2))
     onset = next((float(each) for each in slopes if not _is_right(solver, each)), None)
     runs = [run for r in cheap_grids(solver.spec) if onset and (run := at_once(solver, r, onset))]
-    if runs and (named := identify(runs, solver.p)) and named.kind is Kind.REGULARISED:
+    if runs and (named := identify(runs)) and named.kind is Kind.REGULARISED:
         return named
     absolute = (
         "No regularised flux fits, so look for a stopping test or a threshold that is absolute"

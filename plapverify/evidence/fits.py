@@ -1,22 +1,73 @@
-"""Least-squares fits of other equations to the weak form of a subject's solutions."""
+"""Least-squares fits to the terms of an equation, whatever they were measured on."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from plapverify.arrays import Array, sup
-from plapverify.evidence.weak import WeakTerms
+from plapverify.equation.equation import Equation
+from plapverify.evidence.refinement import Estimate, share_to_go
+from plapverify.evidence.thresholds import FIT_FLOOR
 
-Term = Callable[[WeakTerms], Array]
-
-_SECOND_ORDER = 0.25  # the ratio of errors on halving h, where only two runs are at hand
-_FIRST_ORDER = 0.5
 _SCANNED = 9  # values of a parameter that are tried before the search closes in
 _PRECISION = 1e-4  # of the range of that parameter
+# A fitted number is rounded for as long as that adds no more than these shares of the misfit and
+# of the last refinement's change.
+_ROUNDING_COST = 0.5, 0.1
+_MOST_DIGITS = 4
+_LEAST_NOISE = 1e-9  # of the terms; it keeps the errors of time steps bounded in an exact fit
+
+
+class Measured(Protocol):
+    """The terms of u_t − div(k D ∇u) + c = f on one run, under test functions or at points."""
+
+    @property
+    def equation(self) -> Equation: ...
+
+    @property
+    def storage(self) -> Array:
+        """u_t, or what an operator returned in its place."""
+
+    @property
+    def supply(self) -> Array:
+        """f."""
+
+    @property
+    def size(self) -> float:
+        """That of the diffusion."""
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether the diffusion is the only term, so that a factor on it has no effect."""
+
+    @property
+    def steepest(self) -> float: ...
+
+    def diffusion_of(self, equation: Equation) -> Array:
+        """−div(k D ∇u), with the D of `equation`."""
+
+    def absorption_of(self, equation: Equation) -> Array:
+        """The c of `equation`."""
+
+
+Run = TypeVar("Run", bound=Measured)
+
+
+def driving(run: Measured) -> Array:
+    """f − u_t − c, which the diffusion has to equal."""
+    return run.supply - run.storage - run.absorption_of(run.equation)
+
+
+def stated_diffusion(run: Measured) -> Array:
+    return run.diffusion_of(run.equation)
+
+
+def stated_residual(run: Measured) -> Array:
+    return stated_diffusion(run) - driving(run)
 
 
 def multiple(values: Array, model: Array) -> tuple[float, float]:
@@ -29,64 +80,107 @@ def multiple(values: Array, model: Array) -> tuple[float, float]:
     return c * sizes[0] / sizes[1], float(np.linalg.norm(y - c * x) / np.linalg.norm(y))
 
 
+def regression(
+    target: Array, columns: Sequence[Array], bounded: Sequence[Array] | Array, noise: float
+) -> tuple[Array, Array]:
+    """The coefficients with which `columns` and then `bounded` add up to `target`, and their bars.
+
+    Those of `bounded` are known to be at most about 1. A bar is how far a coefficient can move
+    before the misfit exceeds what the best fit leaves plus the `noise`. So it bounds a systematic
+    error, and is no standard deviation.
+    """
+    design, count = np.reshape([*columns, *bounded], (-1, len(target))).T, len(columns)
+    scales = np.append(np.linalg.norm(design[:, :count], axis=0), np.ones(len(bounded)))
+    if not (np.isfinite(design).all() and math.isfinite(noise + sup(target)) and scales.all()):
+        return np.zeros(len(scales)), np.full(len(scales), math.inf)
+    design, doubt, padded = design / scales, noise, np.append(target, np.zeros(len(bounded)))
+    for _ in range(2):  # the second time, with the misfit that the first one left
+        inverse = np.linalg.pinv(np.vstack([design, doubt * np.eye(len(scales))[count:]]), 0)
+        coefficients = inverse @ padded
+        doubt = noise + float(np.linalg.norm(design @ coefficients - target))
+    return coefficients / scales, doubt * np.linalg.norm(inverse, axis=1) / scales
+
+
 def least(function: Callable[[float], float], scanned: Array, precision: float) -> float:
     """Where `function` is least, near the best of the `scanned` values."""
     from scipy.optimize import fminbound
 
-    best = int(np.argmin([function(x) for x in scanned]))
+    values = [function(x) for x in scanned]
+    best = int(np.argmin(values))
     around = scanned[max(best - 1, 0)], scanned[min(best + 1, len(scanned) - 1)]
-    return float(fminbound(function, *around, xtol=precision))
+    place, value, *_ = fminbound(function, *around, xtol=precision, full_output=True)
+    return float(place if value < values[best] else scanned[best])
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """The factors of a fit, and its misfit relative to the size of the equation's terms."""
+    """The factors of a fit, and its residual at h = 0, relative to the equation's terms."""
 
     factors: Array
-    misfit: float
-    discretisation: float  # how far the last refinement moved this equation's residual
+    estimate: Estimate  # its doubt is how far the last refinement moved this residual
+
+    @property
+    def misfit(self) -> float:
+        return self.estimate.size
+
+    @property
+    def vanishes(self) -> bool:
+        return self.estimate.is_within(FIT_FLOOR)
 
 
 @dataclass(frozen=True)
-class Runs:
-    """Runs of one problem from coarse to fine, whose terms are extrapolated to h = 0."""
+class Runs(Generic[Run]):
+    """Runs of one problem from coarse to fine, whose terms are extrapolated to h = 0.
 
-    balances: Sequence[WeakTerms]
-    p: float
+    `step_errors` has a row for each error that the time steps of the finest run may have made.
+    """
 
-    def fit(self, target: Term, *terms: Term) -> Fitted:
+    balances: Sequence[Run]
+    step_errors: Sequence[Array] | Array = ()
+    precision: float = _PRECISION
+
+    @property
+    def finest(self) -> Run:
+        return self.balances[-1]
+
+    @cached_property
+    def stated(self) -> Fitted:
+        return self.fit(stated_residual)
+
+    def fit(self, target: Callable[[Run], Array], *terms: Callable[[Run], Array]) -> Fitted:
         """The factors with which `terms` add up to `target` best. With no terms it is to vanish."""
         rows = np.array([[term(run) for term in (target, *terms)] for run in self.balances[-2:]])
         if not np.isfinite(rows).all():
-            return Fitted(np.zeros(len(terms)), math.inf, 0.0)
-        move = rows[-1] - rows[0]
-        wanted, *columns = rows[-1] + move * self._ratio / (1 - self._ratio)
-        factors = np.linalg.lstsq(np.transpose(columns), wanted)[0] if terms else np.zeros(0)
-        weights = np.append(1.0, -factors)
-        size = self._size
-        left = weights @ np.array([wanted, *columns])
-        return Fitted(factors, sup(left) / size, sup(weights @ move) / size)
+            return Fitted(np.zeros(len(terms)), Estimate(np.array([math.inf]), 0.0))
+        move = (rows[-1] - rows[0]) / self._size
+        left, *columns = rows[-1] / self._size + move * self._share_to_go
+        steps = [error / self._size for error in self.step_errors]
+        found = regression(left, columns, steps, _LEAST_NOISE)[0] if columns or steps else ()
+        left = left - sum(c * column for c, column in zip(found, columns + steps, strict=True))
+        factors = np.array(found[: len(terms)])
+        return Fitted(factors, Estimate(left, sup(np.append(1.0, -factors) @ move)))
 
     def search(self, fit: Callable[[float], Fitted], low: float, high: float) -> float:
         """The parameter in [low, high] with the least misfit."""
         scanned = np.linspace(low, high, _SCANNED)
-        return least(lambda x: fit(x).misfit, scanned, _PRECISION * (high - low))
+        return least(lambda x: fit(x).misfit, scanned, self.precision * (high - low))
 
     @cached_property
     def _size(self) -> float:
         """Of the terms that do not depend on the flux, or of the flux where there are none."""
-        run = self.balances[-1]
+        run = self.finest
         if run.is_homogeneous:
             return run.size or math.inf
-        return max(sup(run.storage), sup(run.supply), 1e-300)
+        return max(sup(run.storage), sup(run.supply), sup(run.absorption_of(run.equation)), 1e-300)
 
     @cached_property
-    def _ratio(self) -> float:
-        """By which the last refinement shrank the discretisation error.
+    def _share_to_go(self) -> float:
+        return share_to_go([stated_residual(run) for run in self.balances[-3:]])
 
-        It is read from differences of the residual, in which a wrong equation's share cancels.
-        """
-        if len(self.balances) < 3:
-            return _SECOND_ORDER
-        earlier, later = (b - a for a, b in pairwise(r.residual for r in self.balances[-3:]))
-        return min(sup(later) / max(sup(earlier), 1e-300), _FIRST_ORDER)
+
+def rounded(value: float, fit: Callable[[float], Fitted]) -> float:
+    """`value` with as few digits as fit about as well."""
+    best = fit(value).estimate
+    allowed = best.size + float(np.dot(_ROUNDING_COST, (best.size, best.doubt)))
+    *shorter, longest = (float(f"{value:.{n}g}") for n in range(1, _MOST_DIGITS + 1))
+    return next((x for x in (0.0, *shorter) if fit(x).misfit <= allowed), longest)

@@ -51,6 +51,10 @@ class Estimate:
     def size(self) -> float:
         return sup(self.limit)
 
+    def is_within(self, floor: float) -> bool:
+        """Whether the limit is within one doubt of the floor, so that it may well be zero."""
+        return self.size <= floor + self.doubt
+
 
 @dataclass(frozen=True)
 class Study:
@@ -83,7 +87,7 @@ class Study:
             return "unclear" if self.widens and not self.final else "persists"
         if self.last.error <= floor:
             return "vanishes"
-        plausible = self.final or estimate.size <= floor + estimate.doubt
+        plausible = self.final or estimate.is_within(floor)
         return "vanishes" if plausible and self._falls() else "unclear"
 
     @property
@@ -174,6 +178,16 @@ def refine(
 def lattice_scatter(p: float, dim: int, width: float) -> float:
     """Half a node in a stencil's radius R changes the sum Σ|y|^p by a share (p + d) / 2R."""
     return math.expm1((p + dim) / (2 * width))
+
+
+def share_to_go(errors: Sequence[Array]) -> float:
+    """The multiple of their last move that takes errors on grids with h halved to their limit.
+
+    The order is read from three errors, and held to at least 1. Two are taken to be of order 2.
+    """
+    moves = [sup(b - a) for a, b in pairwise(errors[-3:])]
+    ratio = min(moves[1] / max(moves[0], 1e-300), 0.5) if len(moves) == 2 else 0.25
+    return ratio / (1 - ratio)
 
 
 def _extrapolated(levels: Sequence[Level]) -> Estimate:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 
 from plapverify.causes import Cause, Kind
+from plapverify.equation.equation import NO_REACTION, POWER_LAW, Equation
+from plapverify.equation.variants import UNKNOWN, Number
 
 # A fitted exponent or power is given the name of a formula in p that lies this near.
 _NEAR = 0.02
@@ -27,11 +29,15 @@ NORMALISED = Cause(
 ORTHOTROPIC = Cause(Kind.ORTHOTROPIC, "It behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u)")
 
 
-def scaled(factor: float) -> Cause:
+def operator_of(equation: Equation) -> str:
+    return "Δ_p" if equation.diffusivity == POWER_LAW else "div(D ∇u)"
+
+
+def scaled(factor: float, operator: str = "Δ_p") -> Cause:
     if factor < 0:
         times = "" if abs(factor + 1) < _NEAR else f"{-factor:.3g} × "
-        return Cause(Kind.SIGN, f"It behaves as −{times}Δ_p", factor=factor)
-    return Cause(Kind.FACTOR, f"It behaves as {shown_factor(factor)} × Δ_p", factor=factor)
+        return Cause(Kind.SIGN, f"It behaves as −{times}{operator}", factor=factor)
+    return Cause(Kind.FACTOR, f"It behaves as {shown_factor(factor)} × {operator}", factor=factor)
 
 
 def shown_factor(factor: float) -> str:
@@ -74,9 +80,58 @@ def power_of_k(power: float, p: float) -> Cause:
     return Cause(Kind.COEFFICIENT, message)
 
 
-def regularised(epsilon: float) -> Cause:
-    message = f"It behaves as Δ_p regularised with ε ≈ {epsilon:.1g}"
-    return Cause(Kind.REGULARISED, message, epsilon=epsilon)
+def regularised(epsilon: float, formula: str = "") -> Cause:
+    """`formula` is the diffusivity with that ε, by default in its usual place."""
+    formula = formula or f"(s^2 + {epsilon:.2g}^2)^((p-2)/2)"
+    message = f"It behaves as Δ_p regularised with ε ≈ {epsilon:.2g}"
+    return Cause(Kind.REGULARISED, message + _if_intended(diffusivity=formula), epsilon=epsilon)
+
+
+def scaled_reaction(factor: float, term: str = "") -> Cause:
+    """A factor on the whole reaction, or on one `term` of it."""
+    what = f"the term {term} of the reaction" if term else "the stated reaction"
+    how = {0.0: f"It leaves out {what}", -1.0: f"It has {what} with the other sign"}
+    return Cause(Kind.REACTION, how.get(round(factor, 9), f"It has {factor:g} × {what}"))
+
+
+def added_reaction(stated: str, factor: float, constant: float = 0.0) -> Cause:
+    term = f"{factor:g}*u".replace("1*u", "u") if abs(factor) == 1 else f"{factor:g}*u"
+    term = f"{term} + {constant:g}" if constant else term
+    term, whole = (text.replace("+ -", "- ") for text in (term, f"{stated} + {term}"))
+    message = f"It behaves as if the equation had a further term in u, {term}, on its left"
+    formula = term if stated == NO_REACTION else whole
+    return Cause(Kind.REACTION, message + _if_intended(reaction=formula))
+
+
+def power_of_u(power: float, formula: str) -> Cause:
+    message = f"It behaves as if the diffusivity depended on u, with a further factor |u|^{power:g}"
+    return Cause(Kind.DIFFUSIVITY, message + _if_intended(diffusivity=formula))
+
+
+def other_number(number: Number, value: float) -> Cause:
+    formula = number.formula.replace(UNKNOWN, f"{value:g}")
+    message = (
+        f"It behaves as if the {number.term} were {formula}, with {value:g} for {number.value:g}"
+    )
+    if number.base == "u" and abs(value - number.value) == 1:
+        message += f": the power of u is one {'short' if value < number.value else 'too high'}"
+    elif number.is_power and (number.value, value) == (2, 1):
+        message += f": {number.base} is not squared"
+    elif not number.is_power and math.isclose(value**2, number.value, rel_tol=_ROUGHLY):
+        message += ", as when ε is not squared"
+    return Cause(Kind.named(number.term), message)
+
+
+def radial(axis: str, power: int, is_steady: bool) -> Cause:
+    weight, shape = (axis, "a cylinder") if power == 1 else (f"{axis}^2", "a ball")
+    message = f"It behaves as the radial operator of {shape}, with {axis} as the radius"
+    remedy = f". If that is intended, give `--k {weight}`, and multiply f by {weight} too"
+    return Cause(Kind.RADIAL, message + remedy * is_steady)
+
+
+def _if_intended(**formulas: str) -> str:
+    ((name, formula),) = formulas.items()
+    return f'. If that is intended, declare `{name}="{formula}"` or `--{name} "{formula}"`'
 
 
 def axis_weights(factors: list[float]) -> Cause:

@@ -49,6 +49,9 @@ TOLERANCE_GAIN = 1e-2
 # Slopes are tried down to where a declared regularisation may cost this much.
 SHALLOW_ERROR = 2e-2
 
+# A rival equation may leave this much, since the error of the quadrature in time does not fall.
+FIT_FLOOR = 0.01
+
 # --- When a study of whole solves may stop early ---
 
 # Per dimension, the doubt at which a fault of 2 % could no longer pass for discretisation error.

@@ -46,7 +46,7 @@ def quadrature_error(run: WeakTerms) -> float:
     """What the rule in time may add to the residual, by leaving out every other time."""
     if len(run.times) < 3:
         return 0.0
-    halved = replace(run, times=run.times[::2], states=run.states[::2], sources=run.sources[::2])
+    halved = run.during(slice(None, None, 2))
     return sup(halved.residual - run.residual) * (_SIMPSON_ERROR if len(run.times) == 3 else 1)
 
 

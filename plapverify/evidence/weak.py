@@ -10,8 +10,8 @@ method follows Messenger and Bortz, "Weak SINDy for partial differential equatio
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -19,8 +19,8 @@ import numpy as np
 
 from plapverify.arrays import Array, sup
 from plapverify.equation.equation import Equation, Property, state
-from plapverify.equation.flux import Flux
-from plapverify.mesh.simplices import Mesh
+from plapverify.equation.flux import Flux, length
+from plapverify.mesh.simplices import Indices, Mesh
 
 if TYPE_CHECKING:  # importing it takes a tenth of the time that checking an operator does
     from scipy import sparse
@@ -41,6 +41,14 @@ class WeakTerms:
     states: Array
     sources: Array
     coefficient: Array | float = 1.0  # k, on each simplex
+    # The other variables of the equation's formulas, each in the shape of `states`.
+    fields: Mapping[str, Array] = field(default_factory=dict)
+
+    def during(self, rows: slice | Indices) -> WeakTerms:
+        """The same at some of the times."""
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        times, states, sources = self.times[rows], self.states[rows], self.sources[rows]
+        return replace(self, times=times, states=states, sources=sources, fields=fields)
 
     @cached_property
     def rate(self) -> Array:
@@ -70,17 +78,52 @@ class WeakTerms:
     @cached_property
     def flux(self) -> Array:
         """The mean of D ∇u on each simplex, for the stated equation."""
-        x, in_cells = tuple(self.mesh.centres.T), self.states[:, self.mesh.simplices].mean(axis=2)
-        rows = zip(self.weights, self.gradients, in_cells, strict=True)
-        return np.asarray(sum(w * self.equation.flux(g, state(x, u)) for w, g, u in rows))
+        return self._flux_of(self.equation)
+
+    def diffusivity(self, equation: Equation, j: int, slopes: Array) -> Array:
+        """D on each simplex at `times[j]`, as a column. Where a slope is 0, D multiplies 0."""
+        at = dict(state(tuple(self.mesh.centres.T)))
+        for name, values in {"u": self.states, **self.fields}.items():
+            if name in equation.uses("D"):
+                at[name] = self.mesh.in_cells(values[j])
+        positive = np.where(slopes > 0, slopes, 1.0)[:, 0]
+        return np.reshape(equation.term("D", at, positive), (-1, 1))
+
+    def diffusion_of(self, equation: Equation) -> Array:
+        stated = equation is self.equation
+        return self.against_gradients(self.flux if stated else self._flux_of(equation))
+
+    def _flux_of(self, equation: Equation) -> Array:
+        rows = enumerate(zip(self.weights, self.gradients, strict=True))
+        fluxes = (w * self.diffusivity(equation, j, length(g)) * g for j, (w, g) in rows)
+        return np.asarray(sum(fluxes))
+
+    def reaction(self, equation: Equation, j: int) -> Array:
+        """c at the points at `times[j]`."""
+        at = state(tuple(self.mesh.points.T), self.states[j], self.times[j])
+        others = {name: values[j] for name, values in self.fields.items()}
+        return equation.term("c", {**at, **others}) + np.zeros(len(self.mesh.points))
 
     @cached_property
     def absorption(self) -> Array:
         """∫ c φ."""
-        x = tuple(self.mesh.points.T)
-        rows = zip(self.weights, self.times, self.states, strict=True)
-        mean = sum(w * self.equation.term("c", state(x, u, t)) for w, t, u in rows)
-        return self.integral(np.asarray(mean))
+        return self.integral(self._mean_reaction(self.equation))
+
+    def absorption_of(self, equation: Equation) -> Array:
+        stated = equation.reaction == self.equation.reaction
+        return self.absorption if stated else self.integral(self._mean_reaction(equation))
+
+    def _mean_reaction(self, equation: Equation) -> Array:
+        return np.asarray(sum(w * self.reaction(equation, j) for j, w in enumerate(self.weights)))
+
+    @cached_property
+    def forcing(self) -> Array:
+        """The mean of f − u_t − c at each point."""
+        return self.weights @ self.sources - self.rate - self._mean_reaction(self.equation)
+
+    @cached_property
+    def steepest(self) -> float:
+        return max(sup(length(gradient)) for gradient in self.gradients)
 
     @cached_property
     def residual(self) -> Array:
@@ -121,9 +164,22 @@ class WeakTerms:
 
     @cached_property
     def weights(self) -> Array:
-        """Those of a mean over time: by Simpson's rule, or the trapezoidal one for two times."""
-        if len(self.times) <= 2:
-            return np.full(len(self.times), 1 / len(self.times))
-        from scipy.integrate import simpson
+        return mean_weights(self.times)
 
-        return np.asarray(simpson(np.eye(len(self.times)), x=self.times) / np.ptp(self.times))
+
+def mean_weights(times: Array) -> Array:
+    """Those of a mean over time: by Simpson's rule, or the trapezoidal one for two times.
+
+    Each pair of intervals of the lengths a and b is integrated by the parabola through its three
+    values. An interval that is left over takes the parabola through the last three.
+    """
+    if len(times) <= 2:
+        return np.full(len(times), 1 / len(times))
+    steps, weights = np.diff(times), np.zeros(len(times))
+    a, b = steps[:-1:2], steps[1::2]
+    for k, share in enumerate((2 - b / a, (a + b) ** 2 / (a * b), 2 - a / b)):
+        weights[k : k + 2 * len(a) : 2] += (a + b) * share / 6
+    if len(steps) % 2:
+        a, b = steps[-2:]
+        weights[-3:] += b / 6 * np.r_[-b * b / (a * (a + b)), 3 + b / a, (3 * a + 2 * b) / (a + b)]
+    return np.asarray(weights / steps.sum())

@@ -93,7 +93,7 @@ def other_equation(study: WeakForms, worst: RunPair, fit: Fit) -> Cause | None:
         for form in (study.forms if worst.coarse else study.forms[-1:])
         for part in [form.during(worst.window)]
     ]
-    named = identify(balances, study.forms[-1].statement.p)
+    named = identify(balances)
     return named or _other_source(alike) or _other_constant(study, worst, fit)
 
 

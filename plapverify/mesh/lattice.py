@@ -1,17 +1,22 @@
 """Points on a tensor grid, which may have gaps outside the domain."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import product
+from itertools import permutations, product
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plapverify.arrays import Array
-from plapverify.files.frames import Numbers
-from plapverify.files.solution import SAME_POINT, ranks
-from plapverify.mesh.simplices import Indices, kuhn
+from plapverify.files.frames import SAME_POINT, Numbers
+from plapverify.files.solution import ranks
+
+if TYPE_CHECKING:
+    from plapverify.mesh.simplices import Indices
 
 _SPARSEST = 0.1  # the least share of the grid's nodes that a domain fills
 _STRAY = 0.03  # the largest share of the points that may belong to no cell, as at a curved wall
@@ -24,7 +29,7 @@ class Lattice:
     index: Indices
 
     @classmethod
-    def of(cls, points: Array) -> "Lattice | None":
+    def of(cls, points: Array) -> Lattice | None:
         """None unless nearly all the points are corners of complete cells of one grid."""
         round_off = SAME_POINT if points.shape[1] > 1 else 0  # any points on a line form a grid
         places = [ranks(x, round_off * np.ptp(x)) for x in points.T]
@@ -38,13 +43,28 @@ class Lattice:
 
     @cached_property
     def simplices(self) -> Indices:
-        return kuhn(self.index, self._complete)
+        """Kuhn's triangulation of the complete cells."""
+        axes = range(self.index.ndim)
+
+        def corner(moved: tuple[int, ...]) -> Indices:
+            return self.corners(tuple(int(axis in moved) for axis in axes))
+
+        paths = ([corner(path[:k]) for k in range(len(path) + 1)] for path in permutations(axes))
+        return np.vstack([np.column_stack(path) for path in paths])
+
+    def corners(self, at: tuple[int, ...]) -> Indices:
+        """The row of one corner of each complete cell. `at` is 0 or 1 for each axis."""
+        return np.asarray(self.index[self._cuts[at]][self._complete])
+
+    @property
+    def is_full(self) -> bool:
+        return bool((self.index >= 0).all())
 
     @property
     def boundary(self) -> Indices:
         return np.asarray(self.index[(self._around > 0) & (self._around < 2**self.index.ndim)])
 
-    def thinned(self, most: int) -> "Lattice":
+    def thinned(self, most: int) -> Lattice:
         """Every few nodes along each axis, with both ends, so that about `most` are left."""
         shape, counts = np.array(self.index.shape), np.array(self.index.shape)
         share = np.count_nonzero(self._around) / self.index.size

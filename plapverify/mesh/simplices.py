@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, permutations
-from types import EllipsisType
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plapverify.arrays import Array
+from plapverify.mesh.lattice import Lattice
 
 if TYPE_CHECKING:  # importing it takes a tenth of the time that checking an operator does
     from scipy import sparse
@@ -46,7 +46,7 @@ class Mesh:
 
     @cached_property
     def centres(self) -> Array:
-        return np.asarray(sum(self.points[corner] for corner in self.simplices.T) / (self.dim + 1))
+        return self.in_cells(self.points)
 
     @cached_property
     def diameters(self) -> Array:
@@ -69,12 +69,16 @@ class Mesh:
     def smoothed(self, vectors: Array) -> Array:
         """On each simplex, a mean of `vectors` over the simplices that touch it."""
         at_points = np.column_stack([self.at_points(part) for part in vectors.T])
-        return np.asarray(sum(at_points[corner] for corner in self.simplices.T) / (self.dim + 1))
+        return self.in_cells(at_points)
 
     def gradient(self, values: Array) -> Array:
         """The gradient on each simplex, of shape (m, d)."""
         rises = values[self.simplices[:, 1:]] - values[self.simplices[:, :1]]
         return np.asarray(np.einsum("mij,mj->mi", self._inverses, rises))
+
+    def in_cells(self, values: Array) -> Array:
+        """The mean over each simplex of the function with these values at the points."""
+        return np.asarray(sum(values[corner] for corner in self.simplices.T) / (self.dim + 1))
 
     def against_hats(self, flux: Array) -> Array:
         """∫ flux · ∇φ for the hat function φ of each point, with `flux` given on each simplex."""
@@ -115,35 +119,13 @@ class Mesh:
 
 def triangulate(points: Array) -> Mesh:
     """A mesh of the convex hull of `points`. Of a point that is repeated, one copy is used."""
-    simplices = _of_grid(points)
-    if simplices is None:
+    lattice = Lattice.of(points)
+    if lattice and lattice.is_full:  # Delaunay's triangulation is slow on a grid
+        simplices = lattice.simplices
+    else:
         from scipy.spatial import Delaunay
 
         centred = points - points.mean(axis=0)
         simplices = Delaunay(centred / abs(centred).max()).simplices.astype(np.intp)
     volumes = Mesh(points, simplices).volumes
     return Mesh(points, simplices[volumes > _FLAT * volumes.mean()])
-
-
-def _of_grid(points: Array) -> Indices | None:
-    """Kuhn's triangulation, if the points form a tensor grid. Delaunay's is slow on those."""
-    ranks = [np.unique(x, return_inverse=True)[1] for x in points.T]
-    shape = [int(rank.max()) + 1 for rank in ranks]
-    if math.prod(shape) > len(points):
-        return None
-    index = np.full(shape, -1, dtype=np.intp)
-    index[tuple(ranks)] = np.arange(len(points))
-    return None if (index < 0).any() else kuhn(index)
-
-
-def kuhn(index: Indices, cells: NDArray[np.bool_] | EllipsisType = ...) -> Indices:
-    """Kuhn's triangulation of these cells of a grid. `index` has the point at each node."""
-
-    def corner(moved: tuple[int, ...]) -> Indices:
-        cut = (slice(1, None) if axis in moved else slice(-1) for axis in range(index.ndim))
-        return index[tuple(cut)][cells].ravel()
-
-    paths = permutations(range(index.ndim))
-    return np.vstack(
-        [np.column_stack([corner(path[:k]) for k in range(index.ndim + 1)]) for path in paths]
-    )

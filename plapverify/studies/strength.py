@@ -5,10 +5,9 @@ from dataclasses import replace
 
 from plapverify.adapters.solver import Solver
 from plapverify.equation.catalogue import arch, forced, without_solution
-from plapverify.equation.flux import power_law
 from plapverify.equation.model_problem import rescaled
 from plapverify.equation.scales import DOUBLE
-from plapverify.evidence.fits import Runs
+from plapverify.evidence.fits import Runs, driving, stated_diffusion
 from plapverify.evidence.weak import WeakTerms
 from plapverify.studies.residuals import balance
 
@@ -33,17 +32,15 @@ def at_once(
     return balance(solver, [problem])[0]
 
 
-def factor_of(run: WeakTerms, p: float) -> tuple[float, float]:
+def factor_of(run: WeakTerms) -> tuple[float, float]:
     """The c for which c·Δ_p fits one run best, and the relative misfit."""
-    fitted = Runs([run], p).fit(
-        lambda each: each.supply - each.storage, lambda each: each.diffusion(power_law(p))
-    )
+    fitted = Runs([run]).fit(driving, stated_diffusion)
     return float(fitted.factors[0]), fitted.misfit
 
 
 def strength(solver: Solver, slope: float, coarsening: float = 1.0) -> float:
     run = at_once(solver, REFINEMENT[solver.dim] / coarsening, slope)
-    return math.nan if run is None else factor_of(run, solver.p)[0]
+    return math.nan if run is None else factor_of(run)[0]
 
 
 def improves_with_h(solver: Solver, slope: float) -> bool:
