@@ -18,7 +18,15 @@ from plapverify.equation import flux
 from plapverify.equation.equation import NO_REACTION, POWER_LAW, Equation
 from plapverify.equation.variants import UNKNOWN, Variant, numbers_in, summands
 from plapverify.evidence import sentences
-from plapverify.evidence.fits import Fitted, Measured, Runs, driving, rounded, stated_diffusion
+from plapverify.evidence.fits import (
+    Fitted,
+    Measured,
+    Runs,
+    driving,
+    multiple,
+    rounded,
+    stated_diffusion,
+)
 from plapverify.evidence.thresholds import FIT_FLOOR
 from plapverify.evidence.weak import WeakTerms
 
@@ -247,7 +255,8 @@ def _added_terms(runs: Runs[Any]) -> Iterator[Rival]:
     one, u = _reaction(stated, "1"), _reaction(stated, "u")
     fitted, (constant,) = _multiples(runs, one)
     message = f"It behaves as if {-constant:g} were added to the stated source f"
-    yield Rival(fitted, Cause(Kind.SOURCE, message))
+    if runs.finest.storage.any() or multiple(runs.finest.supply, one(runs.finest))[1] > _NEGLIGIBLE:
+        yield Rival(fitted, Cause(Kind.SOURCE, message))  # otherwise it is the same as a factor
     for terms in ((u,), (u, one)):
         fitted, factors = _multiples(runs, *terms)
         named = sentences.added_reaction(stated.reaction, *factors)
@@ -275,7 +284,7 @@ def _radial(runs: Runs[WeakTerms]) -> Iterator[Rival]:
     for axis, m in {1: [(0, 1), (0, 2)], 2: [(0, 1), (1, 1)], 3: []}[dim]:
         if finest.mesh.centres[:, axis].min() > 0:
             named = sentences.radial("xy"[axis], m, is_steady=len(finest.times) == 1)
-            yield Rival(runs.fit(partial(residual, axis, m)), named)
+            yield Rival(runs.fit(partial(residual, axis, m)), named, f". Or: {named.message}")
 
 
 def _coefficients(runs: Runs[WeakTerms]) -> Iterator[Rival]:
