@@ -206,7 +206,7 @@ def _exponents(runs: Runs[Any]) -> Iterator[Rival]:
         named = sentences.other_exponent(q, p, what)
         if fit is with_factor and abs(fitted.factors[0] - 1) > FIT_FLOOR:
             named = replace(named, message=f"{named.message}, times {fitted.factors[0]:.3g}")
-        if abs(q - p) > _ROUNDING[0] and all(map(_is_plausible, fitted.factors)):
+        if abs(q - p) > _ROUNDING[0] * p and all(map(_is_plausible, fitted.factors)):
             yield Rival(fitted, named)
 
 
@@ -257,10 +257,14 @@ def _added_terms(runs: Runs[Any]) -> Iterator[Rival]:
     message = f"It behaves as if {-constant:g} were added to the stated source f"
     if runs.finest.storage.any() or multiple(runs.finest.supply, one(runs.finest))[1] > _NEGLIGIBLE:
         yield Rival(fitted, Cause(Kind.SOURCE, message))  # otherwise it is the same as a factor
+        fitted = runs.fit(lambda run: run.supply - _lacking(run), one)
+        message = f"It behaves as if the source were the constant {fitted.factors[0]:.3g}"
+        yield Rival(fitted, Cause(Kind.SOURCE, message))
     for terms in ((u,), (u, one)):
         fitted, factors = _multiples(runs, *terms)
         named = sentences.added_reaction(stated.reaction, *factors)
-        if all(factors):
+        # Two free numbers imitate many a smooth residual, so they have to explain more of it.
+        if all(factors) and fitted.misfit < _EXPLAINED ** len(terms) * runs.stated.misfit:
             yield Rival(fitted, named, f". Or: {named.message}" if len(terms) == 1 else "")
 
 
