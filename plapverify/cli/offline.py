@@ -1,12 +1,13 @@
 """The flags of `plapverify export` and `plapverify judge`. Imports nothing heavy."""
 
-from argparse import Namespace
+from argparse import SUPPRESS, Namespace
 from pathlib import Path
 from typing import Any
 
 from plapverify.cli.lists import several
 from plapverify.cli.outcome import DEFAULT_OUT, publish, say
 from plapverify.profiles import PROFILES
+from plapverify.subject.declaration import FLAGS
 
 
 def add_commands(subparsers: Any) -> None:
@@ -23,8 +24,14 @@ def add_commands(subparsers: Any) -> None:
     flag("--dim", dest="dims", metavar="D", required=True, **several(int, "1,2"))
     flag("--p", dest="ps", metavar="P", required=True, **several(float, "3,4"))
     flag("--source", choices=("none", "steady"), default="none", help="default: none")
-    boundaries = ("zero", "steady", "neumann", "periodic", "flux", "mixed")
-    flag("--boundary", choices=boundaries, default="zero", help="default: zero")
+    kinds = "zero, steady, neumann, periodic, flux, robin or mixed; or a kind for each side, as in "
+    kinds += "x-=steady,x+=robin,*=neumann; default: zero"
+    flag("--boundary", type=_kinds, default="zero", metavar="KIND", help=kinds)
+    for name in ("diffusivity", "reaction", "u_range"):
+        field = FLAGS[name]
+        flag(
+            f"--{name.replace('_', '-')}", metavar=field.metavar, default=SUPPRESS, help=field.help
+        )
     flag("--coefficient", choices=("none", "constant", "variable"), default="none")
     box = {"nargs": 2, "type": float, "action": "append", "metavar": ("LOW", "HIGH")}
     flag("--bounds", help="the only box that the solver takes; once per axis", **box)
@@ -41,6 +48,12 @@ def add_commands(subparsers: Any) -> None:
     flag = command("judge", "judge the results of exported problems", _judge)
     flag("folder", metavar="DIR", type=Path, help="the folder that export wrote")
     flag("--out", metavar="DIR", type=Path, default=DEFAULT_OUT, help=f"default: {DEFAULT_OUT}")
+
+
+def _kinds(text: str) -> str | dict[str, str]:
+    pairs = (part.replace(":", "=").partition("=") for part in text.split(","))
+    by_side = {side.strip(): kind.strip() for side, _, kind in pairs}
+    return by_side if any(by_side.values()) else text
 
 
 def _export(arguments: Namespace) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from plapverify.arrays import mesh
-from plapverify.equation.boundary import Boundary
+from plapverify.equation.boundary import Boundary, sides_of
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
 from plapverify.offline.manifest import Manifest
@@ -32,13 +32,20 @@ def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manife
             f"there is no {manifest.entry} problem with source={manifest.source!r} and "
             f"boundary={manifest.boundary!r}; see --source and --boundary"
         )
-    wide = manifest.coefficient != "none" or Boundary.declared(manifest.boundary).takes_flux
+    walls = Boundary.declared(manifest.boundary)
+    if walls.varies:
+        raise InputError(
+            f"boundary={manifest.boundary!r}: data that change in time cannot be exported; "
+            'declare "steady", or use a command'
+        )
+    robin = walls.takes("robin")
+    wide = manifest.coefficient != "none" or walls.takes_flux or robin
     token = secrets.token_hex(4)  # in every name, so that no other export's results can count
     names = {key: f"{token}-{n:03}" for n, key in enumerate(problems, 1)}
     for key, problem in problems.items():
         steps = f"{problem.steps or 0}\n" if manifest.time_order else ""
-        table = _table(problem, 2 if half_steps else 1, wide)
-        text = statement(manifest.entry, problem) + steps + table
+        table = _table(problem, 2 if half_steps else 1, wide, robin)
+        text = statement(manifest.entry, problem) + steps + line(problem.alpha) * robin + table
         write_atomically(folder / "problems" / f"{names[key]}.txt", text.encode())
     write_atomically(folder / "names.txt", "".join(f"{n}\n" for n in names.values()).encode())
     (folder / "results").mkdir()
@@ -47,10 +54,14 @@ def export(folder: Path, *, half_steps: bool = False, **declared: Any) -> Manife
     return manifest
 
 
-def _table(problem: Problem, parts: int, wide: bool) -> str:
-    """A `wide` table also has k, whether u = g holds, and the components of the flux."""
+def _table(problem: Problem, parts: int, wide: bool, robin: bool) -> str:
+    """A `wide` table also has k, whether u = g holds, and the components of the flux.
+
+    With `robin`, a column for each side follows.
+    """
     fine = replace(problem, cells=tuple(parts * n for n in problem.cells))
     x = [coordinate.ravel() for coordinate in mesh(fine.axes)]
     more = [problem.k(*x), problem.dirichlet(*x), *problem.flux(*x)] if wide else []
+    more += [problem.robin(side.name, *x) for side in sides_of(problem.dim) if robin]
     rows = np.column_stack([*x, problem.u0(*x), problem.f(*x), problem.g(*x), *more])
     return f"{len(rows)}\n" + "".join(map(line, rows))

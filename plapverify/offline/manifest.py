@@ -12,6 +12,8 @@ from plapverify.adapters import ADAPTERS
 from plapverify.check import Request
 from plapverify.engine.options import Options
 from plapverify.engine.plan import Task, plan
+from plapverify.equation.boundary import sides_of
+from plapverify.equation.formula import ALL_VALUES, NO_REACTION, POWER_LAW
 from plapverify.equation.generic import USUAL_DRAW
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError
@@ -45,7 +47,7 @@ class Manifest:
     dims: list[int]
     ps: list[float]
     source: str
-    boundary: str
+    boundary: str | Mapping[str, str]
     order: float | None
     tolerance: float | None
     profile: str
@@ -55,10 +57,13 @@ class Manifest:
     bounds: list[list[float]] | None = None
     domain: str = "box"
     time_order: float | None = None
+    diffusivity: str = POWER_LAW
+    reaction: str = NO_REACTION
+    u_range: str | None = None  # as LOW,HIGH, since JSON has no infinity
 
     def subject(self, solve: Callable[[Problem], Any]) -> Subject:
         """The declared subject, with `solve` as its entry point. Files show no guarantees."""
-        entry: dict[str, Any] = {self.entry: solve}
+        entry: dict[str, Any] = {self.entry: solve, "u_range": self.u_range or ALL_VALUES}
         return Subject(
             name=self.name,
             dims=self.dims,
@@ -72,6 +77,8 @@ class Manifest:
             bounds=self.bounds,
             domain=self.domain,
             time_order=self.time_order,
+            diffusivity=self.diffusivity,
+            reaction=self.reaction,
             **entry,
         )
 
@@ -158,8 +165,11 @@ def fingerprint(problem: Problem) -> str:
     samples = [problem.u0(*x), problem.f(*x), problem.g(*x)]
     if problem._flux or problem._coefficient:
         samples += [*problem.flux(*x), problem.k(*x)]
+    if problem._robin:
+        samples += [problem.robin(side.name, *x) for side in sides_of(problem.dim)]
     if problem.steps:
         samples.append(np.array([problem.steps]))
     numbers = np.concatenate([[problem.p, problem.T], low, high, problem.cells, *samples])
+    numbers = np.append(numbers, [problem.alpha] * (problem.alpha != 1))
     text = " ".join(f"{number:.6g}" for number in numbers.round(12) + 0.0)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

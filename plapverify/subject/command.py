@@ -24,6 +24,7 @@ from plapverify.subject.declaration import ENTRIES, Subject
 VERSION = "pv1"
 # What a program may ask for at points, and whether it depends on the time.
 _DATA = {datum.method: datum.timed for datum in DATA.values()} | {"dirichlet": False}
+_NUMBERS = ("steps", "alpha")  # what it may ask for that is one number
 # Fortran writes 1.0D-05, and drops the letter when the exponent has three digits: 1.0-100.
 _FORTRAN = re.compile(r"([+-]?\d*\.?\d*)[dD]([+-]?\d+)|([+-]?\d*\.\d*)([+-]\d{3})")
 
@@ -136,9 +137,11 @@ def _converse(child: Child, text: str, shape: tuple[int, ...], problem: Problem 
                 raise ValueError(f"this plapverify speaks {VERSION} only")
             if verb == "error":
                 raise SubjectFault(Kind.EXCEPTION, f"the program reports: {' '.join(words)[:500]}")
-            verbs = ("values", "mesh", *_DATA, "steps") if problem else ("values",)
+            verbs = ("values", "mesh", *_DATA, *_NUMBERS) if problem else ("values",)
             if verb not in verbs:
                 raise ValueError(f"expected one of {', '.join(verbs)}, error")
+            side = words[:1] if verb == "robin" else []
+            words = words[len(side) :]
             single = words[:1] == ["single"]
             numbers = np.array([real(word) for word in words[single:]])
             kind = np.float32 if single else np.float64
@@ -148,15 +151,15 @@ def _converse(child: Child, text: str, shape: tuple[int, ...], problem: Problem 
                 rows = _rows(numbers, dim + 1)
                 return rows[:, :dim], rows[:, dim].astype(kind)
             assert problem is not None
-            if verb == "steps":
-                text = line(problem.steps or 0)
+            if verb in _NUMBERS:
+                text = line(getattr(problem, verb) or 0)
                 continue
             if not numbers.size:
                 raise ValueError("the time is missing")
             time = {"t": numbers[0]} if _DATA[verb] else {}
-            values = getattr(problem, verb)(*_rows(numbers[1:], dim).T, **time)
+            values = getattr(problem, verb)(*side, *_rows(numbers[1:], dim).T, **time)
             text = line(np.transpose(values) * 1)  # point by point, and a truth as 1 or 0
-        except ValueError as error:
+        except (ValueError, TypeError) as error:  # the latter for the name of a side
             start = f"@{' '.join(message[:200].split())[:60]}"
             raise SubjectFault(Kind.SHAPE, f"malformed message {start!r}: {error}") from None
 
