@@ -18,8 +18,12 @@ MISTAKES = {
     "octave": ("octave_solver.m", "diff(flux) / h + f", "diff(flux) / h - f"),
     "dolfinx": ("dolfinx_mixed.py", "dx + dot(q,", "dx - dot(q,"),
     "ngsolve": ("ngsolve_disc.py", "(f * v - flux", "(f / p * v - flux"),
+    "glacier": ("shallow_ice.py", "/ 4) ** (n + 2)", "/ 4) ** (n + 1)"),
+    "denoising": ("denoising.py", "+ EPSILON**2)", "+ EPSILON)"),
+    "carreau": ("carreau_duct.py", "RELAXATION**2 * dot", "RELAXATION * dot"),
 }
-PLANAR = {"dolfinx", "ngsolve"}
+PLANAR = {"dolfinx", "ngsolve", "glacier", "denoising", "carreau"}
+EXPONENTS = {"glacier": "4", "denoising": "1.5"}
 # Debian installs DOLFINx for the system's Python only.
 FLAGS = {"dolfinx": ("--python", "/usr/bin/python3")}
 
@@ -51,7 +55,8 @@ def test_passes_but_not_with_a_mistake(name, tmp_path):
     file, right, wrong = MISTAKES[name]
     flags, dim = FLAGS.get(name, ()), "2" if name in PLANAR else "1"
     assert check(tmp_path, file, options=("--jobs", "2", *flags))["verdict"] == "pass"
-    seeded = check(tmp_path, file, right, wrong, options=("--dim", dim, "--p", "3", *flags))
+    options = ("--dim", dim, "--p", EXPONENTS.get(name, "3"), *flags)
+    seeded = check(tmp_path, file, right, wrong, options)
     assert failed(seeded) & {"consistency", "convergence"}
 
 
