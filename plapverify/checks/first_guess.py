@@ -35,8 +35,11 @@ def judge(solver: SteadySolver, case: Case) -> Outcome:
     equation, slope = solver.equation, case["slope"]
     if not equation.has(Property.CONSERVATIVE):  # otherwise there may be several solutions
         equation.require(Property.ORDER_PRESERVING)
+    if spec.boundary.closed and "u" in equation.uses("D"):
+        raise NotApplicable("With no side that fixes its level, the solution is not unique.")
     bare = spec if spec.is_plain else replace(spec, boundary=spec.boundary.without_data())
-    problem, shape = model.problem(_REFINEMENT[solver.dim]), arch(bare).initial
+    problem = model.problem(_REFINEMENT[solver.dim])
+    shape = arch(bare if spec.is_plain else replace(bare, steady=False)).initial
     assert shape is not None
     hump = Affine(shape, shift=-equation.base)
     shares: tuple[float, ...] = _MILDER
@@ -57,8 +60,9 @@ def judge(solver: SteadySolver, case: Case) -> Outcome:
         nothing = "It gives up from every other guess, so there are no two results to compare."
         return Outcome("skipped", nothing, warnings=warnings)
     require_one_mesh([usual, other], "the guess")
+    height = max(np.ptp(usual.values), np.ptp(problem.u0(*usual.points.T)) * (not spec.is_plain))
     gaps = other.values - usual.values
-    gaps = (gaps - gaps.mean() * spec.floats) / (np.ptp(usual.values) or 1.0)
+    gaps = (gaps - gaps.mean() * spec.floats) / (height or 1.0)
     if sup(gaps) <= (allowed := _ALLOWED + solver.noise):
         return Outcome("pass", "Another first guess gives the same solution.", warnings=warnings)
     cause = "The result depends on the first guess, so the iteration stops before it has converged"

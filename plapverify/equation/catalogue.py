@@ -291,7 +291,7 @@ def arch(spec: ProblemSpec) -> ModelProblem:
 def without_solution(spec: ProblemSpec) -> ModelProblem | None:
     """The problem for the weak residual."""
     if not spec.is_plain:
-        return generic(spec)
+        return None if spec.is_trivial else generic(spec)
     if not spec.steady:
         return arch(spec)
     if spec.domain.own and spec.takes_source:

@@ -35,23 +35,22 @@ _SINGULAR = 2e3
 _SHALLOWEST = 0.02  # the slope that is taken as the stiffest where none is
 _INSET = 0.15  # of the window: how far data keep from an end of the range, where they can
 _BENDS = 0.05  # a flux law whose local exponent changes by less is a power law
-UNSUPPORTED = "The stated equation does not support this check"
 
 
 class Property(Enum):
-    """What a check may rely on. The value completes "… needs an equation that"."""
+    """What a check may rely on. The value completes "The stated equation …" if it is lacking."""
 
-    P_LAPLACIAN = "is u_t − Δ_p u = f itself, for all values of u"
-    POWER_LAW = "has the diffusivity |∇u|^(p−2)"
-    HOMOGENEOUS = "is homogeneous in u"
-    FREE_OF_U = "is unchanged by adding a constant to u"
-    FREE_OF_X = "is unchanged by a shift or a mirror image"
-    ODD = "is unchanged by a change of the sign of u"
-    SCALABLE = "is unchanged by a change of length"
-    ORDER_PRESERVING = "preserves order"
-    CONSERVATIVE = "has no reaction"
-    RESTS_AT_ZERO = "has no reaction at u = 0"
-    NONSINGULAR = "has a bounded diffusivity on flat data, which Δ_p has not for p < 2"
+    P_LAPLACIAN = "is not the paper's"
+    POWER_LAW = "has another diffusivity than |∇u|^(p−2)"
+    HOMOGENEOUS = "is not homogeneous in u"
+    FREE_OF_U = "changes when a constant is added to u"
+    FREE_OF_X = "depends on the place"
+    ODD = "changes with the sign of u"
+    SCALABLE = "changes with the unit of length"
+    ORDER_PRESERVING = "need not preserve order"
+    CONSERVATIVE = "has a reaction"
+    RESTS_AT_ZERO = "has a reaction at u = 0"
+    NONSINGULAR = "has an unbounded diffusivity on flat data"
 
 
 def state(x: tuple[Array, ...], u: Array | float = 0.0, t: float = 0.0) -> Variables:
@@ -183,13 +182,13 @@ class Equation:
         at = state(
             (np.array(0.5),) * len(AXES), self.window[self.direction > 0] / 2 + self.base / 2
         )
-        with np.errstate(all="ignore"):
-            bends = np.nan_to_num(abs(np.diff(self.exponent(slopes, at))))
+        bends = np.nan_to_num(abs(np.diff(self.exponent(slopes, at))))
         return float(slopes[bends.argmax()]) if bends.sum() > _BENDS else None
 
     def exponent(self, slope: Array | float, at: Variables = ORIGIN) -> Array:
         """s D_s / D, which is p − 2 for Δ_p."""
-        return np.asarray(self.term("s D_s", at, slope) / self.term("D", at, slope) + 0 * slope)
+        with np.errstate(all="ignore"):
+            return np.asarray(self.term("s D_s", at, slope) / self.term("D", at, slope) + 0 * slope)
 
     def uses(self, *terms: str) -> frozenset[str]:
         """The variables on which the terms "D" and "c" depend."""
@@ -201,7 +200,7 @@ class Equation:
     def lacks(self, *properties: Property) -> str:
         """Why a check that relies on `properties` does not apply; empty if it does."""
         missing = next((each for each in properties if not self.has(each)), None)
-        return f"{UNSUPPORTED}, which needs one that {missing.value}." if missing else ""
+        return f"The stated equation {missing.value}." if missing else ""
 
     def require(self, *properties: Property) -> None:
         if reason := self.lacks(*properties):

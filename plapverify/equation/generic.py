@@ -80,7 +80,9 @@ def generic(spec: ProblemSpec, draw: Draw = USUAL_DRAW, moving: bool = False) ->
         source = Sum((source, _Reaction(shape if spec.steady else Constant(base), spec.equation)))
     # A stated equation may need a first guess inside `u_range`, or away from a degenerate state.
     initial: Field | None = None if spec.steady and spec.is_plain else shape
-    if spec.ball and not walls.takes_values and initial:  # U cannot vanish on that boundary
+    if spec.is_trivial:
+        initial = Constant(base) if base else None
+    elif spec.ball and not walls.takes_values and initial:  # U cannot vanish on that boundary
         mound = Product((Mound(*spec.ball), _lopsided(spec, numbers[0], 0.3)))
         initial = mound if spec.is_plain else Affine(mound, spec.regime.slope)
         T *= (spec.ball[1] / spec.side) ** 2

@@ -102,6 +102,12 @@ class ProblemSpec:
         return self.steady and self.boundary.closed and "u" not in self.equation.uses("c")
 
     @property
+    def is_trivial(self) -> bool:
+        """Whether the problem is steady and has no datum, so that a constant solves it."""
+        driven = self.takes_source or self.boundary.takes_data
+        return self.steady and not driven and self.equation.has(Property.RESTS_AT_ZERO)
+
+    @property
     def duration(self) -> float:
         """Long enough for a solution to change by a tenth or so, and far from any blow-up."""
         if self.steady:

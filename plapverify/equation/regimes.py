@@ -82,8 +82,11 @@ def tuned(spec: ProblemSpec, name: str = "usual") -> ProblemSpec:
 
 def differs(spec: ProblemSpec, name: str) -> bool:
     """Whether that regime can be posed, and is another than the usual one."""
-    ratio = tuned(spec, name).regime.slope / spec.regime.slope
-    return not 0.5 < ratio < 2
+    regime = tuned(spec, name).regime
+    # Where c falls with u, a steady solution may not exist unless the data keep it near U.
+    if spec.steady and regime.growth_rate and not (spec.takes_source and spec.boundary.dirichlet):
+        return False
+    return not (spec.is_trivial or 0.5 < regime.slope / spec.regime.slope < 2)
 
 
 def _wanted_slope(spec: ProblemSpec, name: str) -> float:

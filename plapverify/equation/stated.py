@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plapverify.arrays import Array
-from plapverify.equation.boundary import Boundary
+from plapverify.equation.boundary import AXES, Boundary, Periodic
 from plapverify.equation.coefficient import CONSTANT
 from plapverify.equation.equation import Equation, Property, state
 from plapverify.equation.fields import Affine, remembered
@@ -84,6 +84,8 @@ def manufactured(spec: ProblemSpec) -> ModelProblem | None:
     # The solution must be the only one. A closed box has others where c falls or D depends on u.
     if spec.steady and walls.closed and (spec.regime.growth_rate or "u" in equation.uses("D")):
         return None
+    if any(AXES[side.axis] in equation.uses("D") for side in walls.having(Periodic)):
+        return None  # D, and so the flux, would jump at the seam
     numbers = np.reshape(USUAL_DRAW, (3, 3, 3)) / 99
     shape, k = shape_of(spec, numbers[0]), coefficient_of(spec, numbers[2])
     x = sample_points(spec)
