@@ -4,6 +4,7 @@ Every kind of declaration is swept in 1-D, 2-D and 3-D. The sound solver must pa
 that is off by 1.5 times its stated resolution must fail too.
 """
 
+import re
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
@@ -33,8 +34,48 @@ DECLARATIONS = {
     "mixed": {"source": "transient", "boundary": "mixed", "coefficient": "variable"},
     "own": {"source": "transient", **OWN},
     "own-values": {"source": "steady", "boundary": "transient", "coefficient": "variable", **OWN},
+    "robin": {"source": "transient", "boundary": "robin"},
+    "inflow": {
+        "source": "transient",
+        "boundary": {"x-": "transient", "x+": "robin", "y": "periodic", "z-": "flux", "*": "zero"},
+    },
+    "outflow": {
+        "source": "transient",
+        "boundary": {"x-": "flux", "x+": "zero", "y-": "robin", "y+": "steady", "z": "neumann"},
+        "coefficient": "variable",
+    },
+    "cubic": {"source": "transient", "boundary": {"x-": "robin", "*": "flux"}},
+    "in-space": {"source": "steady", "boundary": "neumann"},
+    "in-time": {"source": "transient"},
+    "ice": {"source": "transient", "boundary": "transient"},
 }
-LAWS = {}
+
+
+def phase(x):
+    return np.dot((3, 2, -1)[: len(x)], x)
+
+
+LAWS = {
+    "cubic": general.Law(
+        {"diffusivity": "(s^2 + 0.01)^((p-2)/2)", "reaction": "u^3 + u"},
+        lambda s, u, x, p: (s**2 + 0.01) ** ((p - 2) / 2),
+        lambda u, x, t, p: u**3 + u,
+    ),
+    "in-space": general.Law(
+        {"diffusivity": "s^(1 + sin(3*x + 2*y - z)/2)", "reaction": "5*(u - cos(3*x + 2*y - z))"},
+        lambda s, u, x, p: s ** (1 + np.sin(phase(x)) / 2),
+        lambda u, x, t, p: 5 * (u - np.cos(phase(x))),
+    ),
+    "in-time": general.Law(
+        {"reaction": "(1 + sin(2*t))*u"}, reaction=lambda u, x, t, p: (1 + np.sin(2 * t)) * u
+    ),
+    "ice": general.Law(
+        {"diffusivity": "u^(p+1) * s^(p-2)", "u_range": (0, np.inf)},
+        lambda s, u, x, p: np.maximum(u, 0) ** (p + 1) * s ** (p - 2),
+    ),
+}
+POSITIVE = ("coefficient", "diffusivity", "alpha")  # with the other sign, no problem is well posed
+OPPOSITE = "from-the-opposite-side"
 METHODS = {"source": "f", "initial": "u0", "coefficient": "k"}
 
 
@@ -69,7 +110,7 @@ def swapped(i, j):
 
 
 class Misread:
-    """A problem in which one datum is misread: one of `METHODS`, a side or the whole boundary."""
+    """A problem in which one datum is misread: one of `METHODS`, α, a side or the boundary."""
 
     def __init__(self, problem, datum, how):
         self.problem, self.datum, self.how = problem, datum, how
@@ -78,9 +119,19 @@ class Misread:
         right = getattr(self.problem, name)
         if name == METHODS.get(self.datum) or (name, self.datum) == ("g", "boundary"):
             return lambda *x, **time: self.wrong(right, x, **time)
+        if name == "robin":
+            return self.robin
+        if name == "alpha" == self.datum:
+            return self.how.factor * right
         if name in ("g", "flux") and self.datum[-1] in "-+":
             return lambda *x, **time: self.wrong_on_the_side(right, x, **time)
         return right
+
+    def robin(self, side, *x, **time):
+        if side != self.datum:
+            return self.problem.robin(side, *x, **time)
+        read = side[0] + "+-"[side[1] == "+"] if self.how.name == OPPOSITE else side
+        return self.wrong(partial(self.problem.robin, read), x, **time)
 
     def wrong(self, read, x, **time):
         return self.how.applied(read, self.problem.bounds, x, **time)
@@ -93,6 +144,19 @@ class Misread:
             right[axis] = values[axis]
             return right
         return values
+
+
+def misread_law(law, datum, how, bounds):
+    """The stated terms are data too, which may be read at a wrong place or time."""
+
+    def diffusivity(s, u, x, p):
+        return how.applied(lambda *x: law.diffusivity(s, u, x, p), bounds, x)
+
+    def reaction(u, x, t, p):
+        return how.applied(lambda *x, t=0.0: law.reaction(u, x, t, p), bounds, x, t=t)
+
+    wrong = {"diffusivity": diffusivity, "reaction": reaction}
+    return law._replace(**{datum: wrong[datum]}) if datum in wrong else law
 
 
 class Setting(NamedTuple):
@@ -124,8 +188,12 @@ class Setting(NamedTuple):
         return fields
 
     def misreading(self, datum, how):
-        solve = getattr(self.sound, self.entry)
-        return replace(self.sound, **{self.entry: lambda given: solve(Misread(given, datum, how))})
+        def solve(problem):
+            law = misread_law(self.law, datum, how, problem.bounds)
+            solver = general.General(Misread(problem, datum, how), law, self.fields)
+            return getattr(solver, self.entry)()
+
+        return replace(self.sound, **{self.entry: solve})
 
     def scaled(self, datum, factor):
         """A factor on k has no effect on div(k D ∇u) = 0, so a power of k stands in for it."""
@@ -155,30 +223,34 @@ class Setting(NamedTuple):
         return getattr(solver, self.entry)()
 
     def data(self):
-        """Each datum that may be other than zero, and whether it may change in time."""
-        declared = self.sound
+        """Each datum that may be other than zero, and whether it may vary in space and in time."""
+        declared, evolves = self.sound, self.entry == "evolve"
         moves = declared.source == "transient"
-        data = {"source": moves} if declared.source != "none" else {}
-        data |= {"initial": False} if self.entry == "evolve" else {}
-        data |= {"coefficient": False} if declared.coefficient != "none" else {}
+        data = {"source": (True, moves)} if declared.source != "none" else {}
+        data |= {"initial": (True, False)} if evolves else {}
+        if declared.coefficient != "none":
+            data["coefficient"] = declared.coefficient == "variable", False
+        for term in self.law.stated.keys() & {"diffusivity", "reaction"}:
+            names = re.findall("[a-z]+", self.law.stated[term])
+            data[term] = "x" in names, "t" in names
         kinds = general.kinds_of_sides(declared.boundary, self.dim)
         kinds = {"boundary": declared.boundary} if declared.domain == "own" else kinds
-        varies = {"steady": False, "transient": True, "flux": moves, "mixed": moves}
-        return data | {side: varies[kind] for side, kind in kinds.items() if kind in varies}
+        data |= {"alpha": (False, False)} if "robin" in kinds.values() else {}
+        varies = dict.fromkeys(("flux", "mixed", "robin"), moves)
+        varies |= {"steady": False, "transient": evolves}
+        return data | {side: (True, varies[kind]) for side, kind in kinds.items() if kind in varies}
 
     def misread(self):
         """The faulty subjects, by the datum and the way in which they misread it."""
         subjects = {}
-        for datum, varies in self.data().items():
+        for datum, (in_space, in_time) in sorted(self.data().items()):
             normal = general.located(datum)[0] if datum[-1] in "-+" else None
-            axes = [axis for axis in range(self.dim) if axis != normal]
-            ways = [self.scaled(datum, 1.2)]
-            if datum != "coefficient":  # a negative k poses no problem that could be solved
-                ways.append(Misreading("negated", -1.0))
-            if datum != "coefficient" or self.sound.coefficient == "variable":
-                ways += [*map(mirrored, axes), *(swapped(*pair) for pair in combinations(axes, 2))]
-            ways += [mirrored(normal, "from-the-opposite-side")] if normal is not None else []
-            ways += [Misreading("frozen", frozen=True)] * varies
+            axes = [axis for axis in range(self.dim) if axis != normal and in_space]
+            ways = [self.scaled(datum, 1.2), *map(mirrored, axes)]
+            ways += [swapped(*pair) for pair in combinations(axes, 2)]
+            ways += [Misreading("negated", -1.0)] * (datum not in POSITIVE)
+            ways += [mirrored(normal, OPPOSITE)] if normal is not None else []
+            ways += [Misreading("frozen", frozen=True)] * in_time
             subjects |= {f"{datum} {how.name}": self.misreading(datum, how) for how in ways}
         return subjects
 
@@ -219,6 +291,7 @@ SETTINGS = {
         *(Setting(name, entry, dim) for name in DECLARATIONS for entry in ("evolve", "steady")),
         StepSetting(dim),
     )
+    if not setting.name.startswith("in-time-steady")
 }
 
 
