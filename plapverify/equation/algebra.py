@@ -42,9 +42,10 @@ def parse(text: str, variables: Collection[str]) -> Expression:
 def derivative(expression: Expression, variable: Expression) -> Expression:
     """The derivative away from any jumps, where sympy would add a δ or leave it unevaluated."""
     at_jumps = sympy.DiracDelta | sympy.Derivative | sympy.Subs
-    return expression.diff(variable).replace(
+    found = expression.diff(variable).replace(
         lambda part: isinstance(part, at_jumps), lambda _: sympy.S.Zero
     )
+    return sympy.powsimp(found, combine="exp")  # sympy's q u^q / u would be 0/0 at u = 0
 
 
 def numeric(expression: Expression) -> Numeric:
