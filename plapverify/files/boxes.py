@@ -24,6 +24,10 @@ _NODE_NUMBERS = Remark(
     "Its coordinates are whole numbers, and were taken as they are.",
     "If they only number the nodes, give the box with --bounds LOW HIGH.",
 )
+_ONE_AXIS = Remark(
+    "Its values were taken for a row along x.",
+    "If they fill a square or a cube, give --bounds once for each axis.",
+)
 _NODES = Remark("Its outer points were put on the sides of the box.", _SAVE, Choice.CENTRES)
 _CENTRES = Remark("Its points were taken for the centres of the box's cells.", _SAVE, Choice.INNER)
 _INNER = Remark("Its points were taken for the inner nodes of the box.", _SAVE)
@@ -35,7 +39,8 @@ def from_bare(array: Numbers, name: str, hints: Hints, times: Numbers | None = N
     if not dim or not array.ndim:
         raise InputError(
             f"holds numbers in shape {array.shape} with no coordinates named; give the box of a "
-            "grid of values with --bounds LOW HIGH, or name a table's columns with --columns"
+            "grid of values with --bounds LOW HIGH for each axis, or name a table's columns with "
+            "--columns"
         )
     is_reversed = Choice.AXES in hints.choices
     evolves = times is not None or (hints.dt is not None and not hints.is_snapshot)
@@ -73,7 +78,7 @@ def from_bare(array: Numbers, name: str, hints: Hints, times: Numbers | None = N
             points,
             {name: values.ravel(order="F")},
             time=None if times is None else float(times[k]),
-            remarks=(remark,) if len(order) > 1 else (),
+            remarks=(remark if len(order) > 1 else _ONE_AXIS,),
         )
         for k, values in enumerate(snapshots)
     ]
@@ -90,7 +95,10 @@ def box_map(vertices: Array, on_cells: bool, hints: Hints) -> tuple[Array, Array
     if not are_numbers or not hints.bounds:
         return scale, shift, [_NODE_NUMBERS] if are_numbers else [_UNUSED] if hints.bounds else []
     if len(hints.bounds) not in (1, varies.sum()):
-        raise InputError(f"has {varies.sum()} axes; give --bounds once, or once for each of them")
+        raise InputError(
+            f"numbers its nodes along {', '.join('xyz'[: varies.sum()])}; give --bounds once, or "
+            "once for each of these axes, or save the coordinates with the values"
+        )
     if on_cells:
         margin, remark = 0.0, Remark("Its mesh was scaled to the box.")
     elif Choice.INNER in hints.choices:

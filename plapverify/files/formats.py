@@ -9,6 +9,7 @@ from pathlib import Path
 
 from plapverify.errors import InputError
 from plapverify.files.binary import from_hdf5, from_mat, from_npy, from_npz
+from plapverify.files.esri import ESRI, from_esri
 from plapverify.files.frames import Frame, Hints, Numbers
 from plapverify.files.gmsh import from_gmsh
 from plapverify.files.limits import naming, parsing, read_bytes, require_room
@@ -41,6 +42,8 @@ _COLLECTIONS = (".pvd", ".pvtu")  # each lists those after it, and other VTK fil
 
 def frames_of(content: Content, hints: Hints) -> list[Frame]:
     if isinstance(content, list):
+        if not content:
+            raise InputError("holds no scalar field; save the solution together with the mesh")
         return shared(map(without_ghosts, content))
     with parsing("set of arrays"):
         if isinstance(content, Table):
@@ -98,6 +101,9 @@ def load(path: Path, hints: Hints, depth: int = 0) -> Content:
     if OCTAVE_VARIABLE.search(text, 0, len(head)):
         with parsing("Octave file"):
             return from_octave(text)
+    if header := ESRI.match(text):
+        with parsing("ESRI raster"):
+            return [from_esri(header[0], text[header.end() :])]
     if TECPLOT.search(text, 0, len(head)):
         with parsing("Tecplot file"):
             return from_tecplot(text, hints)

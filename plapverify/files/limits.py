@@ -3,9 +3,10 @@
 import binascii
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -88,9 +89,12 @@ def parsing(kind: str) -> Iterator[None]:
     except _BROKEN_PACKING:
         cause = "its packed data are cut short or altered"
         raise InputError(f"damaged {kind}: {cause}; write it again") from None
-    except Exception:
+    except Exception as error:
+        # A failed look-up names a keyword that the file lacks, or one that the reader lacks.
+        word = re.fullmatch(r"'[\w -]{1,40}'", str(error)) if isinstance(error, KeyError) else None
         raise InputError(
-            f"this {kind} is incomplete, or uses a part of its format that is not read here; "
+            f"this {kind} is incomplete, or uses a part of its format that is not read here"
+            f"{f' (the reader stopped at {word[0]})' if word else ''}; "
             "check that the run has finished, or save rows of x [y [z]] u as text"
         ) from None
 
@@ -102,6 +106,12 @@ def naming(name: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(printable(f"{name}: {error}")) from None
+
+
+def listing(names: Iterable[str]) -> str:
+    """The first dozen of the names, for a message."""
+    names = list(names)
+    return ", ".join(names[:12]) + ", …" * (len(names) > 12)
 
 
 def printable(text: str) -> str:

@@ -68,9 +68,8 @@ def _attribute(variable: Any, name: str) -> str:
     return str(getattr(variable, name, ""))
 
 
-def _values(variable: Any) -> Numbers:
-    """The unpacked values, with NaN for those that are missing."""
-    values = variable[...]
+def _filled(values: Any) -> Numbers:
+    """The values of a masked array, with NaN for those that are missing."""
     if np.ma.is_masked(values) and values.dtype.kind != "f":
         values = values.astype(float)
     return np.asarray(np.ma.filled(values, np.nan) if np.ma.is_masked(values) else values)
@@ -128,7 +127,7 @@ def _grid(sizes: dict[str, int], variables: Variables) -> tuple[Frame, list[str]
     columns = []
     for name in (names := [*names, *unnamed][:3]):
         is_held = name in spans
-        x = _values(variables[name]).squeeze() if is_held else np.arange(sizes[name])
+        x = _filled(variables[name][...]).squeeze() if is_held else np.arange(sizes[name])
         dims = spans[name] if is_held else [name]
         x = x.transpose(np.argsort([list(sizes).index(dim) for dim in dims]))
         x = x.reshape([n if dim in dims else 1 for dim, n in sizes.items()])
@@ -146,12 +145,12 @@ def _grid(sizes: dict[str, int], variables: Variables) -> tuple[Frame, list[str]
 def _snapshots(
     name: str, variable: Any, grid: Frame, time: str | None, clocks: Mapping[Any, Any]
 ) -> list[Frame]:
-    values = _values(variable)
-    values = np.moveaxis(values, variable.dimensions.index(time), 0) if time else values[None]
-    values = values.reshape(len(values), -1)
+    stored = variable[...]
+    stored = np.moveaxis(stored, variable.dimensions.index(time), 0) if time else stored[None]
+    values = _filled(stored := stored.reshape(len(stored), -1))
     require_few(values.shape[1], len(values))
     clock = clocks.get((time,) if time else ())
-    times = [None] * len(values) if clock is None else _values(clock).ravel().tolist()
+    times = [None] * len(values) if clock is None else _filled(clock[...]).ravel().tolist()
     is_packed = variable.dtype.kind != "f" and hasattr(variable, "scale_factor")
     grid = replace(
         grid,
@@ -159,7 +158,7 @@ def _snapshots(
         quanta={name: abs(float(variable.scale_factor))} if is_packed else {},
     )
     # A NaN is a fill value only where the file says so. Otherwise the solver computed it.
-    missing = np.isnan(values) & ~np.isnan(_raw(variable, time, values.shape))
+    missing = np.isnan(values) & ~np.isnan(np.ma.getdata(stored))
     written = np.flatnonzero(~missing.all(axis=1))
     if len(written) < len(values):
         grid = grid.remarking(Remark("The times that hold only fill values were left out."))
@@ -168,12 +167,6 @@ def _snapshots(
         grid = grid.remarking(_MASKED)
     grid = without(grid, outside, [], "The points that hold only fill values were left out.")
     return [replace(grid, fields={name: values[k, ~outside]}, time=times[k]) for k in written]
-
-
-def _raw(variable: Any, time: str | None, shape: tuple[int, ...]) -> Numbers:
-    variable.set_auto_maskandscale(False)
-    stored = np.moveaxis(variable[...], variable.dimensions.index(time) if time else 0, 0)
-    return np.reshape(stored, shape)
 
 
 def _from_exodus(file: Any) -> list[Frame]:

@@ -15,12 +15,11 @@ from plapverify.files.boxes import box_map
 from plapverify.files.frames import SAME_POINT as SAME_POINT
 from plapverify.files.frames import Cells, Frame, Hints, Numbers, Remark
 from plapverify.files.frames import copies as copies
-from plapverify.files.limits import require_few
+from plapverify.files.limits import listing, require_few
 from plapverify.files.names import is_counter, unnumbered
 
-_LABELS = ("vtk", "gmsh:", "medit:", "avsucd:")  # how the fields that a format adds begin
+_LABELS = ("vtk", "gmsh:", "medit:", "avsucd:", "skfem:")  # start the fields that writers add
 _SAMPLE = 2000  # values that are enough to tell the number of digits
-_SHOWN = 12  # fields that a message lists
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +90,7 @@ def solution_in(frames: Sequence[Frame], field: str | None) -> Solution:
     own = [frame for frame in frames if name in frame.names]
     remarks = dict.fromkeys(remark for frame in own for remark in frame.remarks)
     if others := [n for n in names if n != name and not _is_label(n) and not is_counter(n)]:
-        remarks[Remark(f"Its other fields are {_listing(others)}.")] = None
+        remarks[Remark(f"Its other fields are {listing(others)}.")] = None
     quantum = max(frame.quanta.get(name, 0.0) for frame in own)
     return replace(solution, fields=fields, name=name, quantum=quantum, remarks=tuple(remarks))
 
@@ -106,10 +105,6 @@ def in_box(solution: Solution, hints: Hints) -> Solution:
     return replace(
         solution, points=points, vertices=vertices, remarks=(*solution.remarks, *remarks)
     )
-
-
-def _listing(names: Sequence[str]) -> str:
-    return ", ".join(names[:_SHOWN]) + (", …" if len(names) > _SHOWN else "")
 
 
 def _series(frames: Sequence[Frame], name: str) -> Solution:
@@ -143,7 +138,7 @@ def _chosen(names: list[str], field: str | None) -> str:
     remedy = "choose the solution with --field NAME"
     if len(set(map(unnumbered, names))) < len(names):
         remedy += ", or give --dt if the numbered ones are its snapshots"
-    raise InputError(f"{problem}: {_listing(names)}; {remedy}")
+    raise InputError(f"{problem}: {listing(names)}; {remedy}")
 
 
 def _volume_cells(frame: Frame) -> list[Cells]:

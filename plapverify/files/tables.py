@@ -12,7 +12,7 @@ from plapverify.files.frames import Frame, Hints, Numbers, Remark, is_whole
 from plapverify.files.names import coordinates_among, is_counter, is_time
 from plapverify.files.text import Table
 
-_REMEDY = "If that is wrong, name the columns with --columns, as in t,x,u or x,y,u,_."
+_REMEDY = "If that is wrong, name the columns with --columns"
 _SKIPPED = ("", "_", "-")
 _SMOOTH = 0.1  # of its range: the mean step of a curve. That of scattered points is about 1/3.
 
@@ -89,7 +89,9 @@ def _from_columns(table: Table, hints: Hints) -> list[Frame]:
     if not names:
         names = _usual_names(table.numbers, hints)
         if len(names) > 2:
-            remarks = (Remark(f"Its columns were taken for {', '.join(names)}.", _REMEDY),)
+            axes = ",".join("xy"[: len(names) - 2])
+            remedy = f"{_REMEDY}, as in t,{axes},u or {axes},u,_."
+            remarks = (Remark(f"Its columns were taken for {', '.join(names)}.", remedy),)
     columns = {
         name: column.astype(int) if is_counter(name) and is_whole(column) else column
         for name, column in zip(names, table.numbers.T, strict=True)
@@ -104,7 +106,7 @@ def _from_columns(table: Table, hints: Hints) -> list[Frame]:
     times = columns.pop(time) if time else table.times
     is_guess = not axes
     axes = _axes(columns, hints)
-    remarks += Remark.of_axes(axes, _REMEDY if is_guess else "")
+    remarks += Remark.of_axes(axes, f"{_REMEDY}." if is_guess else "")
     points = np.column_stack([columns.pop(axis) for axis in axes])
     frames = [
         Frame(

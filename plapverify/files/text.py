@@ -23,6 +23,8 @@ _REPLACED = {"\N{MINUS SIGN}": "-", "\N{ZERO WIDTH SPACE}": "", "\ufeff": "", "\
 _REPLACED |= {"\r\n": "\n", "\r": "\n"}
 _COUNT = re.compile(r"\s*([2-9]|[1-9]\d+)([\s,;]|$)")
 _HEADER_LABEL = re.compile(r"^[A-Za-z ]+[:=]\s|\b\d+[:=](?=\s*[A-Za-z])")  # "columns: " or "1:"
+_FILLERS = ' \t\xa0,;"[]'  # a line with nothing else is blank
+_NO_ROWS = "holds no row of numbers only; save rows of x [y [z]] u"
 _PREAMBLE = 4  # lines of counts and sizes that may stand above the rows
 _CHUNK = 2**18  # characters that are read at a time; the first chunk decides the layout
 _TITLES = 50  # lines in which the header of a table with text columns is sought
@@ -77,7 +79,7 @@ def parse(text: str) -> Table:
     assert layout
     kept, places, times = slice(layout.has_index, None), np.concatenate(lines), None
     if not len(places):
-        raise InputError("holds no row of numbers only")
+        raise InputError(_NO_ROWS)
     if stamps and min(stamps) < places[0]:
         times = np.array([*stamps.values()])[np.searchsorted([*stamps], places) - 1]
     return Table(np.vstack(blocks)[:, kept], layout.names[kept], places, times, layout.remarks)
@@ -128,7 +130,7 @@ def _block(
 def _content(lines: list[str], first: int) -> Lines:
     """The lines that hold something, without their comments."""
     bare = (_COMMENT.split(_SPREADSHEET_ERROR.sub("N/A", line), maxsplit=1)[0] for line in lines)
-    return [(n, line.strip(" ")) for n, line in enumerate(bare, first) if line.strip(' \t\xa0,;"')]
+    return [(n, line.strip(" ")) for n, line in enumerate(bare, first) if line.strip(_FILLERS)]
 
 
 def _layout(lines: list[str], points_follow: bool) -> _Layout:
@@ -137,8 +139,8 @@ def _layout(lines: list[str], points_follow: bool) -> _Layout:
         return layout
     start = next((k for k, (_, line) in enumerate(content) if _is_data(line)), None)
     if start is None:
-        shown = f"; line {content[-1][0]} is {content[-1][1][:60]!r}" if content else ""
-        raise InputError(f"holds no row of numbers only{shown}")
+        shown = f". Line {content[-1][0]} is {content[-1][1][:60]!r}" if content else ""
+        raise InputError(f"{_NO_ROWS}{shown}")
     counted = _after_counts(content, start)
     remarks = (Remark.of_counts(content[start][0]),) if counted > start else ()
     start = counted
@@ -152,7 +154,7 @@ def _layout(lines: list[str], points_follow: bool) -> _Layout:
             break
         start -= 1
     first = content[start][0]
-    above = [line for line in lines[: first - 1] if line.strip(' \t,;"')]
+    above = [line for line in lines[: first - 1] if line.strip(_FILLERS)]
     names = _names(above, split, width)
     return _Layout(first, split, commas_are_decimal, width, names, remarks=remarks)
 
@@ -310,7 +312,10 @@ def _row(n: int, cells: list[str], width: int, commas_are_decimal: bool) -> list
         mixed = " in a file with decimal points" if all(map(_is_number, cells)) else ""
         raise InputError(f"line {n}: {error}{mixed}; start any remark with #") from None
     if len(row) != width:
-        raise InputError(f"line {n}: {len(row)} numbers, where the rows above have {width}")
+        raise InputError(
+            f"line {n}: {len(row)} numbers, where the rows above have {width}; "
+            "check that the run has finished, and save one row of x [y [z]] u for each point"
+        )
     return row
 
 

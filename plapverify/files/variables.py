@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import islice, permutations
+from itertools import permutations
 
 import numpy as np
 
@@ -22,14 +22,13 @@ from plapverify.files.frames import (
     grid_points,
     is_whole,
 )
-from plapverify.files.limits import require_few
+from plapverify.files.limits import listing, require_few
 from plapverify.files.names import coordinates_among, is_time
 from plapverify.files.tables import from_table
 from plapverify.files.text import Table
 
 _POINTS = ("points", "nodes", "vertices", "coordinates", "coords", "xy", "xyz", "p")
 _CELLS = ("cells", "elements", "triangles", "tetrahedra", "simplices", "connectivity", "tri", "t")
-_SHOWN = 12  # arrays that a message lists
 _RENAME = "If that is wrong, save the coordinates as x, y and z, and the times as t."
 _X_FIRST = Remark(
     "Its square arrays were taken with x as their first axis.",
@@ -46,14 +45,14 @@ Layout = tuple[Numbers, tuple[int, ...], tuple[int, ...]]
 def from_variables(arrays: Mapping[str, Numbers], hints: Hints) -> list[Frame]:
     """A frame for each time."""
     left = {name: array.squeeze() for name, array in arrays.items() if array.size > 1}
-    shapes = ", ".join(f"{name} {array.shape}" for name, array in islice(arrays.items(), _SHOWN))
+    shapes = listing(f"{name} {array.shape}" for name, array in arrays.items())
     clocks = sorted(filter(is_time, arrays), key=lambda name: not name.islower())
     stamp = next((arrays[n].item() for n in clocks if arrays[n].size == 1 and n != "T"), None)
     names, remarks = _coordinates(left, hints)
     axes = [left.pop(name) for name in names]
     if len(axes) == 1 and axes[0].ndim == 2 and min(axes[0].shape) <= 3 < max(axes[0].shape):
         axes = list(axes[0] if len(axes[0]) <= 3 else axes[0].T)
-    for name in [n for n in left if n.lower() in ("x", "y", "z")[: len(axes)]]:
+    for name in [n for n in left if n.lower() in ("x", "y", "z")[: len(axes)] and n != hints.field]:
         del left[name]  # the X of a meshgrid, beside its axis x
     cells, remark = _cells_among(left, axes)
     clock = next((n for n in clocks if n in left and len(left) > 1 and _is_clock(n, left)), None)
@@ -79,8 +78,11 @@ def from_variables(arrays: Mapping[str, Numbers], hints: Hints) -> list[Frame]:
         frames = from_table(table, Hints(dim=len(axes)))
     elif not (frames := _frames(axes, cells, left, times, hints, isinstance(arrays, MatlabArrays))):
         wanted = ", ".join("xyz"[: hints.dim or len(axes)])
+        flags = (
+            "" if hints.dim else "; name the solution with --field, or give --dt if t is missing"
+        )
         raise InputError(
-            f"{wanted} must be the axes of u or have its shape, and t its times: {shapes}"
+            f"{wanted} must be the axes of u or have its shape, and t its times: {shapes}{flags}"
         )
     if len(frames) == 1 and frames[0].time is None:
         frames = [replace(frames[0], time=stamp)]
@@ -89,9 +91,10 @@ def from_variables(arrays: Mapping[str, Numbers], hints: Hints) -> list[Frame]:
 
 def _coordinates(arrays: Arrays, hints: Hints) -> tuple[list[str], tuple[Remark, ...]]:
     """The names of an array for each axis, or of one with the points."""
-    if names := coordinates_among(arrays)[: min(hints.dim or 3, len(arrays) - 1)]:
+    named = coordinates_among(name for name in arrays if name != hints.field)
+    if names := named[: min(hints.dim or 3, len(arrays) - 1)]:
         return names, Remark.of_axes(names)
-    lowered = {name.lower(): name for name in sorted(arrays, key=str.islower)}
+    lowered = {n.lower(): n for n in sorted(arrays, key=str.islower) if n != hints.field}
     names = [lowered[n] for n in _POINTS if n in lowered and arrays[lowered[n]].ndim <= 2]
     if names and len(arrays) > 1:
         return names[:1], ()
@@ -158,9 +161,7 @@ def _frames(
             swapped = Remark(_Y_FIRST) if is_matlab else Remark(_SWAPPED, warns=True)
             remarks.append(swapped if y_first else _X_FIRST)
         if unfit := [name for name in arrays if name not in found and name not in on_cells]:
-            remarks.append(
-                Remark(f"Arrays of other shapes were left out: {', '.join(unfit[:_SHOWN])}.")
-            )
+            remarks.append(Remark(f"Arrays of other shapes were left out: {listing(unfit)}."))
         return [
             Frame(
                 points,

@@ -53,10 +53,12 @@ class Input:
         """One line on how the run was read, which every report shows."""
         solution, times = self.solution, self.solution.times
         low, high = solution.vertices.min(axis=0), solution.vertices.max(axis=0)
+        noise = SAME_POINT * (high - low).max()
+        low, high = (np.where(abs(x) < noise, 0, x) for x in (low, high))
         box = ", ".join(
             f"{axis} from {a:.6g} to {b:.6g}"
             for axis, a, b in zip("xyz", low, high, strict=False)
-            if b - a > SAME_POINT * (high - low).max()
+            if b - a > noise
         )
         cells = sum(len(block.nodes) for block in solution.cells)
         mesh = f"{len(solution.points):,} points and {f'{cells:,}' if cells else 'no'} cells"

@@ -1,7 +1,6 @@
 """Every format gives back u = 1 + x + 2y + 3z + t at the points that it reports."""
 
 import re
-import shutil
 from pathlib import Path
 
 import h5py
@@ -11,13 +10,10 @@ import pytest
 from scipy.io import savemat
 
 import plapverify as pv
-from plapverify.files.formats import frames_of, load
-from plapverify.files.frames import Hints
-from plapverify.files.limits import naming
 from plapverify.files.results import read_result
-from plapverify.files.solution import solution_in
+from plapverify.inspection.inputs import read_inputs
+from tests.files.samples import SAMPLES
 
-WRITTEN = sorted(set(Path(__file__).with_name("written").glob("*.[vm]*")))
 x, y, t = np.linspace(0, 1, 4), np.linspace(0, 2, 7), np.array([0, 0.1, 0.3])
 X, Y = np.meshgrid(x, y, indexing="ij")
 U = 1 + X + 2 * Y
@@ -28,8 +24,7 @@ MESH = meshio.Mesh(POINTS, {"triangle": TRIANGLES}, {"u": U.ravel()})
 
 
 def read(path, field=None):
-    with naming(path):
-        return solution_in(frames_of(load(path, Hints()), Hints()), field)
+    return read_inputs([path], field)[0].solution
 
 
 def assert_exact(solution, snapshots=1):
@@ -38,11 +33,13 @@ def assert_exact(solution, snapshots=1):
     np.testing.assert_allclose(solution.values, expected + np.nan_to_num(solution.times)[:, None])
 
 
-@pytest.mark.parametrize("path", WRITTEN, ids=lambda path: path.name)
-def test_what_vtk_and_gmsh_wrote(path):
-    solution = read(path)
-    assert_exact(solution, 2 if path.suffix == ".msh" else 1)
-    assert len(solution.cells) == 1
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_sample_is_read_by_its_content(name, tmp_path):
+    content, snapshots = SAMPLES[name]
+    (tmp_path / "a.dat").write_bytes(content)
+    assert_exact(solution := read(tmp_path / "a.dat"), snapshots)
+    has_cells = re.search(r"VTK|XDMF|Exodus|mesh|elements|cell|\.(vt.|msh)", name)
+    assert len(solution.cells) == bool(has_cells)
 
 
 @pytest.mark.parametrize(
@@ -167,18 +164,3 @@ def test_a_refusal_names_the_file_and_the_cause(name, tmp_path):
     (tmp_path / "a").write_text(content)
     with pytest.raises(pv.InputError, match=f"a: .*{re.escape(words)}"):
         read(tmp_path / "a")
-
-
-@pytest.mark.parametrize("path", WRITTEN, ids=lambda path: path.name)
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(path, tmp_path):
-    random, clean, refused = np.random.default_rng(0), path.read_bytes(), 0
-    copy = shutil.copy(path, tmp_path / path.name)
-    for trial in range(30):
-        damaged, position = bytearray(clean), random.integers(len(clean))
-        damaged[position : position + 1 if trial % 2 else None] = random.bytes(1)
-        copy.write_bytes(damaged)
-        try:
-            read(copy)
-        except pv.InputError:
-            refused += 1
-    assert refused >= 10

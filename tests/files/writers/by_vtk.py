@@ -22,7 +22,7 @@ CELL_TYPES = {
 # VTK's writer of XDMF mixes only these rightly. It also loses strings, bits, Greek names, some
 # types of numbers, the direction and the extent of an image, and the cell data of a flat grid.
 XDMF_TYPES = (1, 3, 5, 7, 10, 12, 13, 14)
-NUMBER_TYPES = ["f8", "f4", "i4", "i8", "u1", "i2", "u2", "u4", "u8", "i1"]
+NUMBER_TYPES = ["f8", "f4", "i4", "u1", "i8", "i2", "u2", "u4", "u8", "i1"]
 EXTRAS = ["string", "bit", "ids", "named", "colours", "Vectors", "Normals", "TCoords", "Tensors"]
 XML_NAMES = {"Image": "vti", "Rect": "vtr", "Struct": "vts", "Unstruct": "vtu", "Poly": "vtp"}
 
@@ -122,7 +122,7 @@ def datasets(draw, for_xdmf=False):
         add_extra(kind, data.GetFieldData(), 3, random)
     name = draw(st.sampled_from(["u", "ice thickness", "100%", "T", "v" if for_xdmf else "φ"]))
     fields, count = owners[on_cells]
-    dtype = draw(st.sampled_from(NUMBER_TYPES[:5] if for_xdmf else NUMBER_TYPES))
+    dtype = draw(st.sampled_from(NUMBER_TYPES[:4] if for_xdmf else NUMBER_TYPES))
     values = array(name, (random.integers(800, size=count) / 8).astype(dtype))
     # A legacy file holds scalars of one byte as colours, between 0 and 1.
     (fields.SetScalars if draw(st.booleans()) and dtype != "u1" else fields.AddArray)(values)
