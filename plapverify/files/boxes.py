@@ -72,7 +72,7 @@ def from_bare(array: Numbers, name: str, hints: Hints, times: Numbers | None = N
     require_few(math.prod(shape), len(snapshots))
     order = ", ".join((order + "xyz"[: len(shape)])[:: -1 if is_reversed else 1])
     remark = Remark(f"The axes of its array were taken for {order}.", _SAVE, Choice.AXES)
-    points = grid_points([np.arange(n) for n in shape])
+    points = grid_points([range(n) for n in shape])
     return [
         Frame(
             points,

@@ -158,10 +158,10 @@ def vtk_cells(types: Numbers, ends: Numbers, nodes: Numbers, fields: Fields) -> 
     return blocks
 
 
-def grid_points(axes: Sequence[Numbers]) -> Numbers:
+def grid_points(axes: Sequence[Numbers | range]) -> Numbers:
     """The points of a tensor grid, with the first axis running fastest."""
-    require_few(math.prod(map(len, axes)))
-    return np.column_stack([x.ravel(order="F") for x in mesh(axes)])
+    require_few(math.prod(len(axis) or 1 for axis in axes))
+    return np.column_stack([x.ravel(order="F") for x in mesh([*map(np.asarray, axes)])])
 
 
 def grid_cells(counts: Sequence[int], arrays: Iterable[tuple[str, Numbers]]) -> list[Cells]:

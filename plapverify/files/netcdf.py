@@ -1,5 +1,6 @@
 """NetCDF files, by the CF conventions or as Exodus II. The library unpacks and masks the values."""
 
+import io
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -32,17 +33,14 @@ Variables = Mapping[str, Any]  # of netCDF4
 def from_netcdf(data: bytes) -> list[Frame]:
     """A frame for each field and time."""
     import netCDF4
+    from scipy.io import netcdf_file
 
-    def ends(filler: bytes) -> list[bytes]:
-        with netCDF4.Dataset("memory", memory=data + filler * _PAGE) as file:
-            file.set_auto_maskandscale(False)
-            return [v[(-1,) * v.ndim].tobytes() for _, v in _numeric(file) if _size(v)]
-
+    if data.startswith((b"CDF\1", b"CDF\2")):
+        # The C library crashes on some broken headers, so SciPy sees first that the file is whole.
+        netcdf_file(io.BytesIO(data)).close()
+        data += bytes(_PAGE)  # it reads a header in pages, which may reach past a small file's end
     try:
-        # The library reads a classic header in pages, which may reach past a small file's end.
-        if (is_classic := data.startswith(b"CDF")) and ends(b"\0") != ends(b"\1"):
-            raise Damaged("it is cut short")
-        with netCDF4.Dataset("memory", memory=data + bytes(_PAGE * is_classic)) as file:
+        with netCDF4.Dataset("memory", memory=data) as file:
             variables = dict(_numeric(file))
             require_room(sum(8 * _size(v) for v in variables.values()), "unpacked, it")
             if "num_nodes" in file.dimensions and "time_whole" in variables:

@@ -89,8 +89,8 @@ def _from_columns(table: Table, hints: Hints) -> list[Frame]:
     if not names:
         names = _usual_names(table.numbers, hints)
         if len(names) > 2:
-            axes = ",".join("xy"[: len(names) - 2])
-            remedy = f"{_REMEDY}, as in t,{axes},u or {axes},u,_."
+            fewer = ",".join("xy"[: len(names) - 2])
+            remedy = f"{_REMEDY}, as in t,{fewer},u or {fewer},u,_."
             remarks = (Remark(f"Its columns were taken for {', '.join(names)}.", remedy),)
     columns = {
         name: column.astype(int) if is_counter(name) and is_whole(column) else column

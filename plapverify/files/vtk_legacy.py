@@ -71,7 +71,7 @@ def from_legacy_vtk(data: bytes) -> Frame:
 
 def image_points(ranges: Numbers, given: Mapping[str, Numbers]) -> Numbers:
     """ORIGIN + DIRECTION · (SPACING × index), for the indices in the `ranges` of the axes."""
-    steps = given.get("SPACING", 1) * grid_points([np.arange(a, b + 1) for a, b in ranges])
+    steps = given.get("SPACING", 1) * grid_points([range(a, b + 1) for a, b in ranges])
     turn = given.get("DIRECTION", np.eye(3)).reshape(3, 3)
     return np.asarray(given.get("ORIGIN", 0) + steps @ turn.T)
 

@@ -145,7 +145,7 @@ class _Document:
     def _points(self, geometry: Element, counts: list[str]) -> Numbers:
         kind, items = _kind(geometry, "xyz"), self._items(geometry)
         if kind.startswith("origin"):  # like the counts, these are listed with z first
-            steps = grid_points([np.arange(int(n)) for n in counts])
+            steps = grid_points([range(int(n)) for n in counts])
             return np.asarray(items[0].ravel()[::-1] + items[1].ravel()[::-1] * steps)
         if kind.startswith("vx"):
             return grid_points([item.ravel() for item in items])

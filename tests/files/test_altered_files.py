@@ -18,7 +18,7 @@ TRIALS = 40  # for each sample
 MOST_SECONDS = 10  # of CPU time, to end a hang; a file takes some milliseconds
 MOST_BYTES = 40 * 2**20  # under the lowered limits
 WORDS = b"0 -1 1 2 99 30000 2147483647 99999999999999999999 1e999 nan 0.5 x".split()
-INTERNALS = re.compile(r"Error|Traceback|numpy|literal|\\x[0-9a-f]{2}")
+INTERNALS = re.compile(r"Error|Traceback|numpy|literal|\bb'")
 
 
 @pytest.fixture(autouse=True)
