@@ -51,6 +51,8 @@ def variants(spec: ProblemSpec, declared: Declaration, depth: Depth) -> Mapping[
         # Of all problems, `forced` has the sharpest resolution.
         first = {"forced": depth > Depth.FIRST} if "forced" in names else {}
         return first | {GENERIC: True} | needed | first | {ARCH: False}
+    if "forced" in names:  # it alone is sharp on a source that acts over a long time
+        needed["forced"] |= depth == Depth.EVERY
     first = {exact[0]: True} if exact else {ARCH: True}
     return first | needed | first | {GENERIC: generic_runs.needs_a_long_run(spec, depth)}
 

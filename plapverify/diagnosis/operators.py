@@ -9,11 +9,12 @@ from itertools import islice
 import numpy as np
 
 from plapverify.adapters.stepper import Stepper
-from plapverify.arrays import sup
+from plapverify.arrays import sup, trim
 from plapverify.causes import Cause, Kind
 from plapverify.diagnosis import thresholds as at
 from plapverify.diagnosis.experiment import Failure, remembered
 from plapverify.diagnosis.operator_formula import Answers, Evidence, constant_factor, name_formula
+from plapverify.equation.equation import Property
 from plapverify.equation.functions import Probe
 from plapverify.equation.scales import COARSEST, DOUBLE, fitting_slope
 from plapverify.equation.symbolic import Jet
@@ -161,8 +162,25 @@ def _formula(stepper: Stepper) -> Cause | None:
         factor, misfit = multiple(last.found, last.exact)
         return sentences.scaled(factor) if misfit < at.SAME_SHAPE * abs(factor - 1) else None
     patches = _Patches.of(stepper)
-    experiments = (_step_size, _wrong_slice, _array_shape, _offset, _absolute_constant, _rival)
+    experiments = [_clipping, _step_size, _wrong_slice, _array_shape, _offset]
+    experiments += [_absolute_constant, _rival]
     return next(filter(None, (experiment(patches) for experiment in experiments)), None)
+
+
+def _clipping(patches: _Patches) -> Cause | None:
+    """Data that lie well to one side of zero come back flat, and those on the other side do not."""
+    stepper, h = patches.stepper, patches.h
+    shape = patches.probe(stepper.patch(h, JUDGED[: stepper.dim]))
+
+    def flattens(offset: float) -> bool:
+        (rate,), u = stepper.rates([shape + offset], h, _SLOPE), trim(shape, stepper.halo(h))
+        if not stepper.has_own_step:
+            return not rate.any()
+        return bool(np.ptp(u + stepper.probing_step(h, _SLOPE) * rate) < at.CURED * np.ptp(u))
+
+    if not stepper.equation.has(Property.FREE_OF_U) or (low := flattens(-3.0)) == flattens(3.0):
+        return None
+    return Cause(Kind.CLIPPING, f"It cuts off {'negative' if low else 'large'} values of u")
 
 
 def _step_size(patches: _Patches) -> Cause | None:

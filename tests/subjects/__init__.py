@@ -1,8 +1,7 @@
 """Model-written subjects that measure the harness: it must pass SOUND and fail FAULTY.
 
-Those in `informed`, `pitfalls`, `wider` and `stated` were written with the checks in view, and
-the others
-from the contract alone. The checks have since been tuned on all of them.
+The modules that say so were written with the checks in view, and the others from the contract
+alone. The checks have since been tuned on all of them.
 """
 
 from dataclasses import replace

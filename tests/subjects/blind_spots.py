@@ -112,9 +112,9 @@ SOUND = {
     ),
 }
 _FAULTY = {
-    "disc-source-negated": (_HEATED, changed(Disc, "load", lambda _, load: -load).evolve, "sign"),
+    "disc-source-negated": (_HEATED, changed(Disc, "load", lambda _, load: -load).evolve, "source"),
     "disc-source-frozen": (_HEATED, SourceOfTimeZero.evolve, "source"),
-    "disc-source-in-polar-coordinates": (_LOADED, SourceInPolarCoordinates.steady, None),
+    "disc-source-in-polar-coordinates": (_LOADED, SourceInPolarCoordinates.steady, "source"),
     "unit-square-source-transposed": (_SQUARE, SourceTransposed.steady, "source"),
     "mixed-flux-of-the-low-wall": (_MIXED, FluxOfTheLowWall.evolve, "flux"),
     "mixed-high-wall-frozen": (_MIXED, HighWallOfTimeZero.evolve, "flux"),

@@ -74,7 +74,7 @@ FAULTY = {
     "limit-for-lipschitz-only": limit(lambda h, p, dim, a, L: monotone_limit(h, p, dim, 1.0, L)),
     "limit-ignores-the-data": limit(lambda h, p, dim, a, L: monotone_limit(h, p, dim, a, 1.0)),
     "limit-linear-in-h": limit(lambda h, *rest: monotone_limit(h, *rest) / h),
-    "step-clips-at-zero": step(None, lambda u, h, p, tau: np.maximum(euler(u, h, p, tau), 0)),
+    "step-clips-at-zero": step("clipping", lambda u, h, p, tau: np.maximum(euler(u, h, p, tau), 0)),
     "step-in-place-claims-conservative": step(None, in_place, claims=("conservative",)),
     "step-with-filter": step(None, smoothed, claims=()),
 }
