@@ -208,12 +208,16 @@ def test_fortran_speaks_the_protocol(tmp_path):
         ("flux 2 0.5 1 1 0.5", [1.0, 2.0, 2.0, 1.0]),
         ("dirichlet 0 0 0.5 1 0.5", [1, 0]),
         ("steps", [12]),
+        ("alpha", [0.7]),
+        ("robin y- 2 0.5 -1 1 -1", [3.0, 4.0]),
     ],
 )
 def test_a_program_can_ask_for_the_wider_data(question, answer):
     problem = replace(
         PROBLEM,
         steps=12,
+        alpha=0.7,
+        _robin=lambda x, t: np.add.outer(np.arange(4), t * x[0]),
         _coefficient=lambda x, t: 2 + x[0],
         _flux=lambda x, t: t * np.array(x),
         _dirichlet_sides=((0, 0),),

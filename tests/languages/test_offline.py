@@ -183,6 +183,23 @@ def test_fluxes_and_coefficients_are_exported(power_of_k, status):
     assert judge("job")[0] == status
 
 
+@pytest.mark.parametrize(("share_of_alpha", "status"), [(1, 0), (0.9, 1)])
+def test_a_stated_equation_and_a_robin_side_are_exported(share_of_alpha, status):
+    flags = "--entry=steady", "--source=steady", "--boundary=x-=neumann,x+=robin", "--reaction=3*u"
+    assert main(["export", "job", "--dim=1", "--p=2", "--u-range=0,inf", *flags]) == 0
+    for path in Path("job/problems").iterdir():
+        alpha = float(path.read_text().splitlines()[2])
+        x, _, f, *_, r = np.loadtxt(path, skiprows=4).T
+        h = x[1] - x[0]
+        widths = np.r_[h / 2, np.full(len(x) - 2, h), h / 2]
+        diagonal, load = widths * (2 / h**2 + 3), widths * f
+        diagonal[-1] += share_of_alpha * alpha
+        load[-1] += r[-1]
+        u = solveh_banded([np.full(len(x), -1 / h), diagonal], load)
+        np.save(f"job/results/{path.stem}.npy", np.c_[x, u])
+    assert judge("job")[0] == status
+
+
 @pytest.mark.parametrize(("order", "status"), [(1, 0), (2, 1)])
 def test_the_number_of_steps_is_exported(order, status):
     assert main([*EXPORT, "--time-order", str(order), "--bounds", "0", "2"]) == 0

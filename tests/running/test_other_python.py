@@ -89,6 +89,25 @@ def test_verdicts_are_those_of_our_own_python(target, python):
     assert statuses(theirs) == statuses(pv.verify(name, **options))
 
 
+def test_a_stated_equation_with_a_robin_side_is_judged_there(target, python):
+    name = target("""
+        def steady(problem):
+            (x,), h, n = problem.axes, problem.h, problem.cells[0]
+            widths = np.r_[h / 2, np.full(n - 1, h), h / 2]
+            slopes = np.diff(np.eye(n + 1), axis=0) / h
+            matrix, load = h * slopes.T @ slopes + np.diag(3 * widths), widths * problem.f(x)
+            matrix[n, n] += problem.alpha
+            load[n] += problem.robin("x+", x[n])
+            return np.linalg.solve(matrix, load)
+
+        sides = {"x-": "neumann", "x+": "robin"}
+        declared = dict(dims=(1,), p_range=(2, 2), source="steady", boundary=sides)
+        mine = pv.Subject(steady=steady, reaction="3*u", **declared)
+    """)
+    assert pv.verify(name, python=python).verdict == "pass"
+    assert pv.verify(name, python=python, reaction="3.3*u", fail_fast=True).verdict == "fail"
+
+
 def test_every_datum_of_a_problem_arrives(target, python):
     name = target("""
         from concurrent.futures import ThreadPoolExecutor
