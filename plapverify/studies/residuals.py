@@ -122,7 +122,8 @@ class Residuals:
             walls = self.model.spec.boundary
             residual = on_wall(self.wall, walls, problem, solved.points, solved.values, terms)
         else:
-            residual = _inside(terms(), solver.bumps(problem.bounds), problem, self._is_late)
+            bumps, floats = solver.bumps(problem.bounds), self.model.spec.floats
+            residual = _inside(terms(), bumps, problem, self._is_late, floats)
         self.residuals.append(residual)
         gain = max(residual.gain, 1)
         floor += noise_floor(solved.eps, refinement, solver.declaration.tolerance, gain)
@@ -133,7 +134,9 @@ class Residuals:
         return solver.level(problem.h, signed, floor, residual.peak)
 
 
-def _inside(run: WeakTerms, bumps: Bumps, problem: Problem, is_late: bool) -> Residual:
+def _inside(
+    run: WeakTerms, bumps: Bumps, problem: Problem, is_late: bool, floats: bool
+) -> Residual:
     """The residual and its change per unit of a factor on each term, relative to the largest."""
     diffusion = sup(run.against_gradients(run.flux))
     size = max(run.size, sup(run.storage), sup(run.supply), sup(run.absorption)) or math.inf
@@ -141,6 +144,9 @@ def _inside(run: WeakTerms, bumps: Bumps, problem: Problem, is_late: bool) -> Re
     changes["coefficient"] = diffusion * bool(problem._coefficient)
     if run.is_homogeneous:
         changes |= _changes_of_shape(run, problem)
+    elif floats:  # a solver may make its data compatible, which undoes an error in the mean of f
+        varying = sup(run.integral(run.sources[0] - np.average(run.sources[0], 0, run.mesh.mass)))
+        changes |= {name: min(changes[name], varying) for name in (OPERATOR, "source") if varying}
     duration = float(np.ptp(run.times))
     if duration and not is_late:
         changes["initial"] = sup(run.integral(run.states[0])) / duration

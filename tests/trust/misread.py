@@ -295,7 +295,7 @@ SETTINGS = {
 }
 
 
-def fails(subject, seed):
+def fails(subject, seed=0):
     """Whether a check fails on the subject's results, and not merely because it raised."""
     report = pv.verify(subject, ps=[P], seed=seed, fail_fast=True)
     return any(check.status == "fail" and not check.traceback for check in report.checks)
