@@ -14,7 +14,7 @@ from plapverify.files.meshio_formats import shape_of
 from plapverify.files.pieces import assembled, without
 from plapverify.files.stream import Stream
 
-_VIEW = re.compile(rb"^\$(Node|Element|ElementNode)Data\r?\n", re.MULTILINE)
+_VIEW = re.compile(rb"\$(Node|Element|ElementNode)Data[ \t\r]*\n")
 _CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "hexahedron": 8}
 _CORNERS |= {"wedge": 6, "pyramid": 5}
 # The incomplete elements of orders 3 and 4, which meshio's table lacks.

@@ -8,7 +8,7 @@ from plapverify.files.frames import MatlabArrays
 from plapverify.files.limits import require_few
 from plapverify.files.stream import numbers_in
 
-OCTAVE_VARIABLE = re.compile(r"^# name: (\w+)\n# type: (.*)\n((?:#.*\n)*)", re.MULTILINE)
+OCTAVE_VARIABLE = re.compile(r"^# name: (\w+) *\n# type: (.*\w) *\n((?:#.*\n)*)", re.MULTILINE)
 _REAL = re.compile(r"(global )?((float|u?int\d+) )?(matrix|scalar)")
 
 

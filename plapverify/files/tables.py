@@ -26,7 +26,8 @@ def from_table(table: Table, hints: Hints) -> list[Frame]:
         (len(hints.columns),) if hints.columns else (hints.dim + 1,) if hints.dim else (2, 3, 4)
     )
     numbers = table.numbers
-    if numbers.ndim == 2 and not table.names and len(numbers) in widths:
+    may_lie_in_rows = not table.names and (hints.columns or not hints.bounds)
+    if numbers.ndim == 2 and may_lie_in_rows and len(numbers) in widths:
         table = table if numbers.shape[1] in widths else Table(numbers.T)
     table = _without_counts(table)
     if numbers.ndim == 2 and hints.columns:

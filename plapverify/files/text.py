@@ -149,7 +149,7 @@ def _layout(lines: list[str], points_follow: bool) -> _Layout:
     width = len(split(content[start][1]))
     # A damaged first row must not pass for a title.
     while start and not remarks:
-        under_header = start > 1 and "x" in split(content[start - 2][1].lower())
+        under_header = start > 1 and bool(coordinates_among(split(content[start - 2][1])))
         if not _resembles_row(split(content[start - 1][1]), width, under_header):
             break
         start -= 1
@@ -267,8 +267,8 @@ def _is_data(line: str) -> bool:
 
 
 def _resembles_row(cells: list[str], width: int, under_header: bool) -> bool:
-    labelled = cells[0][:1].isalpha() and cells[0] not in ("NA", "N/A")  # such as "time 0.5"
-    if len(cells) != width or (labelled and not under_header):
+    labelled = cells[0][:1].isalpha() and cells[0].upper() not in ("NA", "N/A")  # as in "time 0.5"
+    if len(cells) != width or (labelled and not under_header and width <= 4):
         return False
     numbers = sum(_is_number(cell.strip("()-")) for cell in cells)
     return 2 * numbers >= width or (width == 1 and _is_number(cells[0][:3]))
@@ -310,7 +310,8 @@ def _row(n: int, cells: list[str], width: int, commas_are_decimal: bool) -> list
         row = [real(cell.replace(",", ".") if commas_are_decimal else cell) for cell in cells]
     except ValueError as error:
         mixed = " in a file with decimal points" if all(map(_is_number, cells)) else ""
-        raise InputError(f"line {n}: {error}{mixed}; start any remark with #") from None
+        remedy = "start any remark with #, and write NaN for a missing value"
+        raise InputError(f"line {n}: {error}{mixed}; {remedy}") from None
     if len(row) != width:
         raise InputError(
             f"line {n}: {len(row)} numbers, where the rows above have {width}; "

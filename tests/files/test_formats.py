@@ -42,6 +42,13 @@ def test_a_sample_is_read_by_its_content(name, tmp_path):
     assert len(solution.cells) == bool(has_cells)
 
 
+@pytest.mark.parametrize("name", ["nodes_2.msh", "Octave", "Tecplot, elements", "ESRI raster"])
+def test_lines_may_end_in_spaces_and_as_on_windows(name, tmp_path):
+    content, snapshots = SAMPLES[name]
+    (tmp_path / "a").write_bytes(content.replace(b"\n", b"  \r\n"))
+    assert_exact(read(tmp_path / "a"), snapshots)
+
+
 @pytest.mark.parametrize(
     ("name", "options"),
     [

@@ -47,6 +47,11 @@ FLAGGED = {
         [0, 0.5],
     ),
     "a matrix": (text(U), {"bounds": BOX}, [np.nan]),
+    "a matrix of few times": (
+        text(1 + y + [[0], [1], [2]]),
+        {"bounds": (0, 2), "dt": 1},
+        [0, 1, 2],
+    ),
     "a matrix for each step": (f"{text(U)}\n{text(U + 2)}", {"bounds": BOX, "dt": 2}, [0, 2]),
     "matrices under their times": (
         "".join(f"t = {time}\n{text(U + time)}" for time in t),
@@ -79,6 +84,8 @@ REFUSED = {
     "a matrix": (text(U), "--bounds LOW HIGH"),
     "an exact solution beside u": (text(np.c_[np.linspace(0, 1, 41)] + [0, 1, 1]), "as in x,u,_"),
     "blocks without times": (f"{text(ROWS)}\n{text(later(2))}", "give their step with --dt"),
+    "a word in the first row of a matrix": (f"about {text(U, ',')}", "line 1: 'about 1.0'"),
+    "a word in the first row of a table": (f"x-coord,u\nnone,1\n{text(LINE[:2].T, ',')}", "line 2"),
     "several fields": ("x y a b\n" + text(ROWS[:, [0, 1, 2, 2]]), "--field NAME"),
     "a mesh alone": (
         "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n2\n1 0 0 0\n2 1 0 0\n$EndNodes\n"
