@@ -17,7 +17,7 @@ from typing import NamedTuple
 import plapverify as pv
 from plapverify.checks import CHECKS
 from plapverify.subject.declaration import Declaration
-from tests.subjects import FAULTY, SOUND, reported
+from tests.subjects import FAULTY, SOUND, reported, stated
 from tests.trust import misread, stored
 from tests.trust.inspected import INSPECTED
 from tests.trust.resolution import survivors
@@ -128,7 +128,8 @@ def main():
     parser.add_argument("--brief", action="store_true", help=brief)
     options = parser.parse_args()
     in_3d = [name for name, setting in misread.SETTINGS.items() if setting.dim == 3]
-    groups = (reported.SOUND, reported.FAULTY, INSPECTED, in_3d) if options.brief else ()
+    larger = reported.SOUND, reported.FAULTY, stated.SOUND, stated.FAULTY, INSPECTED, in_3d
+    groups = larger if options.brief else ()
     left_out = {name for group in groups for k, name in enumerate(group) if k % SAMPLED}
     work = [(name, 0) for name in (*FAULTY, *INSPECTED)]
     work += [(name, seed) for seed in range(options.seeds) for name in SOUND]

@@ -11,6 +11,8 @@ BEYOND = 1.5
 
 def scaled(subject, c):
     """`subject` with c·Δ_p in place of Δ_p, which is a change of its clock and its source."""
+    if subject.reaction != "0" or "robin" in str(subject.boundary):  # those terms would change too
+        return replace(subject, diffusivity=f"({subject.diffusivity}) / {float(c)!r}")
 
     def operator(u, h, p):
         return float(c) * np.asarray(subject.operator(u, h, p))
