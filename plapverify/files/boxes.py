@@ -6,15 +6,7 @@ import numpy as np
 
 from plapverify.arrays import Array
 from plapverify.errors import InputError
-from plapverify.files.frames import (
-    Choice,
-    Frame,
-    Hints,
-    Numbers,
-    Remark,
-    grid_points,
-    is_whole,
-)
+from plapverify.files.frames import Choice, Frame, Hints, Numbers, Remark, grid_points, is_whole
 from plapverify.files.limits import require_few
 
 _FEWEST_NODES = 5  # along some axis; the corners of a coarse mesh may well be whole numbers

@@ -10,7 +10,7 @@ from pathlib import Path
 from plapverify.errors import InputError
 from plapverify.files.binary import from_hdf5, from_mat, from_npy, from_npz
 from plapverify.files.esri import ESRI, from_esri
-from plapverify.files.frames import Frame, Hints, Numbers
+from plapverify.files.frames import NOTHING, Frame, Hints, Numbers
 from plapverify.files.gmsh import from_gmsh
 from plapverify.files.limits import naming, parsing, read_bytes, require_room
 from plapverify.files.meshio_formats import MODULES, from_meshio
@@ -42,9 +42,7 @@ _COLLECTIONS = (".pvd", ".pvtu")  # each lists those after it, and other VTK fil
 
 def frames_of(content: Content, hints: Hints) -> list[Frame]:
     if isinstance(content, list):
-        if not content:
-            raise InputError("holds no scalar field; save the solution together with the mesh")
-        return shared(map(without_ghosts, content))
+        return shared(map(without_ghosts, content)) or [NOTHING]
     with parsing("set of arrays"):
         if isinstance(content, Table):
             return from_table(content, hints)

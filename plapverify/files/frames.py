@@ -125,6 +125,9 @@ class Frame:
         return replace(self, remarks=(*self.remarks, *remarks))
 
 
+NOTHING = Frame(np.empty((0, 3)), {})
+
+
 def is_whole(numbers: Numbers) -> bool:
     return bool(((numbers == np.round(numbers)) & (abs(numbers) < 2.0**53)).all())
 

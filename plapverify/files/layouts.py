@@ -15,8 +15,8 @@ from plapverify.files.frames import Numbers
 _CLEARLY = 2.0
 
 
-def on_grid(numbers: Numbers, problem: Problem) -> Numbers | None:
-    """`numbers` in the grid's shape with x first, or None if their shape does not fit the grid."""
+def on_grid(numbers: Numbers, problem: Problem) -> tuple[Numbers, str] | None:
+    """`numbers` in the grid's shape with x first, and their order of axes; None if none fits."""
     shape = tuple(map(len, problem.axes))
     single = numbers.dtype.kind == "f" and numbers.itemsize < 8
     numbers = numbers.squeeze().astype("f4" if single else "f8")
@@ -43,7 +43,7 @@ def on_grid(numbers: Numbers, problem: Problem) -> Numbers | None:
                     "column-major array such as MATLAB's u(:). Save the coordinates with them; if "
                     "the last axis does run fastest, then the solver has swapped the axes"
                 )
-    return np.ascontiguousarray(readings[chosen])
+    return np.ascontiguousarray(readings[chosen]), ", ".join("xyz"[axis] for axis in chosen)
 
 
 def _roughness(values: Numbers) -> float:

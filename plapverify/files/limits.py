@@ -82,13 +82,11 @@ def parsing(kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Damaged as error:
-        raise InputError(f"damaged {kind}: {error}; write it again") from None
+        cause = str(error)
     except ParseError as error:
         cause = f"its XML breaks at line {error.position[0]}"
-        raise InputError(f"damaged {kind}: {cause}; write it again") from None
     except _BROKEN_PACKING:
         cause = "its packed data are cut short or altered"
-        raise InputError(f"damaged {kind}: {cause}; write it again") from None
     except Exception as error:
         # A failed look-up names a keyword that the file lacks, or one that the reader lacks.
         word = re.fullmatch(r"'[\w -]{1,40}'", str(error)) if isinstance(error, KeyError) else None
@@ -97,6 +95,9 @@ def parsing(kind: str) -> Iterator[None]:
             f"{f' (the reader stopped at {word[0]})' if word else ''}; "
             "check that the run has finished, or save rows of x [y [z]] u as text"
         ) from None
+    else:
+        return
+    raise InputError(f"damaged {kind}: {cause}; write it again") from None
 
 
 @contextmanager

@@ -13,15 +13,9 @@ from plapverify.errors import InputError
 from plapverify.files.formats import Content, frames_of, load
 from plapverify.files.frames import Hints, Numbers, copies
 from plapverify.files.layouts import on_grid
-from plapverify.files.limits import naming
+from plapverify.files.limits import naming, printable
 from plapverify.files.names import coordinates_among
-from plapverify.files.solution import (
-    Solution,
-    digits,
-    field_names,
-    row_name,
-    solution_in,
-)
+from plapverify.files.solution import Solution, digits, field_names, row_name, solution_in
 from plapverify.files.text import Table
 from plapverify.files.times import with_times
 
@@ -30,20 +24,20 @@ _SAME_TIME = 1e-5  # relative; a time may have been printed with six digits
 _SAME_VALUE = 1e-6  # relative; each cell of a mesh file may compute its own copy of a value
 
 
-def read_result(path: Path, problem: Problem) -> Any:
-    """Values on `problem.axes`, or `(points, values)`. The content tells the format."""
+def read_result(path: Path, problem: Problem) -> tuple[Any, str]:
+    """Values on `problem.axes` or `(points, values)`, and the words for how they were read."""
     with naming(path):
         content = load(path, Hints(dim=problem.dim))
-        points, values = _arranged(content, problem)
+        points, values, reading = _arranged(content, problem)
     is_text = isinstance(content, Table) and content.lines is not None
     is_text = is_text or (isinstance(content, list) and content[0].is_text)
     if is_text and digits(values) <= _SINGLE_DIGITS:
         with np.errstate(over="ignore"):
             values = values.astype(np.float32)
-    return values if points is None else (points, values)
+    return values if points is None else (points, values), printable(reading)
 
 
-def _arranged(content: Content, problem: Problem) -> tuple[Array | None, Numbers]:
+def _arranged(content: Content, problem: Problem) -> tuple[Array | None, Numbers, str]:
     if isinstance(content, Mapping) and "x" not in content:
         try:
             return _with_coordinates(content, problem)
@@ -56,16 +50,17 @@ def _arranged(content: Content, problem: Problem) -> tuple[Array | None, Numbers
     numbers, shape = content.numbers, tuple(map(len, problem.axes))
     if numbers.ndim == 2 and problem.dim + 1 in numbers.shape and numbers.shape != shape:
         return _with_coordinates(content, problem)
-    if (values := on_grid(numbers, problem)) is None:
+    if (found := on_grid(numbers, problem)) is None:
         start = "" if content.lines is None else f"from line {content.lines[0]} on it "
         raise InputError(
             f"{start}holds numbers in shape {numbers.shape}; expected the grid's shape {shape}, "
             f"or rows of {' '.join('xyz'[: problem.dim])} u"
         )
-    return None, values
+    values, order = found
+    return None, values, f"values at the grid's nodes, with the axes {order}."
 
 
-def _with_coordinates(content: Content, problem: Problem) -> tuple[Array | None, Numbers]:
+def _with_coordinates(content: Content, problem: Problem) -> tuple[Array | None, Numbers, str]:
     frames = frames_of(content, hints := Hints(dim=problem.dim))
     if any(frame.time_unit for frame in frames):
         frames = with_times(frames, hints)
@@ -79,7 +74,10 @@ def _with_coordinates(content: Content, problem: Problem) -> tuple[Array | None,
         if problem.T and abs(time - problem.T) > _SAME_TIME * problem.T:
             raise InputError(f"has no snapshot at T = {problem.T:.9g}; the nearest is {time:.9g}")
         frames = [frame for frame in frames if frame.time == time]
-    return _located(solution_in(frames, field), problem)
+    points, values = _located(solution := solution_in(frames, field), problem)
+    where = "the grid's nodes" if points is None else "points of their own"
+    said = [f"{solution.name} at {where}.", *(remark.text for remark in solution.remarks)]
+    return points, values, " ".join(said)
 
 
 def _lone_array(arrays: Mapping[str, Numbers]) -> Numbers:

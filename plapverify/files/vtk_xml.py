@@ -13,6 +13,7 @@ import numpy as np
 
 from plapverify.errors import InputError
 from plapverify.files.frames import (
+    NOTHING,
     Frame,
     Numbers,
     grid_cells,
@@ -85,7 +86,7 @@ class _Document:
 
     def _frame(self, piece: Element) -> Frame:
         if piece.get("NumberOfPoints", "").strip() == "0":
-            return Frame(np.empty((0, 3)), {})
+            return NOTHING
         on_cells = self._named(piece, "CellData")
         if extent := piece.get("Extent"):
             ranges = np.array(extent.split(), dtype=int).reshape(3, 2)

@@ -23,19 +23,10 @@ from plapverify.files.limits import Damaged, naming, read_bytes, require_few
 from plapverify.files.pieces import assembled
 from plapverify.files.stream import numbers_in
 
-# By the start of a topology's name: the shape, and the number of nodes if the name has none.
-_TOPOLOGIES = {
-    "polyline": ("line", 2),
-    "polygon": ("polygon", 0),
-    "edge": ("line", 2),
-    "tri": ("triangle", 3),
-    "quad": ("quad", 4),
-    "tet": ("tetra", 4),
-    "hex": ("hexahedron", 8),
-    "wedge": ("polyhedron", 6),
-    "pyramid": ("polyhedron", 5),
-}
-# For each code in a mixed topology: VTK's type, and the number of nodes unless it follows the code.
+# XDMF's code of a cell, by the start of a topology's name.
+_CODES = {"polyline": 2, "edge": 2, "polygon": 3, "tri": 4, "quad": 5, "tet": 6, "pyramid": 7}
+_CODES |= {"wedge": 8, "hex": 9}
+# For each code: VTK's type, and the number of nodes unless the file gives it.
 _MIXED = {1: (2, 0), 2: (4, 0), 3: (7, 0), 4: (5, 3), 5: (9, 4), 6: (10, 4), 7: (14, 5), 8: (13, 6)}
 _MIXED |= {9: (12, 8), 34: (21, 3), 35: (28, 9), 36: (22, 6), 37: (23, 8), 38: (24, 10)}
 _MIXED |= {39: (27, 13), 40: (26, 15), 41: (32, 18), 48: (25, 20), 49: (33, 24), 50: (29, 27)}
@@ -61,7 +52,8 @@ def _rows(arrays: list[tuple[str, Numbers]], count: int) -> list[tuple[str, Numb
     return [(name, a.ravel() if a.size % count else a.reshape(count, -1)) for name, a in arrays]
 
 
-def _mixed_cells(listed: list[int], arrays: list[tuple[str, Numbers]]) -> list[Cells]:
+def _mixed_cells(listed: list[int]) -> tuple[Numbers, Numbers, Numbers]:
+    """VTK's types, where each cell's nodes end, and the nodes."""
     types, ends, nodes, position = [], [], [], 0
     while position < len(listed):
         if listed[position] not in _MIXED:
@@ -73,8 +65,7 @@ def _mixed_cells(listed: list[int], arrays: list[tuple[str, Numbers]]) -> list[C
         nodes += listed[position : position + size]
         ends.append(len(nodes))
         position += size
-    fields = scalars(_rows(arrays, len(types)), len(types))
-    return vtk_cells(np.array(types), np.array(ends), np.array(nodes), fields)
+    return np.array(types), np.array(ends), np.array(nodes)
 
 
 class _Document:
@@ -155,28 +146,23 @@ class _Document:
 
     def _cells(self, topology: Element, arrays: list[tuple[str, Numbers]]) -> list[Cells]:
         kind = _kind(topology)
-        known = next(
-            (value for start, value in _TOPOLOGIES.items() if kind.startswith(start)), None
-        )
-        items = [item.astype(np.int64, copy=False) for item in self._items(topology)]
+        items = [item.astype(np.int64, copy=False).ravel() for item in self._items(topology)]
         if kind == "mixed":
-            return _mixed_cells(items[0].ravel().tolist(), arrays)
-        if known is None:  # such as vertices, whose points are still of use
+            types, ends, nodes = _mixed_cells(items[0].tolist())
+        elif code := next((_CODES[start] for start in _CODES if kind.startswith(start)), None):
+            number, size = _MIXED[code]
+            size = int(topology.get("NodesPerElement") or re.sub(r"\D", "", kind) or size or 2)
+            if not items:  # by default, each cell has the next nodes
+                count = int(topology.get("NumberOfElements") or topology.attrib["Dimensions"])
+                require_few(count * size)
+                items = [np.arange(count * size)]
+            rows = items[0].reshape(-1, size) - int(topology.get("BaseOffset", 0))
+            rows = rows[:, numbers_in(order, "i8")] if (order := topology.get("Order")) else rows
+            types = np.full(len(rows), 3 if code == 2 else number)  # a polyline is an interval
+            ends, nodes = size * np.arange(1, len(rows) + 1), rows.ravel()
+        else:  # such as vertices, whose points are still of use
             return []
-        size = int(topology.get("NodesPerElement") or re.sub(r"\D", "", kind) or known[1])
-        if not items:  # by default, each cell has the next nodes
-            require_few(
-                count := int(topology.get("NumberOfElements") or topology.attrib["Dimensions"])
-            )
-            require_few(count * size)
-            items = [np.arange(count * size)]
-        nodes = items[0].reshape(-1, size)
-        if base := int(topology.get("BaseOffset", 0)):
-            nodes = nodes - base
-        if order := topology.get("Order"):
-            nodes = nodes[:, numbers_in(order, "i8")]
-        shape = {3: "triangle", 4: "quad"}.get(size, known[0]) if kind == "polygon" else known[0]
-        return [Cells(shape, nodes, scalars(_rows(arrays, len(nodes)), len(nodes)))]
+        return vtk_cells(types, ends, nodes, scalars(_rows(arrays, len(types)), len(types)))
 
     def _items(self, element: Element) -> list[Numbers]:
         return [self._array(item) for item in element.iterfind("DataItem")]

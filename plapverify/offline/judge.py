@@ -1,6 +1,6 @@
 """Runs the comparisons with the equation on a subject that looks its answers up in result files."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,8 @@ def judge(folder: Path) -> Report:
             "manifest's declaration; judge with the version that exported them, or export again"
         )
     files, strangers = _files(folder / "results", manifest)
-    answers = {key: read_result(path, problems[key]) for key, path in files.items()}
+    read = {key: read_result(path, problems[key]) for key, path in files.items()}
+    answers = {key: answer for key, (answer, _) in read.items()}
     subject = manifest.subject(lambda problem: answers[fingerprint(problem)])
     # A declared halo spares the subject the solves that would measure it.
     adapters, work = AdapterCache(LocalHost(replace(subject, halo=1))), manifest.work()
@@ -58,6 +59,8 @@ def judge(folder: Path) -> Report:
     log = ResultLog()
     results = [log.settle(task, lambda task, _: result(task)) for task in work]
     notes = ["Judged from files, so no guarantee was checked.", *_rounding_note(answers)]
+    for reading, count in Counter(reading for _, reading in read.values()).items():
+        notes.append(f"{count} of the results {'was' if count == 1 else 'were'} read as {reading}")
     if strangers:
         notes.append(f"Ignored, since they are not named for this export: {_some(strangers)}.")
     is_old = manifest.schema in jobs.SCHEMAS

@@ -165,6 +165,14 @@ MADE = {
         1,
     ),
     "XDMF, defaults": (xdmf(f"<Grid>{QUAD_MESH}{FIELD}</Grid>", kind="Spatial"), 1),
+    "XDMF, nodes counted from 1 in another order": (
+        xdmf(
+            '<Grid><Topology Type="Polygon" NodesPerElement="4" BaseOffset="1" Order="0 1 3 2">'
+            f"{item(QUADS[:, [0, 1, 3, 2]] + 1)}</Topology>{GEOMETRY}"
+            f'<Attribute Name="u" Center="Cell">{item(ON_CELLS)}</Attribute></Grid>'
+        ),
+        1,
+    ),
     "XDMF, mixed cells": (
         xdmf(
             f'<Grid><Topology Type="Mixed">{item(np.c_[[5] * 32, QUADS])}</Topology>{GEOMETRY}'

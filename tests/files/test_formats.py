@@ -72,7 +72,7 @@ def test_what_meshio_writes(name, options, tmp_path):
     assert_exact(solution)
     np.testing.assert_array_equal(solution.cells[0].nodes, TRIANGLES)
     problem = pv.Problem(p=3.0, bounds=((0.0, 1.0), (0.0, 2.0)), cells=(3, 6), T=0)
-    np.testing.assert_allclose(read_result(tmp_path / name, problem), U)
+    np.testing.assert_allclose(read_result(tmp_path / name, problem)[0], U)
 
 
 def test_a_time_series_of_meshio(tmp_path, monkeypatch):

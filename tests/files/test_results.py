@@ -62,7 +62,7 @@ def read(tmp_path, monkeypatch):
     def read(content, problem=PROBLEM):
         path = tmp_path / "result.dat"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_result(path, problem)
+        return read_result(path, problem)[0]
 
     return read
 
@@ -119,6 +119,18 @@ SAME = {
 @pytest.mark.parametrize("name", SAME)
 def test_every_form_gives_the_clean_result(name, read):
     np.testing.assert_array_equal(read(SAME[name]), U, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "reading"),
+    [
+        ("transposed", "values at the grid's nodes, with the axes y, x."),
+        ("a temperature beside u", "u at the grid's nodes. Its other fields are T."),
+    ],
+)
+def test_the_reading_is_stated(name, reading, tmp_path):
+    (tmp_path / "a").write_text(SAME[name])
+    assert read_result(tmp_path / "a", PROBLEM)[1] == reading
 
 
 def inflating():
@@ -209,7 +221,7 @@ def test_what_octave_saves_is_read(tmp_path):
     subprocess.run(["octave-cli", "-fHq", "--eval", script], cwd=tmp_path, check=True)
     for name in "abcdefgh":
         expected = np.arange(1, 29).reshape(7, 4).T / 7
-        np.testing.assert_allclose(read_result(tmp_path / name, PROBLEM), expected, rtol=1e-15)
+        np.testing.assert_allclose(read_result(tmp_path / name, PROBLEM)[0], expected, rtol=1e-15)
 
 
 @pytest.mark.parametrize("cells", [(14, 12), (9, 6, 7)])
