@@ -1,12 +1,15 @@
 """Array helpers that every layer shares."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Bounds = tuple[tuple[float, float], ...]  # (low, high) per axis
+Variables = Mapping[str, Any]  # numbers or arrays, by name
+Numeric = Callable[[Variables], Array]  # a formula in them
 
 
 def mesh(axes: Sequence[Array]) -> tuple[Array, ...]:

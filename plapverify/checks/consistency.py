@@ -1,4 +1,4 @@
-"""The scheme tends to Δ_p u, as sympy derives it, on C² functions.
+"""The scheme tends to Δ_p u on C² functions.
 
 An operator is local, so a small patch is refined over many octaves and the error is extrapolated
 to h = 0. The functions are smooth or barely C², turned in several directions, with slopes of

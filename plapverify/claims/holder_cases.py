@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
+from plapverify.claims.holder_arrays import Dice, any_shape, array, built, pair
 from plapverify.evidence.outcome import Case
-from plapverify.strategies import holder_arrays, ordered_pairs
 
 _EXPONENTS = (1.0, 0.5, 0.8, 0.25, 0.05)
 
@@ -52,28 +52,15 @@ def teeth(choices: Choices, jump: float, a: float) -> Iterator[dict[str, Any]]:
 
 @lru_cache(maxsize=4)
 def generated(choices: Choices, paired: bool) -> st.SearchStrategy[Case]:
-    options = (choices.grids, _EXPONENTS, choices.slopes, choices.steps, (0.0, 0.4))
-    return _cases(choices, st.tuples(*map(st.sampled_from, options)), paired)
+    return built(lambda dice: _case(dice, choices, paired))
 
 
-@st.composite
-def _cases(
-    draw: st.DrawFn,
-    choices: Choices,
-    parameters: st.SearchStrategy[tuple[float, ...]],
-    paired: bool,
-) -> Case:
-    h, a, slope, steps, forced = draw(parameters)
-    L, dim = choices.constant(h, a, slope), choices.dim
+def _case(dice: Dice, choices: Choices, paired: bool) -> Case:
+    shape = any_shape(dice, choices.dim)
+    h, a, slope, forced = map(dice.choice, (choices.grids, _EXPONENTS, choices.slopes, (0.0, 0.4)))
+    L, steps = choices.constant(h, a, slope), dice.choice(choices.steps)
     case: dict[str, object] = {"h": h, "a": a, "L": L, "steps": steps}
-    if paired:
-        u, v = draw(ordered_pairs(h=h, a=a, L=(1 - forced) * L, dim=dim, periodic=True))
-        F = G = 0 * u
-        if forced:
-            F, G = draw(ordered_pairs(h=h, a=a, L=forced * L, shape=u.shape, periodic=True))
-        return case | {"u": u, "F": F, "v": v, "G": G}
-    u = draw(holder_arrays(h=h, a=a, L=(1 - forced) * L, dim=dim, periodic=True))
-    F = 0 * u
-    if forced:
-        F = draw(holder_arrays(h=h, a=a, L=forced * L, shape=u.shape, periodic=True))
-    return case | {"u": u, "F": F}
+    for names, share in ((("u", "v"), 1 - forced), (("F", "G"), forced)):
+        how = dice, shape, share * L * h**a, a, True
+        case |= zip(names, pair(*how) if paired else [array(*how)], strict=False)
+    return case

@@ -38,6 +38,7 @@ def on_arrays(
         data=lambda case: f"{_data(case)}, at h = {case['h']:.3g}",
         cases=cases,
         draws=lambda adapter: _draws(stepped.choices(adapter), paired, examples),
+        revision=3,
     )
 
 
@@ -67,7 +68,7 @@ def on_evolutions(
         cases=cases,
         draws=lambda adapter: _draws(solved.choices(adapter), paired, examples),
         ps=ps,
-        revision=2,
+        revision=3,
     )
 
 

@@ -46,7 +46,7 @@ def _joined(words: Sequence[str]) -> list[str]:
 
 def _own_the_process() -> None:
     os.environ.update(ONE_THREAD | dict(os.environ))
-    # Searching sympy's many objects for garbage, at import and at exit, slows a short run.
+    # Searching the libraries' many objects for garbage, at import and at exit, slows a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for name in ("SIGTERM", "SIGHUP"):  # end as Ctrl-C does, with a partial report

@@ -1,6 +1,7 @@
 """Looks for a failing case with Hypothesis, on a fixed budget and alike on every machine."""
 
 import os
+import pickle
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -80,6 +81,7 @@ def search(draws: Draws, run: Callable[[Case], Trial], effort: int, seed: int) -
     return trials
 
 
+@lru_cache(maxsize=4)
 def drawn(strategy: SearchStrategy[Any], seed: int) -> Any:
     """One value. Hypothesis begins with the plainest, which is the same under every seed."""
     return _generated(strategy, 2, seed)[-1]
@@ -103,11 +105,14 @@ def _shrunk(
 ) -> list[Trial]:
     """Draw the same cases again, now with Hypothesis seeing which of them fail."""
     trials: list[Trial] = []
-    allowed = np.inf
+    allowed, judged = np.inf, dict[bytes, bool]()
 
     def fails(case: Case) -> bool:
         nonlocal allowed
+        if (key := pickle.dumps(case)) in judged:  # many draws give the same case
+            return judged[key]
         trials.append(trial := run(case))
+        judged[key] = trial.failed
         if trial.failed:
             more = 0 if trial.outcome.worst is None else _SHRINKING_TRIALS
             allowed = min(allowed, len(trials) + more)

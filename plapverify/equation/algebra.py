@@ -2,19 +2,17 @@
 
 import ast
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import sympy
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, Numeric, Variables
 from plapverify.equation.formula import CIRCULAR, CONSTANTS, chain, syntax_tree
 
 Expression = Any  # of sympy, which has no annotations
-Variables = Mapping[str, Any]  # numbers or arrays, by name
-Numeric = Callable[[Variables], Array]
 
 _LARGEST_WHOLE = 2**53  # beyond it, exact arithmetic would only cost time
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-import sympy
 
 from plapverify.arrays import Array, Bounds, shortest_side
 from plapverify.equation.flux import power_law
@@ -23,7 +22,7 @@ class HasGradient(Protocol):
 
 def _undulation(s: Sequence[Any], _: Any) -> Any:
     """Between 0.8 and 2.4, and periodic on the unit box."""
-    waves = [sympy.sin(2 * sympy.pi * sk + 1 + 3 * k) for k, sk in enumerate(s)]
+    waves = [np.sin(2 * np.pi * sk + 1 + 3 * k) for k, sk in enumerate(s)]
     return (8 + 4 * sum(waves) / len(s)) / 5
 
 

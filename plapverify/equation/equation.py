@@ -7,10 +7,8 @@ from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
-import sympy
 
-from plapverify.arrays import Array, Bounds, sup
-from plapverify.equation.algebra import Numeric, Variables, derivative, numeric, parse, symbol
+from plapverify.arrays import Array, Bounds, Numeric, Variables, sup
 from plapverify.equation.boundary import AXES
 from plapverify.equation.flux import length
 from plapverify.equation.formula import (
@@ -322,8 +320,27 @@ class _Terms:
     variables: dict[str, frozenset[str]]
 
 
+@np.errstate(all="ignore")
+def _power_law(at: Variables) -> Array:
+    return np.asarray(np.power(np.asarray(at["s"], float), at["p"] - 2.0))
+
+
+# Written out, since importing sympy to derive them would cost more than checking an operator.
+_OF_THE_P_LAPLACIAN = _Terms(
+    {"D": _power_law, "s D_s": lambda at: np.asarray((at["p"] - 2.0) * _power_law(at))}
+    | dict.fromkeys(("c", "c_u", *(f"D_{name}" for name in ("u", *AXES))), lambda _: np.zeros(())),
+    {"D": frozenset("sp"), "c": frozenset()},
+)
+
+
 @cache
 def _terms(diffusivity: str, reaction: str, fields: tuple[str, ...]) -> _Terms:
+    if (diffusivity, reaction) == (POWER_LAW, NO_REACTION):
+        return _OF_THE_P_LAPLACIAN
+    import sympy
+
+    from plapverify.equation.algebra import derivative, numeric, parse, symbol
+
     s, stretch = sympy.Symbol("s", positive=True), sympy.Dummy(positive=True)
     D = parse(diffusivity, DIFFUSIVITY_VARIABLES + fields).xreplace({symbol("s"): s})
     c = parse(reaction, REACTION_VARIABLES + fields)

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sympy
 
 from plapverify.arrays import Array
-from plapverify.equation.symbolic import Formula, Jet, compiled
+from plapverify.equation.symbolic import Formula, Jet, jet_of
 
 
 def _bowl(s: Sequence[Any], _: Any) -> Any:
@@ -25,18 +24,16 @@ def _convex(s: Sequence[Any], _: Any) -> Any:
 
 
 def _concave(s: Sequence[Any], _: Any) -> Any:
-    return sympy.atan(
-        s[0] - sum(sk**2 * (1 + 2 * k) / 3 for k, sk in enumerate(s)) + s[-1] ** 3 / 4
-    )
+    return np.arctan(s[0] - sum(sk**2 * (1 + 2 * k) / 3 for k, sk in enumerate(s)) + s[-1] ** 3 / 4)
 
 
 def _rough(s: Sequence[Any], _: Any) -> Any:
     """C² and no smoother: the second derivative has a square-root cusp."""
-    return s[0] + _bowl(s, _) + sympy.Abs(s[0] + s[-1] / 3) ** sympy.Rational(5, 2) / 5
+    return s[0] + _bowl(s, _) + abs(s[0] + s[-1] / 3) ** 2.5 / 5
 
 
 def _saddle(s: Sequence[Any], _: Any) -> Any:
-    return -(s[0] ** 2) / 2 + sum(sk**2 for sk in s[1:]) / 7
+    return sum(sk**2 for sk in s[1:]) / 7 - s[0] ** 2 / 2
 
 
 def _plane(s: Sequence[Any], _: Any) -> Any:
@@ -65,11 +62,11 @@ class Probe:
     offset: float = 0.0
 
     def __call__(self, x: Sequence[Array]) -> Array:
-        values = compiled(FORMULAS[self.name], len(x)).value(self._local(x))
-        return self.offset + self.slope / self.curvature * values
+        values = FORMULAS[self.name](self._local(x), 1.0)
+        return np.asarray(self.offset + self.slope / self.curvature * values)
 
     def jet(self, x: Sequence[Array]) -> Jet:
-        local, q = compiled(FORMULAS[self.name], len(x)).jet(self._local(x)), self._rotation(len(x))
+        local, q = jet_of(FORMULAS[self.name], self._local(x)), self._rotation(len(x))
         gradient = np.einsum("ki,k...->i...", q, local.gradient)
         hessian = np.einsum("ki,kl...,lj->ij...", q, local.hessian, q)
         return Jet(self.slope * gradient, self.slope * self.curvature * hessian)

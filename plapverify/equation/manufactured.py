@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-import sympy
 
 from plapverify.arrays import Array, Bounds, shortest_side
 from plapverify.equation.fields import remembered
 from plapverify.equation.solutions import Point, deformed_exp, distance
-from plapverify.equation.symbolic import Formula, Jet, compiled
+from plapverify.equation.symbolic import Formula, Jet, jet_of
 
 _OFF_APEX = 1e-5  # of a side: a derivative is taken this far from an apex, where it would be 0/0
 _LEVEL = 1e-9  # a slope under this is zero but for round-off
@@ -29,24 +28,20 @@ class Shape(Protocol):
 def ramp(s: Sequence[Any], q: Any) -> Any:
     """Smooth, with a slope near 1 on the unit box. It bends less as p grows and q nears 1."""
     tilt = sum(sk * (-1) ** k * (4 - k) for k, sk in enumerate(s))
-    ripple = sympy.sin(sum(sk * (3 + k) for k, sk in enumerate(s)) - 1)
-    norm = sympy.sqrt(sum((4 - k) ** 2 for k in range(len(s))))
+    ripple = np.sin(sum(sk * (3 + k) for k, sk in enumerate(s)) - 1)
+    norm = math.sqrt(sum((4 - k) ** 2 for k in range(len(s))))
     return tilt / norm + (q - 1) / q * ripple / (3 + 3 * len(s))
 
 
 def dome(s: Sequence[Any], q: Any) -> Any:
     """Zero on the unit box's faces, with an apex like −|x|^q, at which Δ_p stays of size 1."""
-    sines = sympy.prod(sympy.sin(sympy.pi * sk) for sk in s)
+    sines = math.prod(np.sin(np.pi * sk) for sk in s)
     return (1 - (1 - sines) ** (q / 2)) / 2
 
 
 def hill(s: Sequence[Any], _: Any) -> Any:
     """Smooth, lopsided, and flat on the unit box's faces."""
-    return (
-        sympy.prod(sympy.sin(sympy.pi * sk) ** 4 for sk in s)
-        * (5 - sympy.cos(sympy.pi * s[0]))
-        / 22
-    )
+    return math.prod(np.sin(np.pi * sk) ** 4 for sk in s) * (5 - np.cos(np.pi * s[0])) / 22
 
 
 @dataclass(frozen=True)
@@ -62,12 +57,12 @@ class Symbolic:
         return self.jet(x).gradient
 
     def value(self, x: Point) -> Array:
-        unit = compiled(self.formula, len(x)).value(self._unit(x), self.p / (self.p - 1))
-        return unit * float(self.slope * self._sides.min())
+        unit = self.formula(self._unit(x), self.p / (self.p - 1))
+        return np.asarray(unit * self.slope * self._sides.min())
 
     def jet(self, x: Point) -> Jet:
         s = [np.where(abs(sk - 0.5) < _OFF_APEX, 0.5 + _OFF_APEX, sk) for sk in self._unit(x)]
-        unit = compiled(self.formula, len(x)).jet(s, self.p / (self.p - 1))
+        unit = jet_of(self.formula, s, self.p / (self.p - 1))
         per_axis = 1 / self._sides.reshape(-1, *(1,) * x[0].ndim)
         size = self.slope * self._sides.min()
         return Jet(

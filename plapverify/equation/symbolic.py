@@ -1,18 +1,20 @@
-"""Derivatives by sympy, compiled to NumPy."""
+"""The first two derivatives of the harness's own formulas, by automatic differentiation.
+
+The tests confirm them by sympy, whose import would cost more than checking an operator does.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-import sympy
-from sympy.printing.numpy import NumPyPrinter
 
 from plapverify.arrays import Array
 
-# Builds a sympy expression from the coordinates and one positive parameter.
-Formula = Callable[[Sequence[Any], Any], Any]
+# A function of the coordinates and one parameter, which takes arrays as well as `Taylor` numbers.
+Formula = Callable[[Sequence[Any], float], Any]
 
 
 @dataclass(frozen=True)
@@ -47,37 +49,61 @@ class Jet:
             return np.asarray(self.slope ** (p - 2) * self.normalised(p))
 
 
-@dataclass(frozen=True)
-class Compiled:
-    """A formula and its first two derivatives as NumPy functions."""
-
-    _value: Callable[..., Any]
-    _derivatives: Callable[..., Any]
-
-    def value(self, x: Sequence[Array], parameter: float = 1.0) -> Array:
-        return np.asarray(self._value(*x, parameter) + np.zeros_like(x[0]))
-
-    def jet(self, x: Sequence[Array], parameter: float = 1.0) -> Jet:
-        dim, shape = len(x), np.shape(x[0])
-        rows = np.empty((dim + dim**2, *shape))
-        for k, derivative in enumerate(self._derivatives(*x, parameter)):
-            rows[k] = derivative
-        return Jet(rows[:dim], rows[dim:].reshape(dim, dim, *shape))
+def jet_of(formula: Formula, x: Sequence[Array], parameter: float = 1.0) -> Jet:
+    dim, shape = len(x), np.shape(x[0])
+    units = np.eye(dim).reshape(dim, dim, *(1,) * len(shape))
+    u = formula([Taylor(xk, unit, 0.0) for xk, unit in zip(x, units, strict=True)], parameter)
+    return Jet(u.gradient + np.zeros((dim, *shape)), u.hessian + np.zeros((dim, dim, *shape)))
 
 
-@cache
-def compiled(formula: Formula, dim: int) -> Compiled:
-    x, parameter = sympy.symbols(f"x:{dim}", real=True), sympy.Symbol("q", positive=True)
-    u = formula(x, parameter)
-    gradient = [u.diff(xk) for xk in x]
-    hessian = [g.diff(xk) for g in gradient for xk in x]
-    # |s|^a has no singular part in its second derivative for a > 2; sympy keeps a 0·δ(s).
-    derivatives = [d.replace(sympy.DiracDelta, lambda _: 0) for d in gradient + hessian]
+class Taylor:
+    """A value with its gradient and Hessian. NumPy's functions call the methods of their names."""
 
-    def to_numpy(expression: Any) -> Any:
-        # A bare namespace: "numpy" would import every optional part of NumPy.
-        namespace = [{"numpy": np}]
-        printer = NumPyPrinter({"fully_qualified_modules": True})
-        return sympy.lambdify([*x, parameter], expression, namespace, printer, docstring_limit=0)
+    def __init__(self, value: Any, gradient: Any, hessian: Any) -> None:
+        self.value, self.gradient, self.hessian = value, gradient, hessian
 
-    return Compiled(to_numpy(u), to_numpy(derivatives))
+    def __add__(self, other: Taylor | float) -> Taylor:
+        if not isinstance(other, Taylor):
+            return Taylor(self.value + other, self.gradient, self.hessian)
+        gradient, hessian = self.gradient + other.gradient, self.hessian + other.hessian
+        return Taylor(self.value + other.value, gradient, hessian)
+
+    def __mul__(self, other: Taylor | float) -> Taylor:
+        if not isinstance(other, Taylor):
+            return Taylor(self.value * other, self.gradient * other, self.hessian * other)
+        u, v, cross = self.value, other.value, self.gradient * other.gradient[:, None]
+        hessian = u * other.hessian + v * self.hessian + cross + cross.swapaxes(0, 1)
+        return Taylor(u * v, u * other.gradient + v * self.gradient, hessian)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: Taylor | float) -> Taylor:
+        return self + other * -1.0
+
+    def __rsub__(self, other: float) -> Taylor:
+        return self * -1.0 + other
+
+    def __truediv__(self, number: float) -> Taylor:
+        return self * (1 / number)
+
+    def __pow__(self, a: float) -> Taylor:
+        u = self.value
+        return self._chained(u**a, a * u ** (a - 1), a * (a - 1) * u ** (a - 2) if a != 1 else 0.0)
+
+    def __abs__(self) -> Taylor:
+        return self._chained(abs(self.value), np.sign(self.value), 0.0)
+
+    def sin(self) -> Taylor:
+        return self._chained(sine := np.sin(self.value), np.cos(self.value), -sine)
+
+    def cos(self) -> Taylor:
+        return (self + np.pi / 2).sin()
+
+    def arctan(self) -> Taylor:
+        first = 1 / (1 + self.value**2)
+        return self._chained(np.arctan(self.value), first, -2 * self.value * first**2)
+
+    def _chained(self, value: Any, first: Any, second: Any) -> Taylor:
+        """D²f(u) = f′ D²u + f″ ∇u ⊗ ∇u."""
+        outer = self.gradient * self.gradient[:, None]
+        return Taylor(value, first * self.gradient, first * self.hessian + second * outer)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 
-from plapverify.arrays import Array
-from plapverify.equation.algebra import Variables
+from plapverify.arrays import Array, Variables
 from plapverify.equation.equation import (
     DIFFUSIVITY_VARIABLES,
     NO_REACTION,

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from plapverify.arrays import Array
-from plapverify.equation.algebra import Numeric, Variables, numeric, parse
+from plapverify.arrays import Array, Numeric, Variables
+from plapverify.equation.algebra import numeric, parse
 from plapverify.equation.formula import variables_in
 from plapverify.errors import InputError
 from plapverify.files.limits import naming

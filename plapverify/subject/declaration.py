@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -53,6 +54,9 @@ def _box(given: Any) -> tuple[tuple[float, float], ...] | None:
         return None
     pairs = [given] if isinstance(given[0], Real) else given
     return tuple((float(low), float(high)) for low, high in pairs)
+
+
+_declared_walls = lru_cache(maxsize=16)(Boundary.declared)
 
 
 @keyword_dataclass
@@ -227,7 +231,7 @@ class Declaration(_Shared):
     @property
     def walls(self) -> Boundary:
         """What `boundary` means."""
-        return Boundary.declared(self.boundary, max(self.dims), self.source == "transient")
+        return _declared_walls(self.boundary, max(self.dims), self.source == "transient")
 
     @property
     def region(self) -> Domain:

@@ -1,6 +1,7 @@
 """Every exact solution is confirmed by sympy and, by an independent route, by differences."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from plapverify.equation.functions import FORMULAS, Probe
 from plapverify.equation.manufactured import dome, hill, ramp
 from plapverify.equation.model_problem import ProblemSpec, rescaled, usual_grid
 from plapverify.equation.solutions import Barenblatt, Harmonic, Plane, Torsion, Wave
-from plapverify.equation.symbolic import compiled
+from plapverify.equation.symbolic import jet_of
 
 PS = [1.5, 2, 2.5, 3, 10]
 
@@ -94,10 +95,12 @@ def test_sympy_confirms_the_closed_forms_as_they_are_coded(p, dim, monkeypatch):
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
 @pytest.mark.parametrize("formula", [*FORMULAS.values(), ramp, dome, hill])
-def test_the_expanded_operator_is_sympys_divergence_form(formula, dim):
+def test_the_expanded_operator_is_sympys_divergence_form(formula, dim, monkeypatch):
     x, point, p = sympy.symbols(f"x:{dim}", real=True), (0.21, 0.37, 0.62)[:dim], 3.7
+    jet = jet_of(formula, [np.array(xk) for xk in point], 1.4)
+    in_sympy = SimpleNamespace(sin=sympy.sin, cos=sympy.cos, arctan=sympy.atan, pi=sympy.pi)
+    monkeypatch.setitem(formula.__globals__, "np", in_sympy)
     expected = p_laplacian(formula(x, 1.4), x, p).subs(dict(zip(x, point, strict=True)))
-    jet = compiled(formula, dim).jet([np.array(xk) for xk in point], 1.4)
     assert jet.p_laplacian(p) == pytest.approx(float(expected), rel=1e-10, abs=1e-13)
 
 
