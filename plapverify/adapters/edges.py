@@ -13,6 +13,7 @@ from plapverify.subject.calls import Calls
 
 # The side of the largest array: room for an implicit step's tail, and for the widest stencil.
 _SIDES = {1: (420, 8000), 2: (110, 260), 3: (50, 70)}
+_MAY_NOT_FIT = (Kind.EXCEPTION, Kind.SHAPE, Kind.NON_FINITE)  # on an array narrower than a stencil
 _CROP = 2  # nodes that are cut off an array to see which of the others notice
 _ASIDE = 3  # nodes off the centre, where a mirrored result would show
 _FAINT = 0.01  # of the peak of a response
@@ -48,8 +49,7 @@ def measure_edges(calls: Calls, at: CallArguments, dim: int, tolerance: float) -
         try:
             edges = _attempt(calls, at, tuple(side + 2 * k for k in range(dim)), tolerance)
         except SubjectFault as fault:
-            # A wide stencil may simply not fit yet.
-            if last or fault.kind not in (Kind.EXCEPTION, Kind.SHAPE, Kind.NON_FINITE):
+            if last or fault.kind not in _MAY_NOT_FIT:
                 raise
         else:
             same_reach = previous is not None and edges.reach == previous.reach
@@ -59,6 +59,37 @@ def measure_edges(calls: Calls, at: CallArguments, dim: int, tolerance: float) -
                 return edges
             previous = edges
         side = 2 * side - 1
+
+
+def idle_width(calls: Calls, at: CallArguments, dim: int) -> int | None:
+    """The layers that an operator leaves out, from the smallest array on which it computes a node.
+
+    That costs a wide stencil a few nodes, where `measure_edges` costs it thousands.
+    """
+    side = 2 * at.halo + 1  # it is no less than on a coarser grid
+    while side < _SIDES[dim][1]:
+        try:
+            out = calls.on_array(at.entry, _ramp(at, (side,) * dim)[0], at.h, at.p)[0]
+        except SubjectFault as fault:
+            if fault.kind not in _MAY_NOT_FIT:
+                raise
+        else:
+            if (np.isfinite(out) & (out != 0)).any():
+                return max(map(max, _idle_layers(out))) or None
+        side += 2 * max(side // 16, 1)
+    return None
+
+
+def _ramp(at: CallArguments, shape: tuple[int, ...]) -> tuple[Array, Array, float]:
+    """A rough ramp, its nodes' offsets from the centre, and its roughness in units of h.
+
+    It has no critical points, no slope above 1, and no values that a code may clip.
+    """
+    offsets = np.indices(shape) - np.reshape(shape, (-1, *(1,) * len(shape))) // 2
+    grain = min(0.1, 0.4 / at.p)
+    roughness = grain * np.random.default_rng(0).random(shape)
+    u = at.h * ((1 - 2.5 * grain) * offsets.sum(axis=0) + roughness + 0.3) / len(shape) ** 0.5
+    return u + (at.level or at.h - u.min()), offsets, grain
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -71,12 +102,7 @@ def _attempt(calls: Calls, at: CallArguments, shape: tuple[int, ...], tolerance:
             return out, max(eps, float(np.finfo(np.float32).eps)) if narrow else eps
         return np.where(out == 0, 0.0, out - u), eps
 
-    # A rough ramp: no critical points, no slope above 1, and no values that a code may clip.
-    offsets = np.indices(shape) - np.reshape(shape, (-1, *(1,) * len(shape))) // 2
-    grain = min(0.1, 0.4 / at.p)
-    roughness = grain * np.random.default_rng(0).random(shape)
-    u = at.h * ((1 - 2.5 * grain) * offsets.sum(axis=0) + roughness + 0.3) / len(shape) ** 0.5
-    u += at.level or at.h - u.min()
+    u, offsets, grain = _ramp(at, shape)
     centre = tuple(n // 2 for n in shape)
     base, eps = change(u)
     if not fits(at.p, at.h, 1.0, eps):

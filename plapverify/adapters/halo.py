@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from plapverify.adapters.edges import Edges, measure_edges
+from plapverify.adapters.edges import Edges, idle_width, measure_edges
 
 if TYPE_CHECKING:
     from plapverify.adapters.stepper import Stepper
@@ -20,10 +20,20 @@ class Halo:
         self._stepper, self._declaration = stepper, stepper.declaration
         self._coarsest = stepper.coarsest
         self._edges: dict[tuple[float, bool], Edges] = {}
+        self._widths: dict[tuple[float, bool], int] = {}
 
     def at(self, h: float, stepping: bool) -> int:
+        if (h, stepping) not in self._widths:
+            self._widths[h, stepping] = self._width(h, stepping)
+        return self._widths[h, stepping]
+
+    def _width(self, h: float, stepping: bool) -> int:
+        stepper = self._stepper
         if self.fixed is None:
-            return self._measured(h, stepping)
+            known = [width for (other, _), width in self._widths.items() if other > h]
+            at = stepper.arguments_with(h, 0.0, max(known, default=1))
+            marked = self._marks_its_halo and stepper.host.run(idle_width, at, stepper.dim)
+            return marked or self._measured(h, stepping)
         grid = h if self._declaration.halo == "function" else self._coarsest
         return max(self.fixed, self._measured(grid, stepping))
 
@@ -61,11 +71,18 @@ class Halo:
 
     def _measured(self, h: float, stepping: bool = False) -> int:
         declared, own_step = self.declared(h), self._stepper.has_own_step
-        trusted = not own_step and not self._declaration.walls.closed
+        trusted = not own_step and not self._stepper.walls.closed
         if declared is not None and (trusted or self._declared_function_holds):
             return declared
         halo = self.edges(h, stepping).halo
         return max(declared or 0, halo + halo // 2 if own_step and halo > _FADING_TAIL else halo)
+
+    @cached_property
+    def _marks_its_halo(self) -> bool:
+        """Whether an operator has left out just the nodes that the edge spoils, on two grids."""
+        measured = self._declaration.halo == "measured" and not self._stepper.has_own_step
+        marked = (edges.halo == max(map(max, edges.idle)) for edges in self._edges.values())
+        return measured and len(self._edges) > 1 and all(marked)
 
     @cached_property
     def _declared_function_holds(self) -> bool:

@@ -8,11 +8,10 @@ from plapverify.engine.plan import Task
 from plapverify.engine.selection import excuse
 from plapverify.engine.trials import not_run
 from plapverify.report.model import CheckResult
-from plapverify.studies.ladder import NOT_PURSUED
 
 PATIENCE = 3  # checks of one entry point that may hang or flood before the rest are given up
 _RAN_AWAY = f"timed out or printed too much in {PATIENCE} checks"
-_REPEATS = 2  # values of p at which a problem must fail to show how the failure depends on p
+_REPEATS = 2  # values of p at which a problem is posed to show how a failure depends on p
 
 
 class ResultLog:
@@ -22,13 +21,13 @@ class ResultLog:
         self.results: dict[str, CheckResult] = {}
         self.failures: list[Task] = []  # those that were not expected
         self._expected = expected_failures
-        self._not_pursued: list[Task] = []
+        self._frugal: list[Task] = []
         self._runaways: Counter[str] = Counter()
 
     def copy(self) -> "ResultLog":
         """For another process, without the drawings of the results."""
         log = ResultLog(self._expected)
-        log.failures, log._not_pursued = [*self.failures], [*self._not_pursued]
+        log.failures, log._frugal = [*self.failures], [*self._frugal]
         log.results = {
             id: replace(each, picture=None, series=()) for id, each in self.results.items()
         }
@@ -48,8 +47,10 @@ class ResultLog:
 
     def is_frugal(self, task: Task) -> bool:
         """Whether `task` is a study that can only add to a known failure of the equation."""
-        failed = (t.definition.question == "equation" for t in _beside(task, self.failures))
-        return task.method.costly and any(failed)
+        failed = (self.results[t.id] for t in _beside(task, self.failures))
+        return task.method.costly and any(
+            r.question == "equation" and not r.gave_up for r in failed
+        )
 
     def _failure_that_explains(self, task: Task) -> Task | None:
         alike = _beside(task, self.failures)
@@ -66,7 +67,7 @@ class ResultLog:
         studies = [t for t in alike if t.method.costly]
         if not task.leads:
             return studies[0] if studies else None
-        tried = studies + _beside(task, self._not_pursued)
+        tried = {*studies, *_beside(task, self._frugal)}
         same = [t for t in tried if (t.check, t.variant) == (task.check, task.variant)]
         return (studies or alike)[-1] if len(same) >= _REPEATS else None
 
@@ -87,8 +88,8 @@ class ResultLog:
             reason = self.obstacle(task)
             result = not_run(task, reason) if reason else compute(task, self.is_frugal(task))
             self.results[task.id] = result
-            if result.message == NOT_PURSUED:
-                self._not_pursued.append(task)
+            if not reason and self.is_frugal(task):
+                self._frugal.append(task)
             if result.status == "fail" and not excuse(task, self._expected):
                 self.failures.append(task)
             if result.kind and result.kind.is_runaway:

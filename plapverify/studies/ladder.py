@@ -14,7 +14,7 @@ from plapverify.profiles import Profile
 # when the evidence is unclear.
 _HALVINGS = {1: (4, 5), 2: (2, 3), 3: (2, 3)}
 _FEWEST_GRIDS = 3
-NOT_PURSUED = "The usual grids leave it open, and finer ones would not change the verdict."
+NOT_PURSUED = "It needs the finest grids, and those would not change the verdict."
 
 
 def budget(dim: int, profile: Profile) -> Case:
@@ -44,6 +44,8 @@ class Ladder:
         usual, most = (
             case.get(key, n) for key, n in zip(("usual", "most"), _HALVINGS[dim], strict=True)
         )
+        if widens and "frugal" in case:  # only all of its grids together could fail it
+            raise NotApplicable(NOT_PURSUED)
         if widens:
             return replace(cls.scattered(most + (dim < 3)), usual=_FEWEST_GRIDS)
         # In 2-D each grid costs over ten times the last, so a very coarse one is worth having.
