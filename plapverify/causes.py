@@ -140,6 +140,11 @@ class Kind(str, Enum):
         "The Neumann datum is `problem.flux` dotted with the outward normal, which points down "
         "the axis on a low wall. It holds the diffusivity already, and may change in time.",
     )
+    ROBIN = _Traits(
+        "robin",
+        "Robin's condition is k D ∇u · n + α u = r, with the whole flux and not the slope, the "
+        "outward normal n, `problem.alpha`, and the `problem.robin` of that side and time.",
+    )
     COEFFICIENT = _Traits(
         "coefficient", "k multiplies the whole flux, once, inside the divergence.", rank=Rank.FITTED
     )
@@ -190,7 +195,6 @@ class Kind(str, Enum):
         "Test the diffusivity on its own, with each component of the gradient in it. Then print "
         "the residual at which any iteration stops.",
         rank=Rank.SYMPTOM,
-        tolerable=True,
     )
     ASSEMBLY = _Traits(
         "assembly",

@@ -56,6 +56,7 @@ class Solver(Adapter):
         self.takes_source = self.declaration.source != "none"
         self._results: dict[bytes, Solved | SubjectFault] = {}
         self._holds_results = True
+        self.latest: Problem | None = None  # as the subject got it
         self._declared = self.declared_spec(self.declaration, dim, p)
         self.is_plain = self._declared.is_plain
 
@@ -128,6 +129,7 @@ class Solver(Adapter):
             return self.solve_as(problem, units, anew)
         if transform := self._onto_fixed_box(problem.bounds):
             return self.solve_as(problem, transform, anew)
+        self.latest = problem
         if anew:
             return self._held(problem, self.host.run(Calls.solve, self.entry, problem))
         key = pickle.dumps(problem)

@@ -109,6 +109,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
         if growth > allowed or mismatch > 2 * allowed or 2 * cells > _FINEST[solver.dim]:
             break
         cells *= 2
+    failed = solver.latest
     if abs(case["slope"]) < 1 and growth <= allowed and improves_with_h(solver, case["slope"]):
         return Outcome("pass", "The regularisation vanishes with h.")
     seen = (
@@ -124,6 +125,7 @@ def judge(solver: Solver, case: Case) -> Outcome:
         f"With {cells} cells a side the solution {seen}, and {allowed:.0%} is allowed. "
         f"It changes most at {place(points[moved.argmax()])}.",
         figures={"growth": growth} if growth > 0 else {},
+        evidence=failed,
         picture=lambda: picture(points, values, moved >= NEARLY_LARGEST * moved.max()),
     )
 

@@ -149,6 +149,9 @@ def source_at_rest(build: Builder, solver: Solver) -> ModelProblem | None:
 
 
 def no_source(build: Builder, solver: Solver) -> ModelProblem | None:
+    """With none, a steady flux in 1-D is constant, and any law of the flux gives that solution."""
+    if solver.is_steady and solver.dim == 1 and solver.p != 2:
+        return None
     return _without("source", build, solver, source="none")
 
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 from plapverify.adapters.base import Adapter
 from plapverify.causes import Cause, Kind
 from plapverify.equation.equation import Property
+from plapverify.equation.problem import Problem
 from plapverify.evidence.outcome import Case
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,8 +28,12 @@ class Failure:
     check: str
     case: Case
     kind: Kind | None  # of the cause that the check itself saw; None if it saw none
-    evidence: object  # the study that failed, if it was one
+    evidence: object  # the study or the single problem that failed
     figures: Mapping[str, float]
+
+    @property
+    def problem(self) -> Problem | None:
+        return self.evidence if isinstance(self.evidence, Problem) else None
 
     @property
     def symptom(self) -> Symptom | None:

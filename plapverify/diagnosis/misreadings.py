@@ -25,6 +25,7 @@ from plapverify.equation.fields import Affine, Halted, Shifted
 from plapverify.equation.generic import USUAL_DRAW, Draw, role_patterns
 from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import DATA, Coordinates, Field, data_of, with_data
+from plapverify.equation.scales import DOUBLE
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.refinement import Level, Study
 from plapverify.evidence.sentences import shown_factor
@@ -35,22 +36,30 @@ from plapverify.studies.ladder import Ladder
 from plapverify.studies.residuals import Residuals
 from plapverify.wording import listed
 
-# The words for each datum, and the kind of a mistake in it. Any other is taken for a side's.
+# The words for each datum, and the kind of a mistake in it.
 _NAMES = {
     "initial": ("the initial values", Kind.START),
     "source": ("the source", Kind.SOURCE),
     "coefficient": ("the coefficient k", Kind.COEFFICIENT),
     "boundary": ("the Dirichlet data", Kind.BOUNDARY),
     "flux": ("the prescribed flux", Kind.FLUX),
+    "robin": ("Robin's datum r", Kind.ROBIN),
 }
 _INSIDE = ("initial", "source", "coefficient")
 # The conditions that may stand in the place of another, and whether they get the problem's data.
 _IN_ITS_PLACE: dict[str, Condition] = {
     "lets no flux pass": Neumann(),
     "holds u = 0": Dirichlet(),
-    "holds u = g in place of its declared condition": Dirichlet(takes_data=True),
-    "imposes `problem.flux` in place of its declared condition": Neumann(takes_data=True),
+    "imposes `problem.flux`": Neumann(takes_data=True),
+    "holds u = g": Dirichlet(takes_data=True),
 }
+_OTHER_DRAW = tuple((37 * k + 80) % 100 for k in range(len(USUAL_DRAW)))
+_TRIED = {
+    1: 8,
+    2: 2,
+    3: 1,
+}  # of the likeliest mistakes; a side in 1-D is one number, which many fit
+_INSTANT = 1e-5  # of T
 _FIRST_STEP = 0.125  # of T; a datum that is read once is read at the start or about then
 
 
@@ -58,6 +67,7 @@ class Mistake(NamedTuple):
     kind: Kind
     words: str  # they complete "It …"
     posed: Callable[[Wall | None], ModelProblem]  # the problem that it would solve, seen from there
+    factor: float | None = None
 
 
 class Solutions:
@@ -74,56 +84,80 @@ class Solutions:
         return self._judged(self.model, None, self.grids)
 
     @cached_property
-    def wrong_sides(self) -> dict[Wall, Residuals]:
+    def on_sides(self) -> dict[Wall, Residuals]:
         sides = self.model.spec.boundary.sides
         walls: Sequence[Wall] = [WHOLE_BOUNDARY] if self.solver.domain.own else sides
-        found = {wall: self._judged(self.model, wall, self.grids) for wall in walls}
-        return {wall: each for wall, each in found.items() if shows(each.study)}
+        return {wall: self._judged(self.model, wall, self.grids) for wall in walls}
 
     @cached_property
-    def misread(self) -> Cause | None:
+    def wrong_sides(self) -> dict[Wall, Residuals]:
+        return {wall: each for wall, each in self.on_sides.items() if shows(each.study)}
+
+    @property
+    def are_too_coarse(self) -> bool:
+        """A flux through a side converges with first order, which can hide a large error in it."""
+        if shows(self.inside.study) or self.wrong_sides:
+            return False
+        studies = (each.study for each in self.on_sides.values())
+        return any(min(s.estimate.size, s.last.error) > at.PLAIN_ERROR for s in studies)
+
+    @cached_property
+    def misread(self) -> list[Cause]:
+        """The mistakes that explain these solutions, the likeliest first."""
         if shows(self.inside.study):
-            data = [name for name in _INSIDE if name in self.model.data]
-            mistake = self._best(self.inside, data)
-            return mistake and Cause(mistake.kind, f"It {mistake.words}")
+            mistakes = self._fitting(self.inside, [n for n in _INSIDE if n in self.model.data])
+            return [Cause(each.kind, f"It {each.words}", each.factor) for each in mistakes]
+        causes = []
         for wall, found in self.wrong_sides.items():
-            datum = self._condition(wall).datum
-            if mistake := self._best(found, [datum] if datum in self.model.data else []):
+            datum = self.condition(wall).datum
+            for mistake in self._fitting(found, [datum] if datum in self.model.data else []):
                 alike = [
                     other
                     for other, there in self.wrong_sides.items()
-                    if self._condition(other) == self._condition(wall)
+                    if self.condition(other) == self.condition(wall)
                     and self._explains(mistake, there)
                 ]
-                return Cause(mistake.kind, f"It {mistake.words} on {self.named(alike)}")
-        return None
+                message = f"On {self.named(alike)} it {mistake.words}"
+                causes.append(Cause(mistake.kind, message, mistake.factor))
+            if causes:
+                break
+        return causes
 
     def named(self, walls: Sequence[Wall]) -> str:
-        names = [wall.name for wall in walls if isinstance(wall, Side)]
-        if len(names) in (0, len(self.model.spec.boundary.sides)):
-            return "the whole boundary"
-        return f"the side{'s' * (len(names) > 1)} {listed(names)}"
+        sides, boundary = [w for w in walls if isinstance(w, Side)], self.model.spec.boundary
+        whole = not sides or (len(sides) == len(boundary.sides) and boundary.uniform)
+        return "the whole boundary" if whole else named_sides(sides)
 
-    def _condition(self, wall: Wall) -> Condition:
+    def condition(self, wall: Wall) -> Condition:
         return self.model.spec.boundary[wall if isinstance(wall, Side) else (0, 0)]
 
     def _judged(self, model: ModelProblem, wall: Wall | None, grids: Sequence[float]) -> Residuals:
         return Residuals(self._replayer, model, Ladder.whole(grids), wall=wall)
 
-    def _best(self, found: Residuals, data: Sequence[str]) -> Mistake | None:
-        """The likeliest is chosen on one grid. A free factor fits more, so it comes last."""
-        mistakes = [each for name in data for each in _mistakes(self.model, name, found.wall)]
-        if isinstance(found.wall, Side):
-            mistakes += _other_conditions(self.model)
+    def _fitting(self, found: Residuals, data: Sequence[str]) -> list[Mistake]:
+        """The likeliest are chosen on one grid. A free factor fits more, so it comes last."""
+        model, wall = self.model, found.wall
+        mistakes = [each for name in data for each in _mistakes(model, name, wall)]
+        mistakes += _in_robins_condition(model) if "robin" in data else ()
+        mistakes += _other_conditions(model) if isinstance(wall, Side) else ()
+        if not wall and model.source and self._feels_the_source():
+            mistakes = [each for each in mistakes if each.posed(None).source]
 
         def left(mistake: Mistake) -> float:
-            model = mistake.posed(found.wall)
-            return self._judged(model, found.wall, self.grids[-2:-1]).study.last.error
+            return self._judged(mistake.posed(wall), wall, self.grids[-2:-1]).study.last.error
 
+        likeliest = sorted(mistakes, key=left)[: _TRIED[self.solver.dim]]
+        # A brief run hardly leaves g, so it is said to hold g only if nothing else fits.
+        likeliest.sort(key=lambda mistake: mistake.words.startswith("holds u = g"))
         # A factor on f or k may as well be one on the diffusion, which the rival equations name.
-        scaled = [self._scaled(found, name) for name in data if found.wall or name == "initial"]
-        candidates = sorted(mistakes, key=left)[:1] + scaled
-        return next((each for each in candidates if self._explains(each, found)), None)
+        scaled = [self._scaled(found, name) for name in data if wall or name == "initial"]
+        return [each for each in likeliest + scaled if self._explains(each, found)]
+
+    def _feels_the_source(self) -> bool:
+        """A source that is only far too small leaves the same residual as one that is ignored."""
+        problem = self.model.problem(self.grids[0])
+        results = [self.solver.solve(each) for each in (problem, with_data(problem, source=None))]
+        return not np.array_equal(results[0].values, results[1].values)
 
     def _explains(self, mistake: Mistake, found: Residuals) -> bool:
         study = self._judged(mistake.posed(found.wall), found.wall, self.grids).study
@@ -141,14 +175,19 @@ class Solutions:
             rows = [each.signed for each in judged.residuals] if found.wall else rows
             return Study(tuple(Level(1.0, row, 0.0) for row in rows)).estimate.limit
 
-        stated = limit(1.0)
-        factor = 1 - multiple(stated, stated - limit(0.0))[0]
-        words, kind = _name(name)
-        return Mistake(kind, f"takes {shown_factor(factor)} × {words}", partial(posed, factor))
+        if name == "initial":  # any error in the course of a brief run would pass for this one
+            problem = self.model.problem(self.grids[-1])
+            solved = self.solver.solve(replace(problem, T=_INSTANT * problem.T))
+            factor = multiple(solved.values, problem.u0(*solved.points.T))[0]
+        else:
+            factor = 1 - multiple(stated := limit(1.0), stated - limit(0.0))[0]
+        words, kind = _NAMES[name]
+        words = f"takes {shown_factor(factor)} × {words}"
+        return Mistake(kind, words, partial(posed, factor), factor)
 
 
-def _name(datum: str) -> tuple[str, Kind]:
-    return _NAMES.get(datum, (f"`problem.{DATA[datum].method}`", Kind.BOUNDARY))
+def named_sides(sides: Sequence[Side]) -> str:
+    return f"the side{'s' * (len(sides) > 1)} {listed([side.name for side in sides])}"
 
 
 def _with(model: ModelProblem, name: str, field: Field | None) -> ModelProblem:
@@ -158,7 +197,7 @@ def _with(model: ModelProblem, name: str, field: Field | None) -> ModelProblem:
 
 def _mistakes(model: ModelProblem, name: str, wall: Wall | None) -> Iterator[Mistake]:
     """The ways to misread one entry of `DATA`, which is judged inside or on `wall`."""
-    (words, kind), spec = _name(name), model.spec
+    (words, kind), spec = _NAMES[name], model.spec
     field = data_of(model.problem(1))[name]  # as the solver got it, with g spoiled off its sides
     (low, high), axes = np.transpose(spec.grid.bounds), range(spec.dim)
 
@@ -209,6 +248,19 @@ def _mistakes(model: ModelProblem, name: str, wall: Wall | None) -> Iterator[Mis
             )
 
 
+def _in_robins_condition(model: ModelProblem) -> Iterator[Mistake]:
+    alpha, inward = model.problem(1).alpha, model.robin and Affine(model.robin, -1.0)
+    variants: dict[str, dict[str, Any]] = {
+        "takes α = 1 in Robin's condition": {"alpha": 1.0},
+        "has the term α u with the wrong sign": {"alpha": -alpha},
+        "leaves out the term α u": {"alpha": DOUBLE * alpha},
+        "takes the inward flux in Robin's condition": {"alpha": -alpha, "robin": inward},
+        "takes α r for Robin's datum r": {"robin": model.robin and Affine(model.robin, alpha)},
+    }
+    for words, changes in variants.items():
+        yield Mistake(Kind.ROBIN, words, partial(lambda m, _: m, replace(model, **changes)))
+
+
 def _other_conditions(model: ModelProblem) -> Iterator[Mistake]:
     def posed(condition: Condition, wall: Wall | None) -> ModelProblem:
         walls = model.spec.boundary
@@ -221,21 +273,28 @@ def _other_conditions(model: ModelProblem) -> Iterator[Mistake]:
 
     for words, condition in _IN_ITS_PLACE.items():
         if not condition.takes_data or condition.datum in model.data:
-            yield Mistake(Kind.BOUNDARY, words, partial(posed, condition))
+            yield Mistake(
+                Kind.BOUNDARY,
+                f"{words}, in place of its declared condition",
+                partial(posed, condition),
+            )
 
 
-def generic_solutions(solver: Solver, failure: Failure) -> Iterator[Solutions]:
+def generic_solutions(solver: Solver, failure: Failure, draw: Draw = ()) -> Iterator[Solutions]:
     """Those that failed, and else those of each brief and long run of the generic problem."""
     case, spec = failure.case, solver.spec
     if isinstance(found := failure.evidence, Residuals) and "draw" in case:
         grids = tuple(solved_grids(found))
-        run = case["draw"], case["roles"], case["long"]
+        run = draw or case["draw"], case["roles"], case["long"]
         yield _solutions(solver, *run, grids if solver.widens else grids[-4:])
     elif not solver.widens:
         moving = not spec.steady and (spec.source == "transient" or spec.boundary.varies)
         roles = range(len(role_patterns(spec.boundary)))
         for long, role in product((False, True)[: 1 + moving], roles):
-            yield _solutions(solver, USUAL_DRAW, role, long, cheap_grids(spec))
+            run, grids = (draw or USUAL_DRAW, role, long), tuple(cheap_grids(spec))
+            if spec.dim == 2 and _solutions(solver, *run, grids).are_too_coarse:
+                grids += (2 * grids[-1],)
+            yield _solutions(solver, *run, grids)
 
 
 @remembered
@@ -247,19 +306,39 @@ def _solutions(
 
 
 def misread_datum(solver: Solver, failure: Failure) -> Cause | None:
-    return next(filter(None, (each.misread for each in generic_solutions(solver, failure))), None)
+    """A mistake that fits by chance does not fit other data too."""
+    again = generic_solutions(solver, failure, _OTHER_DRAW)
+    for first, second in zip(generic_solutions(solver, failure), again, strict=True):
+        for cause in first.misread:
+            fits_much = solver.dim == 1 or cause.factor
+            if not fits_much or any(_is_the_same(cause, other) for other in second.misread):
+                return replace(cause, factor=None)  # it is no factor on Δ_p
+    return None
+
+
+def _is_the_same(one: Cause, other: Cause) -> bool:
+    if one.factor and other.factor:
+        return abs(other.factor - one.factor) < at.SAME_SHAPE * min(abs(one.factor - 1), 1)
+    return one == other
 
 
 def wrong_side(solver: Solver, failure: Failure) -> Cause | None:
     """Where no known mistake fits, the place still tells much."""
     for each in generic_solutions(solver, failure):
-        if not shows(each.inside.study) and (walls := list(each.wrong_sides)):
-            condition = each._condition(walls[0])
-            kind = _name(condition.datum)[1] if condition.takes_data and condition.datum else None
+        if not shows(each.inside.study) and (sides := each.wrong_sides):
+            errors = {wall: found.study.last.error for wall, found in sides.items()}
+            walls = [wall for wall in errors if errors[wall] >= at.CURED * max(errors.values())]
+            condition = each.condition(walls[0])
+            kind = _NAMES[condition.datum][1] if condition.takes_data and condition.datum else None
             seam = ", at the periodic seam" if isinstance(condition, Periodic) else ""
             message = f"The equation holds inside, but the condition fails on {each.named(walls)}"
             return Cause(kind or Kind.BOUNDARY, message + seam)
     return None
+
+
+def one_of_several_conditions(solver: Solver, failure: Failure) -> Cause | None:
+    """Where each side has code of its own, the side says more than any change that helps."""
+    return None if solver.walls.uniform or solver.walls.mixed else wrong_side(solver, failure)
 
 
 def slight_factor(solver: Solver, failure: Failure) -> Cause | None:
@@ -272,12 +351,13 @@ def slight_factor(solver: Solver, failure: Failure) -> Cause | None:
             continue
         excess, misfit = multiple(found.study.estimate.limit, change)
         if misfit < at.SAME_SHAPE and abs(excess) < at.OTHER_CONSTANT:
-            words, kind = _name(name)
+            words, kind = _NAMES[name]
             message = f"It takes {shown_factor(1 + excess)} × {words}"
             if name == "source" and not found.model.T:
                 message += f", or behaves as {shown_factor(1 / (1 + excess))} × Δ_p"
             elif name == "flux" and not found.model.T:
                 message += f", or {shown_factor(1 / (1 + excess))} × each integral over the cells"
+            kind = kind if found.model.T else Kind.FACTOR
             return Cause(kind, f"{message}, as with a slip in a quadrature weight")
     return None
 
@@ -296,7 +376,7 @@ def shifted_datum(solver: Solver, failure: Failure) -> Cause | None:
         if any(change is None for change in changes):
             return None
         if min(map(sup, error - shifts @ np.array(changes))) < at.SAME_SHAPE * sup(error):
-            words, kind = _name(name)
+            words, kind = _NAMES[name]
             return Cause(kind, f"It takes {words} from the next node, or from half a cell away")
     return None
 

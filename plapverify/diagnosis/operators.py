@@ -14,7 +14,7 @@ from plapverify.causes import Cause, Kind
 from plapverify.diagnosis import thresholds as at
 from plapverify.diagnosis.experiment import Failure, remembered
 from plapverify.diagnosis.operator_formula import Answers, Evidence, constant_factor, name_formula
-from plapverify.equation.equation import Property
+from plapverify.equation.equation import Property, state
 from plapverify.equation.functions import Probe
 from plapverify.equation.scales import COARSEST, DOUBLE, fitting_slope
 from plapverify.equation.symbolic import Jet
@@ -30,7 +30,7 @@ _OFFSET = Cause(Kind.OFFSET, "It changes when a constant is added to u")
 
 
 @dataclass(frozen=True)
-class _Patches:
+class Patches:
     """Small arrays, with an h so fine that the truncation error does not blur a fit."""
 
     stepper: Stepper
@@ -38,8 +38,8 @@ class _Patches:
     noise: float  # the relative misfit that a right formula may leave
 
     @classmethod
-    def of(cls, stepper: Stepper) -> "_Patches":
-        grids = list(stepper.ladder(COARSEST, {1: 200, 2: 14, 3: 5}[stepper.dim]))
+    def of(cls, stepper: Stepper) -> "Patches":
+        grids = list(stepper.ladder(stepper.coarsest, {1: 200, 2: 14, 3: 5}[stepper.dim]))
         if stepper.widens:
             return cls(stepper, grids[max(len(grids) - 3, 0)], at.LATTICE_MISFIT * stepper.dim**2)
         if stepper.eps > DOUBLE or (stepper.has_own_step and stepper.declaration.tolerance):
@@ -76,7 +76,7 @@ class _Patches:
         jets = [probe.jet([np.zeros(())] * stepper.dim) for probe in probes]
         jet = Jet(np.stack([j.gradient for j in jets], -1), np.stack([j.hessian for j in jets], -1))
         values = np.array([rate.flat[rate.size // 2] for rate in rates])
-        return Answers(jet, values, stepper.equation.rate(jet))
+        return Answers(jet, values, stepper.equation.rate(jet, state((), stepper.value + offset)))
 
     def is_right(self, answers: Answers) -> bool:
         return answers.misfit <= self.noise + self.stepper.declaration.tolerance
@@ -102,14 +102,14 @@ def special_data(stepper: Stepper, failure: Failure) -> Cause | None:
     case = failure.case
     if failure.kind or "function" not in case or stepper.edges(COARSEST).circulant:
         return None
-    if not (patches := _Patches.of(stepper)).is_right(patches.plain):
+    if not (patches := Patches.of(stepper)).is_right(patches.plain):
         return None
     if case["source"]:
         return _source(patches, case["source"])
     return _OFFSET if case["offset"] else _edges(patches)
 
 
-def _source(patches: _Patches, f: float) -> Cause:
+def _source(patches: Patches, f: float) -> Cause:
     factor = round(patches.source_factor(f), 4) + 0
     how = "at the wrong nodes" if factor == 1 else f"times {factor:.5g}"
     if 2 * factor * patches.stepper.probing_step(patches.h, _SLOPE) > 1:
@@ -118,7 +118,7 @@ def _source(patches: _Patches, f: float) -> Cause:
     return Cause(Kind.SOURCE, f"It is right without a source, but adds {what} {how}")
 
 
-def _edges(patches: _Patches) -> Cause | None:
+def _edges(patches: Patches) -> Cause | None:
     """Right in the middle of a long array, and wrong only next to its halo."""
     stepper, h, probe = patches.stepper, patches.h, patches.probe
     u = probe(stepper.patch(h, (9,) * stepper.dim))
@@ -138,7 +138,7 @@ def long_step(stepper: Stepper, failure: Failure) -> Cause | None:
         return Cause(Kind.TIME_STEP, "`max_step` is too large: the scheme blows up at it")
     if not stepper.has_own_step:
         return None
-    patches = _Patches.of(stepper)
+    patches = Patches.of(stepper)
     pace = stepper.step_limit(patches.h, 1.0, _SLOPE) / stepper.probing_step(patches.h, _SLOPE)
     share, misfit = multiple(patches.answers(pace=pace).values, patches.plain.values)
     if abs(share - 1) < at.ONCE_RIGHT + patches.noise or misfit > at.OTHER_CONSTANT:
@@ -161,13 +161,13 @@ def _formula(stepper: Stepper) -> Cause | None:
         *_, last = islice(on_tori(stepper, Probe("convex", _SLOPE, 0.4, 1.0), 0.0), 3)
         factor, misfit = multiple(last.found, last.exact)
         return sentences.scaled(factor) if misfit < at.SAME_SHAPE * abs(factor - 1) else None
-    patches = _Patches.of(stepper)
+    patches = Patches.of(stepper)
     experiments = [_clipping, _step_size, _wrong_slice, _array_shape, _offset]
     experiments += [_absolute_constant, _rival]
     return next(filter(None, (experiment(patches) for experiment in experiments)), None)
 
 
-def _clipping(patches: _Patches) -> Cause | None:
+def _clipping(patches: Patches) -> Cause | None:
     """Data that lie well to one side of zero come back flat, and those on the other side do not."""
     stepper, h = patches.stepper, patches.h
     shape = patches.probe(stepper.patch(h, JUDGED[: stepper.dim]))
@@ -183,7 +183,7 @@ def _clipping(patches: _Patches) -> Cause | None:
     return Cause(Kind.CLIPPING, f"It cuts off {'negative' if low else 'large'} values of u")
 
 
-def _step_size(patches: _Patches) -> Cause | None:
+def _step_size(patches: Patches) -> Cause | None:
     if not patches.stepper.has_own_step:
         return None
     ratio, misfit = multiple(patches.plain.values, patches.answers(pace=0.5).values)
@@ -194,7 +194,7 @@ def _step_size(patches: _Patches) -> Cause | None:
     return Cause(Kind.TIME_STEP, f"The update {how}")
 
 
-def _wrong_slice(patches: _Patches) -> Cause | None:
+def _wrong_slice(patches: Patches) -> Cause | None:
     """A slice such as a[-1:] for a[:-1] puts the flux at one edge in place of each neighbour's.
 
     Then the centre feels that edge or, if the flux there is zero, the rate is the flux over h.
@@ -218,7 +218,7 @@ def _wrong_slice(patches: _Patches) -> Cause | None:
     return None
 
 
-def _array_shape(patches: _Patches) -> Cause | None:
+def _array_shape(patches: Patches) -> Cause | None:
     if patches.stepper.widens:
         return None
     square, larger = patches.answers(judged=(5, 5, 5)), patches.answers(judged=(9, 11, 9))
@@ -232,13 +232,13 @@ def _array_shape(patches: _Patches) -> Cause | None:
     return Cause(Kind.SPACING, "It depends on the array's size, as if h came from the node count")
 
 
-def _offset(patches: _Patches) -> Cause | None:
+def _offset(patches: Patches) -> Cause | None:
     plain = patches.plain.values
     lifted = patches.answers(offset=8 * patches.h * patches.stepper.halo(patches.h))
     return _OFFSET if sup(lifted.values - plain) > at.PLAIN_CHANGE * sup(plain) else None
 
 
-def _absolute_constant(patches: _Patches) -> Cause | None:
+def _absolute_constant(patches: Patches) -> Cause | None:
     """Faults that set in at some slope or h."""
     stepper, is_right = patches.stepper, patches.is_right
     practical = map(stepper.moderate, _SLOPES)
@@ -264,7 +264,7 @@ def _absolute_constant(patches: _Patches) -> Cause | None:
 
 
 def _regularised(
-    patches: _Patches, answers: dict[float, Answers], gaps: dict[float, float]
+    patches: Patches, answers: dict[float, Answers], gaps: dict[float, float]
 ) -> Cause:
     """With the ε of (|∇u|² + ε²)^((p−2)/2), if one fits, and with any error that is left."""
     stepper, p, worst = patches.stepper, patches.stepper.p, max(gaps, key=lambda s: gaps[s])
@@ -297,7 +297,7 @@ def _regularised(
     return named
 
 
-def _rival(patches: _Patches) -> Cause | None:
+def _rival(patches: Patches) -> Cause | None:
     stepper, plain = patches.stepper, patches.plain
     steeper, finer = patches.answers(2 * _SLOPE), patches.answers(h=patches.h / 2)
     named = name_formula(Evidence(stepper.p, plain, steeper, finer, patches.noise))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from plapverify.causes import Kind, Rank
@@ -13,6 +13,12 @@ from plapverify.report.model import CheckResult, full_name
 from plapverify.wording import grouped
 
 _OTHERWISE = "Replay the case under a debugger, and start where the error is largest."
+_OTHER_SIGNS = (Kind.NON_SYMMETRIC, Kind.NON_CONSERVATIVE)
+# These are wrong at any p, so a pass elsewhere only means that they were not seen there.
+_AT_ANY_P = (
+    *(Kind.SOURCE, Kind.FLUX, Kind.ROBIN, Kind.BOUNDARY, Kind.START),
+    *(Kind.FINAL_TIME, Kind.BOUNDS, Kind.LAYOUT),
+)
 _FACTORS: dict[str, Callable[[float], float]] = {
     "p": lambda p: p,
     "(p − 1)": lambda p: p - 1,
@@ -24,31 +30,56 @@ _FACTORS: dict[str, Callable[[float], float]] = {
 }
 
 
-def advised(result: CheckResult) -> CheckResult:
-    """`result`, with advice on where to look for the bug if it is a failure."""
-    if result.status != "fail" or result.advice:
-        return result
-    advice = result.kind.traits.advice if result.kind else ""
-    return replace(result, advice=advice or ("" if result.traceback else _OTHERWISE))
+def advised(results: Sequence[CheckResult]) -> list[CheckResult]:
+    """Each failure with advice on where to look, which follows the cause that is named for it."""
+    leading = {(found[0].entry, found[0].dim): found[0] for found in reversed(_ranked(results))}
+
+    def advice(result: CheckResult) -> str:
+        led = leading.get((result.entry, result.dim)) if _is_wrong(result) else None
+        kind = led.kind if led and _is_wrong(led) else result.kind
+        return (kind.traits.advice if kind else "") or ("" if result.traceback else _OTHERWISE)
+
+    return [
+        replace(each, advice=each.advice or advice(each)) if each.status == "fail" else each
+        for each in results
+    ]
 
 
-def diagnose(results: Iterable[CheckResult]) -> tuple[Diagnosis, ...]:
-    checks = list(results)
-    failed = [check for check in checks if check.status == "fail" and check.kind]
-    # A wrong equation breaks guarantees too, which tells nothing new once its cause is known.
-    known = {
-        (c.entry, c.dim) for c in failed if c.question != "guarantees" and _rank(c) < Rank.SYMPTOM
-    }
-    told = (c for c in failed if c.question != "guarantees" or (c.entry, c.dim) not in known)
-    groups = grouped(told, lambda check: check.kind).values()
+def diagnose(results: Sequence[CheckResult]) -> tuple[Diagnosis, ...]:
+    return tuple(_merged(found, results) for found in _ranked(results))
+
+
+def _ranked(checks: Sequence[CheckResult]) -> list[list[CheckResult]]:
+    """The failures of each kind that is worth naming, the most telling first."""
 
     def order(found: Sequence[CheckResult]) -> tuple[int, ...]:
         about_equation = any(check.question != "guarantees" for check in found)
         # A NaN, or a broken symmetry or balance, says more than that the equation is wrong somehow.
         telling = about_equation or found[0].kind in (Kind.NON_FINITE, Kind.BOUNDARY)
-        return not telling, _rank(found[0]), -len({check.place for check in found})
+        return not telling, found[0].gave_up, _rank(found[0]), -len({c.place for c in found})
 
-    return tuple(_merged(found, checks) for found in sorted(groups, key=order))
+    def is_explained(check: CheckResult, by: CheckResult) -> bool:
+        """One bug has many effects, and a second name for it would only mislead."""
+        if (check.entry, check.dim) != (by.entry, by.dim) or by.question == "guarantees":
+            return False
+        if check.gave_up or by.gave_up or check.question == "contract":
+            return False
+        if _is_wrong(check):
+            return _is_wrong(by)
+        return _rank(by) < Rank.SYMPTOM or (_is_wrong(by) and check.kind in _OTHER_SIGNS)
+
+    failed = (check for check in checks if check.status == "fail" and check.kind)
+    named: list[list[CheckResult]] = []
+    for found in sorted(grouped(failed, lambda check: check.kind).values(), key=order):
+        earlier = [each for group in named for each in group]
+        if new := [c for c in found if not any(is_explained(c, each) for each in earlier)]:
+            named.append(new)
+    return named
+
+
+def _is_wrong(check: CheckResult) -> bool:
+    """Whether it is a result that does not solve the equation."""
+    return check.question == "equation" and not check.gave_up
 
 
 def _rank(check: CheckResult) -> Rank:
@@ -69,18 +100,20 @@ def _merged(found: Sequence[CheckResult], checks: Sequence[CheckResult]) -> Diag
     general = _factor_by_p(factors) if first.kind is Kind.FACTOR else ""
     if len(votes) > 1 and (name := exponents and exponent_name(exponents)):
         general = f"Its diffusivity goes like |∇u|^(q−2) with q = {name}"
-    peers = [c for c in checks if c.entry == first.entry and c.question == first.question]
-    wrong = {c.place for c in peers if c.status in ("fail", "xfail")}
+    asked = ("guarantees",) * (first.question == "guarantees") + ("contract", "equation")
+    peers = [c for c in checks if c.entry == first.entry and c.question in asked]
+    wrong = {c.place for c in peers if c.status in ("fail", "xfail", "inconclusive")}
     right = [c for c in peers if c.place not in wrong and _would_have_seen(c, first)]
-    if votes[message] <= len(said) / 2 and not (general or factors) and not first.traceback:
-        message += f" (at p = {first.p:g})"
+    claim, stop, rest = (general or message).removesuffix(".").partition(". ")
+    if votes[message] <= len(said) / 2 and not (general or factors):
+        claim += f" (at p = {first.p:g})" * (f"p={first.p:g}" not in claim)
     else:
         failing = {p for _, dim, p in wrong if dim in dims}
         spared = {c.p for c in right if c.dim in dims} - failing
-        message = (general or message) + (_scope(first, ps, spared, failing) if spared else "")
+        claim += _scope(first, ps, spared, failing) if spared and not first.gave_up else ""
     if {c.dim for c in right if c.p in ps} - {dim for _, dim, _ in wrong}:
-        message += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"
-    message = f"{message.removesuffix('.')}.{_other_signs(first, checks)}"
+        claim += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"
+    message = f"{claim}{stop}{rest}.{_other_signs(first, checks)}"
     return Diagnosis(kind=str(first.kind), message=message)
 
 
@@ -93,10 +126,10 @@ def _would_have_seen(check: CheckResult, failed: CheckResult) -> bool:
 
 def _other_signs(first: CheckResult, checks: Sequence[CheckResult]) -> str:
     """What the broken guarantees add to a cause that says only what was seen."""
-    if first.question == "guarantees" or _rank(first) < Rank.SYMPTOM:
+    if not _is_wrong(first) or _rank(first) < Rank.SYMPTOM:
         return ""
     kinds = {c.kind for c in checks if c.status == "fail" and c.place[:2] == first.place[:2]}
-    kind = next((k for k in (Kind.NON_SYMMETRIC, Kind.NON_CONSERVATIVE) if k in kinds), None)
+    kind = next((k for k in _OTHER_SIGNS if k in kinds), None)
     return f" It is not {kind.claim} either. {kind.traits.advice}" if kind else ""
 
 
@@ -121,9 +154,8 @@ def _factor_by_p(factors: Mapping[float, float]) -> str:
 
 def _scope(first: CheckResult, ps: set[float], spared: set[float], failing: set[float]) -> str:
     """The cause was found at `ps`. No check of its question failed at the `spared` values."""
-    # A misread datum is misread at any p, so a pass elsewhere only means that it was not seen.
-    of_a_datum = first.kind in (Kind.SOURCE, Kind.FLUX, Kind.BOUNDARY, Kind.START)
-    if spared == {2} and not of_a_datum:
+    at_any_p = first.kind in _AT_ANY_P
+    if spared == {2} and not at_any_p:
         return "" if first.kind is Kind.NONLINEAR else " (p = 2 hides it)"
     if (
         len(ps) > 1
@@ -131,6 +163,6 @@ def _scope(first: CheckResult, ps: set[float], spared: set[float], failing: set[
         and all(map(float.is_integer, spared))
     ):
         return ", for non-integer p only"
-    if max(spared) < min(failing) == min(ps) and not of_a_datum:
+    if max(spared) < min(failing) == min(ps) and not at_any_p:
         return f" (from p = {min(ps):g} on; it is right up to p = {max(spared):g})"
     return " (seen for p = " + ", ".join(f"{p:g}" for p in sorted(ps)) + ")"

@@ -10,29 +10,36 @@ from plapverify.adapters.solver import Solver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.adapters.stepper import Stepper
 from plapverify.causes import Cause, Kind
-from plapverify.diagnosis import changes, misreadings, operators, solves
+from plapverify.diagnosis import changes, misreadings, operators, solves, stated_terms, stepping
 from plapverify.diagnosis.changes import Cure
 from plapverify.diagnosis.experiment import Experiment, Failure, Symptom
 from plapverify.equation.equation import Property
 from plapverify.errors import NotApplicable, SubjectFault
 
 _ERROR, _ORDER, _SIDE = Symptom.ERROR, Symptom.ORDER, Symptom.SIDE
-_POWER_LAW = (Property.P_LAPLACIAN,)
+_P_LAPLACIAN = (Property.P_LAPLACIAN,)
+_SCALABLE = (Property.SCALABLE,)
 
 
 def _cured(
-    change: changes.Change, kind: Kind, words: str, explains: Symptom = _ERROR
+    change: changes.Change,
+    kind: Kind,
+    words: str,
+    explains: Symptom = _ERROR,
+    relies_on: tuple[Property, ...] = (),
 ) -> Experiment:
     """`words` complete the sentence "The failure goes away …"."""
-    return Experiment(Solver, Cure(change, kind, words), explains)
+    return Experiment(Solver, Cure(change, kind, words), explains, relies_on)
 
 
 EXPERIMENTS = (
     Experiment(Stepper, operators.standing_peak),
-    Experiment(Stepper, operators.formula, relies_on=_POWER_LAW),
-    Experiment(Stepper, operators.special_data),
+    Experiment(Stepper, operators.formula, relies_on=_P_LAPLACIAN),
+    Experiment(Stepper, operators.special_data, relies_on=_P_LAPLACIAN),
+    Experiment(Stepper, stated_terms.other_terms),
     Experiment(Stepper, operators.long_step),
     Experiment(Solver, misreadings.misread_datum, _ERROR | _SIDE),
+    Experiment(Solver, misreadings.one_of_several_conditions),
     _cured(
         changes.square_cells,
         Kind.AXIS,
@@ -49,23 +56,31 @@ EXPERIMENTS = (
         changes.unit_sides,
         Kind.SPACING,
         "on a box with sides of length 1, so h is taken from such a box",
+        relies_on=_SCALABLE,
     ),
     _cured(
         changes.unit_box,
         Kind.BOUNDS,
         "on the unit box, so it ignores `problem.bounds`, or mixes up coordinates",
         _ERROR | _SIDE,
+        _SCALABLE,
     ),
-    Experiment(Evolver, solves.jump_at_the_start),
+    Experiment(Evolver, stepping.jump_at_the_start),
+    Experiment(Solver, solves.wrong_units, relies_on=_P_LAPLACIAN),
+    Experiment(Evolver, solves.frozen_reaction),
     Experiment(Solver, solves.other_equation),
-    Experiment(Solver, solves.first_instant, relies_on=_POWER_LAW),
+    Experiment(Solver, solves.linear_axis, relies_on=(Property.POWER_LAW,)),
+    Experiment(Solver, solves.first_instant, relies_on=_P_LAPLACIAN),
     Experiment(Solver, misreadings.wrong_side),
-    Experiment(Evolver, solves.instability),
-    Experiment(Evolver, solves.standstill),
+    Experiment(Evolver, stepping.long_steps),
+    Experiment(Evolver, stepping.oscillation),
+    Experiment(Evolver, stepping.blow_up),
+    Experiment(Evolver, stepping.overrun),
+    Experiment(Evolver, stepping.standstill),
     Experiment(Solver, solves.large_offset, relies_on=(Property.FREE_OF_U,)),
-    Experiment(Solver, solves.range_of_slopes, relies_on=_POWER_LAW),
+    Experiment(Solver, solves.range_of_slopes, relies_on=_P_LAPLACIAN),
     Experiment(Evolver, solves.later_equation),
-    Experiment(Evolver, solves.fixed_step_count),
+    Experiment(Evolver, stepping.fixed_step_count),
     Experiment(Solver, misreadings.slight_factor),
     _cured(
         changes.sides_at_rest,
@@ -75,7 +90,7 @@ EXPERIMENTS = (
     ),
     Experiment(Solver, solves.error_at_a_side, _ERROR | _ORDER),
     Experiment(SteadySolver, solves.growing_error),
-    Experiment(SteadySolver, solves.lack_of_scaling, relies_on=_POWER_LAW),
+    Experiment(SteadySolver, solves.lack_of_scaling, relies_on=_P_LAPLACIAN),
     Experiment(Solver, misreadings.shifted_datum, _ORDER),
     _cured(
         changes.source_at_rest,
@@ -89,19 +104,26 @@ EXPERIMENTS = (
         "with k = 1, so look at where k is read and what it multiplies",
         _ERROR | _ORDER,
     ),
-    _cured(changes.shorter_time, Kind.TIME_STEP, "with a shorter T, so look at the steps in time"),
+    _cured(
+        changes.shorter_time,
+        Kind.TIME_STEP,
+        "with a shorter T, so look at the steps in time",
+        relies_on=_P_LAPLACIAN,
+    ),
     _cured(
         changes.linear,
         Kind.NONLINEAR,
         "at p = 2, so it lies in the diffusivity or in its iteration",
+        relies_on=(Property.POWER_LAW,),
     ),
     _cured(
         changes.no_source,
         Kind.SOURCE,
         "with no source, so look at where and when f is read",
         _ERROR | _ORDER,
+        _P_LAPLACIAN,
     ),
-    Experiment(Solver, solves.linear_part, relies_on=_POWER_LAW),
+    Experiment(Solver, solves.linear_part, relies_on=_P_LAPLACIAN),
 )
 
 

@@ -27,13 +27,12 @@ SAME_FACTOR = 0.03
 
 # Per dimension, how far the factor on a sound scheme's operator is from 1 on a cheap grid.
 CHEAP_GRID_ERROR = {1: 0.06, 2: 0.16, 3: 0.4}
+# A factor that is this many decades from 1 comes from a mistake in the units.
+DECADES_OF_UNITS = 3
 # A shorter run lasts this share of T.
 SHORTER = 0.1
 # An error is largest at a wall if it reaches this share of its maximum there.
 AT_THE_WALL = 0.9
-# No smooth solution jumps by this share of its range between neighbours, more often than a single
-# wrong node makes it, and this many cells away from a wrong wall or seam.
-JUMP, JUMPS_OF_ONE_NODE, CLEAR_OF_WALLS = 0.3, 3, 4
 # A scheme that is stable but not monotone overshoots by less than this share of the height.
 OVERSHOOT = 0.1
 # An error this small on some grid shows that the equation is right.

@@ -21,7 +21,7 @@ Attempt = Callable[[Overrides, Sequence[str] | None, bool], Report]
 _TOLERANCES = [float(f"1e{power}") for power in range(-12, 0)]
 # No cause earns a larger tolerance, under which a wrong weight could pass.
 _MOST_TOLERANCE = 1e-2
-# What an iteration may leave, and so any failure whose cause was not measured.
+# What an iteration may leave, if that was not measured.
 _UNMEASURED = 1e-4
 # An evolution that skips its iterations loses its tolerance in every step.
 _FOR_STANDSTILL = 1e-6
@@ -108,5 +108,7 @@ def _explained_tolerance(checks: Sequence[CheckResult]) -> float:
 
     if any(check.kind and not check.kind.traits.tolerable for check in checks):
         return 0.0
-    most = max((explained(check) for check in checks if check.kind), default=_UNMEASURED)
+    # A wrong result that has no known cause may be a bug of any size.
+    unexplained = _UNMEASURED * all(check.status == "inconclusive" for check in checks)
+    most = max((explained(check) for check in checks if check.kind), default=unexplained)
     return min(float(f"{most:.0e}"), _MOST_TOLERANCE)

@@ -32,7 +32,7 @@ def assemble(
     needs_every_datum: bool = True,
 ) -> Report:
     expected = options.expected_failures
-    checks = tuple(excused(advised(result), expected) for result in results)
+    checks = tuple(excused(result, expected) for result in advised(results))
     unjudged = _unjudged_order(declaration, checks)
     unjudged += [] if options.select else _unjudged_claims(declaration, checks)
     unjudged += [] if options.ps else _unjudged_ps(declaration, checks)
@@ -85,7 +85,7 @@ def _unjudged_order(declaration: Declaration, checks: Sequence[CheckResult]) -> 
 
 
 def account(result: CheckResult) -> str:
-    result = advised(result)
+    (result,) = advised([result])
     causes = [f"Likely cause: {diagnosis.message}" for diagnosis in diagnose([result])[:1]]
     parts = f"{result.status.upper()} {result.id}: {result.message}", *causes, result.advice
     return "\n".join(filter(None, (*parts, *result.warnings, result.traceback)))

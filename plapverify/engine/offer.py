@@ -33,12 +33,14 @@ def offer(report: Report, changes: Overrides, options: Options, is_bare: bool) -
         words = ["plapverify", "check", report.target, *options.overriding(changes).flags]
         how = f"this passes:\n  {command_line(words)}"
         how += "" if is_bare else f"\nOr give this to the `Subject`:\n  {fields}"
-    mend = "If the code is meant to do better, see the failures below."
+    mend = "If the code is meant to do better, mend the failures."
     kinds = {diagnosis.kind for diagnosis in report.diagnoses}
     if "monotone" in lost and "time-step" in kinds and "non-monotone" not in kinds:
         mend = "It would be monotone with shorter time steps, which is the better remedy."
     elif "step-count" in kinds:
         mend = "More time steps on finer grids would need no tolerance, which is the better remedy."
+    elif "unconverged" in kinds:
+        mend = "An iteration that goes on until it has converged is the better remedy."
     return (
         f"The equation is right, but the declaration is not: the code {listed(facts)}. {mend} "
         f"Otherwise {how}\n{' '.join(costs)}",

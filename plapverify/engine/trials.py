@@ -11,6 +11,7 @@ import numpy as np
 
 from plapverify.adapters import ADAPTERS
 from plapverify.adapters.base import Adapter
+from plapverify.adapters.solver import Solver
 from plapverify.causes import Cause
 from plapverify.check import Method, Request
 from plapverify.diagnosis import Failure, explain
@@ -120,7 +121,8 @@ def _trial(adapter: Adapter, method: Method[Any], case: Case) -> Trial:
     except NotApplicable as reason:
         outcome = Outcome("skipped", str(reason))
     except SubjectFault as fault:
-        outcome = _faulted(fault)
+        latest = adapter.latest if isinstance(adapter, Solver) else None
+        outcome = replace(_faulted(fault), evidence=latest)
     if outcome.status in ("fail", "inconclusive"):
         message = f"{outcome.message.removesuffix('.')}. The data are {method.data(case)}."
         outcome = replace(outcome, message=message)

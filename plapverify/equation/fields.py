@@ -78,13 +78,14 @@ class Swaying:
 
 @dataclass(frozen=True)
 class Hastened:
-    """`field` with its clock running `pace` times as fast."""
+    """`field` with its clock running `pace` times as fast, from the time `start` on."""
 
     field: Field
     pace: float
+    start: float = 0.0
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array | float:
-        return self.field(x, self.pace * t)
+        return self.field(x, self.start + self.pace * t)
 
 
 @dataclass(frozen=True)

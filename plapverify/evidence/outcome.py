@@ -64,7 +64,7 @@ class Outcome:
     worst: float | None = None  # of a violated bound, the excess; such a case is worth shrinking
     advice: str = ""
     cause: Cause | None = None  # what the check itself saw; the diagnosis may look deeper
-    evidence: object = None  # the study that failed, for the diagnosis to go on from
+    evidence: object = None  # the study or problem that failed, for the diagnosis to go on from
     warnings: tuple[str, ...] = ()
     traceback: str = ""
     figures: Mapping[str, float] = field(default_factory=dict)

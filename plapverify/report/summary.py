@@ -22,6 +22,7 @@ _DATA = {
     "reaction": "the reaction",
     "boundary": "the boundary data",
 }
+_STATED = "The stated equation"
 _NORMS = ("max error", "L¹ error")
 
 
@@ -121,22 +122,20 @@ def evidence(report: Report) -> dict[str, str]:
             facts["Guarantees"] = _guarantees(judged)
         if tolerance := report.declaration.tolerance:
             facts["Tolerance"] = f"A relative error of {tolerance:g} was declared and is accepted."
-    facts["Skipped"] = _unsupported(report)
+    facts["Skipped, since the stated equation"] = _unsupported(report)
     if report.fit:
         facts["Best fit"] = _fit(report.fit)
     return {label: fact for label, fact in facts.items() if fact}
 
 
 def _unsupported(report: Report) -> str:
-    """The checks that the stated equation does not support, under each reason."""
-    skipped = (check for check in report.checks if check.status == "skipped")
-    reasons = grouped(skipped, lambda check: check.message.removesuffix("."))
-    clauses = [
-        f"{', '.join(dict.fromkeys(check.check for check in checks))}, as t{reason[1:]}"
+    """What the stated equation lacks, each with the checks that are skipped for it."""
+    skipped = (c for c in report.checks if c.status == "skipped" and c.message.startswith(_STATED))
+    reasons = grouped(skipped, lambda check: check.message.removeprefix(_STATED).strip(" ."))
+    return "; ".join(
+        f"{reason} ({', '.join(dict.fromkeys(check.check for check in checks))})"
         for reason, checks in reasons.items()
-        if reason.lower().startswith("the stated equation")
-    ]
-    return "; ".join(clauses) + "." * bool(clauses)
+    )
 
 
 def datum_in_words(name: str) -> str:

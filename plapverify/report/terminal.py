@@ -28,7 +28,9 @@ def show(report: Report, console: Console) -> None:
         groups = text.findings(report, "skipped")
     head = _verdict(report, screen) + _diagnoses(report, screen)
     foot = _remarks(report, screen, room=5 if groups else 16)
-    foot += _BLANK + screen.paragraph(text.tally(report))
+    # A weaker declaration is offered last, after all that helps to find a bug.
+    offer = [] if report.inspected else _advice(report, screen)
+    foot += offer + _BLANK + screen.paragraph(text.tally(report))
     screen.print(head + _findings(groups, screen, HEIGHT - screen.height(head + foot)) + foot)
     if report.comparison:
         screen.print(_BLANK)
@@ -65,9 +67,8 @@ def _verdict(report: Report, screen: Screen) -> list[Text]:
     name = text.one_line(report.declaration.name)[:60]
     verdict, style = f"{report.verdict.upper()}  ", STYLES[report.verdict]
     lines = screen.paragraph(f"{name} ({summary.settings(report)})", label=verdict, style=style)
-    for paragraph in report.advice:
-        lines += _BLANK + screen.in_full([paragraph])
-    lines += _BLANK if report.advice else []
+    if report.inspected and report.advice:
+        lines += _advice(report, screen) + _BLANK
     for question, answer, words in summary.answers(report):
         lines.append(Text.assemble(f"  {question:<40}", (words, STYLES[answer])))
     if (comparison := report.comparison) and comparison.verdict != "pass":
@@ -81,9 +82,13 @@ def _verdict(report: Report, screen: Screen) -> list[Text]:
     return lines
 
 
+def _advice(report: Report, screen: Screen) -> list[Text]:
+    return [line for each in report.advice for line in _BLANK + screen.in_full([each])]
+
+
 def _diagnoses(report: Report, screen: Screen) -> list[Text]:
     lines = []
-    labels = (("Likely cause: ", 3), ("Also: ", 2))
+    labels = (("Likely cause: ", 6), ("Also: ", 2))
     for (label, most), diagnosis in zip(labels, report.diagnoses, strict=False):
         lines += screen.paragraph(diagnosis.message, label=label, style="bold", most=most)
     return _BLANK + lines if lines else []

@@ -2,7 +2,8 @@
 
 It also runs the sweep of misread data.
 It exits 1 if a fault is missed, a sound subject does not pass, a stated resolution does not
-hold, a check catches nothing, or a result is not the one that is stored in verdicts.json.
+hold, a check catches nothing, a cause contradicts its screen, an offer hides a bug, a fault costs
+too much beside its sound twin, or a result is not the one that is stored in verdicts.json.
 """
 
 import argparse
@@ -18,7 +19,7 @@ import plapverify as pv
 from plapverify.checks import CHECKS
 from plapverify.subject.declaration import Declaration
 from tests.subjects import FAULTY, SOUND, reported, stated
-from tests.trust import misread, stored
+from tests.trust import cost, misread, screen, stored
 from tests.trust.inspected import INSPECTED
 from tests.trust.resolution import survivors
 
@@ -36,11 +37,15 @@ class Row(NamedTuple):
     passed: frozenset = frozenset()
     resolutions: int = 0
     dishonest: tuple = ()
+    misleading: tuple = ()
+    work: float = 0.0
 
 
 def run(name, seed, brief):
     if name in INSPECTED:
-        return Row(name, seed, **stored.result_of(INSPECTED[name]()))
+        report = INSPECTED[name]()
+        misleading = tuple(screen.contradictions(report))
+        return Row(name, seed, misleading=misleading, **stored.result_of(report))
     subject = SOUND[name] if name in SOUND else FAULTY[name].subject
     # The seed reaches only the checks that generate data, so further seeds need only those.
     declaration = Declaration.of(subject)
@@ -52,9 +57,13 @@ def run(name, seed, brief):
     ]
     if seed and not seeded:
         return None
-    report = pv.verify(subject, seed=seed, select=seeded if seed else None)
+    with cost.counting() as work:
+        report = pv.verify(subject, seed=seed, select=seeded if seed else None)
+    misleading = [*screen.contradictions(report)]
+    misleading += screen.hidden_bugs(name, FAULTY[name], report) if name in FAULTY else ()
     passed = frozenset(check.check for check in report.checks if check.status == "pass")
     row = Row(name, seed, passed=passed, **stored.result_of(report))
+    row = row._replace(misleading=tuple(misleading), work=sum(work))
     if seed or name not in SOUND:
         return row
     if brief:
@@ -148,6 +157,8 @@ def main():
     if options.renew:
         stored.renew(results, {*SOUND, *FAULTY, *INSPECTED})
     short = [*shortfalls(sound, faulty), *(text for each in sweep for text in each.shortfalls)]
+    short += [f"{row.name}: {text}" for row in rows for text in row.misleading]
+    short += cost.too_costly({row.name: row.work for row in rows if not row.seed})
     problems = [f"- **Falls short:** {text}" for text in short]
     problems += [f"- **Changed:** {text}" for text in stored.differences(results)]
     head = [*summary(sound, faulty, options.seeds), sweep_summary(sweep), *problems]

@@ -1,0 +1,196 @@
+"""Experiments on how an evolution starts, and on the time steps that it chooses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.solver import GRID_STEP
+from plapverify.arrays import Array, mesh, sup
+from plapverify.causes import Cause, Kind
+from plapverify.diagnosis import thresholds as at
+from plapverify.diagnosis.changes import cheap_grids, solved_grids
+from plapverify.diagnosis.experiment import Failure
+from plapverify.diagnosis.misreadings import named_sides
+from plapverify.diagnosis.solves import is_right_at_once, large_offset, sides_near
+from plapverify.equation.catalogue import arch
+from plapverify.equation.fields import Hastened, Sum, Tabulated
+from plapverify.equation.problem import DATA, Problem, data_of, with_data
+from plapverify.errors import SubjectFault
+from plapverify.evidence.fits import multiple
+from plapverify.evidence.norms import Errors
+from plapverify.studies.convergence import Convergence
+from plapverify.studies.ladder import Ladder
+from plapverify.subject.calls import Solved
+
+_STEPS = 16  # stable ones, in which a step that is a tenth too long makes a ripple ten times larger
+_STABLE = 0.8  # of the limit of forward Euler
+_RIPPLE = 1e-3  # of the largest difference between neighbours
+_TURNS = 8  # of an error along one line, which no wrong node or wall explains
+_HALVINGS = 12  # of T, in the search for the place at which a blow-up begins
+
+
+def long_steps(solver: Evolver, failure: Failure) -> Cause | None:
+    """A ripple on the failed problem grows, and no longer does if each call is one stable step."""
+    found, problem = failure.evidence, failure.problem
+    if isinstance(found, Convergence) and _zigzags(found.errors[-1]):
+        problem = found.errors[-1].problem
+    elif not (problem and _blew_up(failure)):
+        return None
+    u0 = problem.u0(*(x := mesh(problem.axes)))
+    if not (rise := sup(np.sqrt(sum(np.gradient(u0, axis=k) ** 2 for k in range(u0.ndim))))):
+        return None
+    step = solver.equation.stable_step(problem.h, solver.dim, rise / problem.h) / sup(problem.k(*x))
+    plain = replace(problem, T=min(_STEPS * _STABLE * step, problem.T))
+    signs = (-1.0) ** np.indices(u0.shape).sum(axis=0)
+    ripple = _RIPPLE * rise * signs * np.random.default_rng(0).uniform(0.5, 1, u0.shape)
+    initial = Sum((data_of(plain)["initial"], Tabulated(ripple, plain.bounds)))
+
+    def growth(calls: int) -> float:
+        runs = [
+            _in_calls(solver, each, calls) for each in (plain, with_data(plain, initial=initial))
+        ]
+        return sup(runs[1].values - runs[0].values) / sup(ripple)
+
+    if not solver.solve(plain).on_grid or growth(1) < at.GROWTH or growth(_STEPS) > at.GROWTH / 2:
+        return None
+    message = (
+        "The time steps are too long: a ripple grows, but not if the run is cut into short ones"
+    )
+    return Cause(Kind.TIME_STEP, message)
+
+
+def _in_calls(solver: Evolver, problem: Problem, calls: int) -> Solved:
+    """Each call starts from the result of the last, so no time step is longer than T / `calls`."""
+    timed = {name: field for name, field in data_of(problem).items() if DATA[name].timed}
+    piece, shape = replace(problem, T=problem.T / calls), [n + 1 for n in problem.cells]
+    for count in range(1, calls + 1):
+        solved = solver.solve(piece)
+        later = {name: Hastened(field, 1.0, count * piece.T) for name, field in timed.items()}
+        reached = Tabulated(solved.values.reshape(shape), problem.bounds)
+        piece = with_data(piece, initial=reached, **later)
+    return solved
+
+
+def _blew_up(failure: Failure) -> bool:
+    grown = failure.figures.get("growth", 0) > at.OVERSHOOT
+    return grown or failure.kind in (Kind.NON_FINITE, Kind.UNBOUNDED)
+
+
+def _zigzags(errors: Errors) -> bool:
+    """Whether the error bends more than the solution, and the other way at each of some nodes."""
+    if not errors.solved.on_grid:
+        return False
+    shape = [n + 1 for n in errors.problem.cells]
+    bends, exact = (np.diff(u.reshape(shape).T, 2) for u in (errors.error, errors.exact))
+    turns = bends[..., 1:] * bends[..., :-1] < -(sup(exact) ** 2)
+    return bool(turns.sum(axis=-1).max() >= _TURNS)
+
+
+def oscillation(solver: Evolver, failure: Failure) -> Cause | None:
+    """The nonlinearity can keep an instability small."""
+    found = failure.evidence
+    if not (isinstance(found, Convergence) and _zigzags(found.errors[-1])):
+        return None
+    message = "A very short run is right, but a longer one zigzags, as with too long time steps"
+    return Cause(Kind.TIME_STEP, message) if is_right_at_once(solver) else None
+
+
+def blow_up(solver: Evolver, failure: Failure) -> Cause | None:
+    """Where a run that starts rightly first leaves the range of its data."""
+    if not ((problem := failure.problem) and _blew_up(failure) and is_right_at_once(solver)):
+        return None
+    # A run too short to blow up must be finite where the gradient vanishes, or 0/0 is to blame.
+    mesa = solver.embed(np.full((3,) * solver.dim, GRID_STEP), GRID_STEP, 1.0)
+    solver.solve(solver.tabled(mesa, 0 * mesa, at.NUDGE * solver.natural_step()))
+    if sides := sides_near(_first_excess(solver, problem), problem):
+        return Cause(Kind.BOUNDARY, f"The solution blows up, beginning on {named_sides(sides)}")
+    message = "A very short run is right, but a longer one blows up, as with too long time steps"
+    return Cause(Kind.TIME_STEP, message)
+
+
+def _first_excess(solver: Evolver, problem: Problem) -> Array:
+    """The point that is farthest out of range in the shortest run that has one, or else none."""
+    first = np.zeros((0, solver.dim))
+    for halvings in range(_HALVINGS):
+        try:
+            solved = solver.solve(replace(problem, T=problem.T / 2**halvings))
+        except SubjectFault as fault:
+            if fault.kind is not Kind.NON_FINITE:
+                raise
+            continue
+        u0 = problem.u0(*solved.points.T)
+        excess = np.maximum(solved.values - u0.max(), u0.min() - solved.values)
+        if excess.max() <= at.OVERSHOOT * np.ptp(u0):
+            break
+        first = solved.points[[excess.argmax()]]
+    return first
+
+
+def jump_at_the_start(solver: Evolver, failure: Failure) -> Cause | None:
+    """No equation explains a change that does not shrink with T."""
+    problem = arch(solver.spec).problem(cheap_grids(solver.spec)[1])
+    results = [solver.solve(replace(problem, T=share * problem.T)) for share in (1e-3, 1e-5)]
+    height = np.ptp(problem.u0(*results[0].points.T))
+    jump, other = (sup(solved.values - problem.u0(*solved.points.T)) for solved in results)
+    if jump < at.PLAIN_CHANGE * height or abs(other / jump - 1) > at.SAME_SHAPE:
+        return None
+    message = (
+        f"The result differs from u0 by {jump / height:.0%} of its range however short T is, "
+        "so u0 is misread, or an update does not scale with the time step"
+    )
+    return Cause(Kind.START, message)
+
+
+def overrun(solver: Evolver, failure: Failure) -> Cause | None:
+    """Rescaled data have a T that can be shorter than any step which the author has tried."""
+    if failure.check != "rescaling" or failure.kind or not (problem := failure.problem):
+        return None
+    whole, half = (solver.solve(replace(problem, T=share * problem.T)) for share in (1, 0.5))
+    if np.array_equal(whole.values, problem.u0(*whole.points.T)) or not np.array_equal(
+        whole.values, half.values
+    ):
+        return None
+    message = "A short T and half of it give the same result, as when a step is not cut to end at T"
+    return Cause(Kind.FINAL_TIME, message)
+
+
+def standstill(solver: Evolver, failure: Failure) -> Cause | None:
+    """A solution that falls behind where each step changes it little against its size."""
+    stops = "as when an iteration's stopping test is met before it has begun"
+    if failure.kind is Kind.UNCHANGED:
+        problems = [solver.hill(16, 1.0, steps) for steps in (7.31, 7.32)]
+        one, other = (solver.solve(problem) for problem in problems)
+        moves = (one.values != problems[0].u0(*one.points.T)).any()
+        if moves and np.array_equal(one.values, other.values):
+            return Cause(Kind.FINAL_TIME, "It stops at a whole number of steps, and not at T")
+        return Cause(Kind.UNCONVERGED, f"The solution does not move at all, {stops}")
+    if not isinstance(found := failure.evidence, Convergence):
+        return None
+    fits = (multiple(e.error, e.problem.u0(*e.solved.points.T) - e.exact) for e in found.errors)
+    lags = [lag if misfit < at.ROUGH_SHAPE else 0.0 for lag, misfit in fits]
+    if lags[-1] < at.PLAIN_CHANGE:
+        return None
+    behind = f"The solution falls {min(lags[-1], 1):.0%} behind"
+    if large_offset(solver, failure):
+        return Cause(Kind.UNCONVERGED, f"{behind} at a large offset, {stops}")
+    if lags[-1] > at.GROWTH * min(map(abs, lags)):
+        message = f"{behind} on a fine grid, {stops}, or the number of steps is capped"
+        return Cause(Kind.UNCONVERGED, message)
+    return None
+
+
+def fixed_step_count(solver: Evolver, failure: Failure) -> Cause | None:
+    """A fixed number of steps leaves a small error that shrinks with T, but not with h."""
+    found = failure.evidence
+    if failure.kind or not (isinstance(found, Convergence) and found.study):
+        return None
+    if not found.study.has_a_limit or (limit := found.study.estimate.size) > at.FEW_STEPS_ERROR:
+        return None
+    # The spatial error is a larger share of a smaller change, so only the limits are compared.
+    model = replace(found.model, T=at.SHORTER * found.model.T)
+    shorter = Convergence(solver, model, Ladder.whole(solved_grids(found))).study
+    if shorter is None or shorter.estimate.size + shorter.estimate.doubt > limit / 2:
+        return None
+    message = "Its error in time does not shrink with h, as when the number of time steps is fixed"
+    return Cause(Kind.STEP_COUNT, message, tolerance=at.GROWTH * limit)

@@ -1,0 +1,137 @@
+"""A cause is tested before it is printed, agrees with its screen, and hides behind no offer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import plapverify as pv
+from plapverify.evidence.outcome import Diagnosis
+from plapverify.report import summary
+from tests.subjects import FAULTY, SOUND
+from tests.subjects.fault import misread
+from tests.trust import cost, screen
+
+LINE = replace(SOUND["steady-shooting"], p_range=(2, 4))
+
+
+def cause(subject, **options):
+    report = pv.verify(subject, **options)
+    assert not list(screen.contradictions(report))
+    return report.diagnoses[0]
+
+
+def regularised(epsilon, factor=1.0):
+    def operator(u, h, p):
+        slope = np.diff(u) / h
+        return factor * np.diff((slope**2 + epsilon**2) ** (p / 2 - 1) * slope) / h
+
+    return pv.Subject(operator=operator, dims=(1,), claims=())
+
+
+@pytest.mark.parametrize(
+    ("name", "p", "kind", "words"),
+    [
+        ("batch-1-step-floor-faulty", 2.5, "time-step", "not if the run is cut into short ones"),
+        ("batch-4-cell-transfers-faulty", 2, "boundary", "beginning on the side y"),
+        ("batch-4-image-smoother-faulty", 3, "axis", "along x is the bare slope"),
+        ("batch-5-face-direction-faulty", 2, "flux", "with the wrong sign"),
+        ("stated-sides-steady-alpha", 3, "robin", "On the side x+ it takes α = 1"),
+        ("stated-sides-steady-free", 3, "boundary", "On the side x+ it lets no flux pass"),
+        ("stated-cubic-operator-scaled", 3, "reaction", "0.9 × the stated reaction"),
+        ("stated-epsilon-step-not-squared", 3, "diffusivity", "0.1 for 0.01"),
+        ("stated-absorption-operator-without-sign", 3, "reaction", "only where u > 0"),
+    ],
+)
+def test_the_cause_leads_to_the_bug(name, p, kind, words):
+    named = cause(FAULTY[name].subject, ps=[p], fail_fast=True)
+    assert (named.kind, words in named.message) == (kind, True), named
+
+
+def test_a_source_without_its_cell_is_not_said_to_be_ignored():
+    per_cell = misread(LINE.steady, f=lambda q: lambda *x: q.f(*x) / q.h)
+    subject = replace(LINE, steady=per_cell, bounds=[(0, 1e5)])
+    message = cause(subject, ps=[2], select=["convergence"]).message
+    assert "h^1 × Δ_p" in message
+    assert "the source, as without the size of its cell" in message
+
+
+def test_an_absolute_stopping_test_is_no_regularisation():
+    def steady(problem):
+        """It returns its first guess if that leaves a small residual."""
+        (x,) = problem.axes
+        return LINE.steady(problem) * (abs(problem.f(x)).max() > 1e-3)
+
+    subject = replace(LINE, steady=steady, boundary="zero", tolerance=0)
+    assert "stopping test" in cause(subject, ps=[3], select=["rescaling"]).message
+
+
+def test_a_solver_that_gives_up_is_told_where_it_was_right():
+    def steady(problem):
+        if problem.p > 3:
+            raise RuntimeError("no convergence")
+        return LINE.steady(problem)
+
+    report = pv.verify(replace(LINE, steady=steady, claims=()), ps=[2, 4])
+    assert (report.verdict, report.answers["equation"]) == ("fail", "inconclusive")
+    assert summary.caveats(report) == [
+        "It solves the right equation for steady, 1-D, p = 2. "
+        "It gave no result for steady, 1-D, p = 4."
+    ]
+
+
+def test_a_cause_is_not_called_right_at_a_p_that_fails():
+    report = pv.verify(regularised(1e-6), ps=[2, 2.5, 3, 4], select=["consistency"])
+    assert "(seen for p = 2.5, 4)" in report.diagnoses[0].message
+    untrue = Diagnosis(kind="regularised", message="It is right up to p = 3.")
+    assert list(screen.contradictions(replace(report, diagnoses=(untrue,))))
+
+
+@pytest.mark.parametrize("factor", [1, 0.997, 3.14 / np.pi])
+def test_an_epsilon_earns_its_own_tolerance_and_covers_no_factor(factor):
+    report = pv.verify(regularised(0.01, factor), ps=[3])
+    assert screen.offered(report) == ({"tolerance": 1e-4} if factor == 1 else {})
+
+
+def test_a_wrong_result_without_a_cause_is_offered_nothing():
+    def operator(u, h, p):
+        return regularised(0).operator(u, h, p) * (1 + 3e-5 * np.sin(50 * np.diff(u)[1:] / h))
+
+    report = pv.verify(replace(regularised(0), operator=operator), ps=[3])
+    assert (report.verdict, report.advice) == ("fail", ())
+
+
+def test_a_pass_names_what_it_left_unjudged():
+    report = pv.verify(SOUND["stated-cubic-operator"])
+    assert report.verdict == "pass"
+    assert '"conservative"' in next(n for n in report.notes if n.startswith("Claimed, but not"))
+    skipped = summary.evidence(report)["Skipped, since the stated equation"]
+    assert "has a reaction (mass)" in skipped
+
+
+def test_a_wide_stencil_is_failed_on_a_few_nodes():
+    terms = []
+
+    def operator(u, h, p):
+        """Half of the paper's ball scheme. It computes no node that the edge spoils."""
+        reach = int(h**-0.5)
+        inner = u[reach:-reach]
+        terms.append(inner.size * reach)
+        rises = [u[k : k + inner.size] - inner for k in range(2 * reach + 1)]
+        weight = (p + 1) / (2 * h**p * (reach + 0.5) ** (p + 1))
+        return weight * sum(abs(rise) ** (p - 2) * rise for rise in rises)
+
+    report = pv.verify(pv.Subject(operator=operator, dims=(1,)), ps=[3], select=["consistency"])
+    assert report.diagnoses[0].kind == "factor"
+    assert max(terms) < 400**2 / 3  # the widest stencil, on fewer nodes than it reaches
+
+
+def test_a_failure_asks_for_less_work_than_a_pass():
+    work = {}
+    for name in ("batch-3-source-sign-sound", "batch-3-source-sign-faulty"):
+        with cost.counting() as calls:
+            pv.verify(SOUND.get(name) or FAULTY[name].subject)
+        work[name] = sum(calls)
+    sound, faulty = work.values()
+    assert 0 < faulty < sound
+    assert list(cost.too_costly(work | {name: 2 * sound + 6}))
