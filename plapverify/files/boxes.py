@@ -10,7 +10,7 @@ from plapverify.files.frames import Choice, Frame, Hints, Numbers, Remark, grid_
 from plapverify.files.limits import require_few
 
 _FEWEST_NODES = 5  # along some axis; the corners of a coarse mesh may well be whole numbers
-_SAVE = "If that is wrong, save the coordinates with the values."
+_SAVE = "Saving the coordinates with the values would settle it."
 _UNUSED = Remark("It has coordinates of its own, so --bounds was not used.")
 _NODE_NUMBERS = Remark(
     "Its coordinates are whole numbers, and were taken as they are.",
@@ -63,7 +63,8 @@ def from_bare(array: Numbers, name: str, hints: Hints, times: Numbers | None = N
         )
     require_few(math.prod(shape), len(snapshots))
     order = ", ".join((order + "xyz"[: len(shape)])[:: -1 if is_reversed else 1])
-    remark = Remark(f"The axes of its array were taken for {order}.", _SAVE, Choice.AXES)
+    remedy = _SAVE if evolves or hints.is_snapshot else f"If one is the time, give --dt. {_SAVE}"
+    remark = Remark(f"The axes of its array were taken for {order}.", remedy, Choice.AXES)
     points = grid_points([range(n) for n in shape])
     return [
         Frame(

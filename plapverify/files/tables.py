@@ -8,11 +8,12 @@ import numpy as np
 
 from plapverify.errors import InputError
 from plapverify.files.boxes import from_bare
-from plapverify.files.frames import Frame, Hints, Numbers, Remark, is_whole
+from plapverify.files.frames import Frame, Hints, Numbers, Remark, grid_points, is_whole
 from plapverify.files.names import coordinates_among, is_counter, is_time
 from plapverify.files.text import Table
 
 _REMEDY = "If that is wrong, name the columns with --columns"
+_BORDERED = Remark("Its first row was taken for x, and its first column for y.")
 _SKIPPED = ("", "_", "-")
 _SMOOTH = 0.1  # of its range: the mean step of a curve. That of scattered points is about 1/3.
 
@@ -34,9 +35,20 @@ def from_table(table: Table, hints: Hints) -> list[Frame]:
         frames = _from_columns(_named(table, hints.columns), hints)
     elif numbers.ndim == 2 and (is_named or table.numbers.shape[1] in widths):
         frames = _from_columns(table, hints)
+    elif numbers.ndim == 2 and _has_axes(numbers):
+        points = grid_points([numbers[0, 1:], numbers[1:, 0]])
+        return [Frame(points, {"u": numbers[1:, 1:].ravel()}, remarks=(_BORDERED,))]
     else:
         frames = _from_matrices(table, hints)
     return [frames[0].remarking(*table.remarks), *frames[1:]]
+
+
+def _has_axes(matrix: Numbers) -> bool:
+    """Whether it is gnuplot's nonuniform matrix: the number of columns and x, then rows y u…."""
+    rise = all((np.diff(axis) > 0).all() for axis in (matrix[0, 1:], matrix[1:, 0]))
+    return bool(
+        rise and min(matrix.shape) > 2 and matrix[0, 0] == matrix.shape[1] - 1 > matrix[0, 1]
+    )
 
 
 def _without_counts(table: Table) -> Table:

@@ -69,7 +69,7 @@ def _from_fields(frame: Frame, hints: Hints) -> list[Frame]:
     if len(names) < 2 or numbers is None or hints.field in frame.fields:
         return [frame]
     others = {name: values for name, values in frame.fields.items() if name not in names}
-    remark = Remark(f"The fields {names[0]} to {names[-1]} were taken for its snapshots.")
+    remark = Remark(f"Its fields {family} were taken for its snapshots.")
     frames = [
         replace(frame, fields={hints.field or "u": frame.fields[name]}).remarking(remark)
         for name in names

@@ -108,6 +108,10 @@ def _coordinates(arrays: Arrays, hints: Hints) -> tuple[list[str], tuple[Remark,
             others = (other for other in arrays.values() if other is not array)
             if count in lengths or any(_lists_nodes(other, count) for other in others):
                 return [name], (Remark(f"Its array {name} was taken for the points.", _RENAME),)
+    # Each array of a meshgrid varies along one axis only.
+    grids = [n for n, a in unknown.items() if sum(np.ptp(a, k).any() for k in range(a.ndim)) == 1]
+    if 1 < len(grids) < len(arrays) and all(arrays[name].ndim == len(grids) for name in grids):
+        return grids, Remark.of_axes(grids, _RENAME)
     rising = [n for n, a in unknown.items() if a.ndim == 1 and (np.diff(a) > 0).all()]
     rising = sorted(rising, key=lambda n: not np.allclose(np.diff(arrays[n], 2), 0))[:3]
     for count in range(len(rising), 0, -1):

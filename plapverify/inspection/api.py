@@ -107,7 +107,7 @@ def _verdict(inputs: Sequence[Input], statement: Statement) -> _Verdict:
         others = [one.transposed or one for one in inputs]
         other = _verdict(others, statement)
         if not other.has("fail") and (verdict.has("fail") or not other.has("inconclusive")):
-            return replace(other, inputs=others)
+            return replace(other, inputs=other.inputs or others)
     trimmed = [(one.name, rest) for one in inputs if (rest := one.without_plateau())]
     if verdict.has("fail") and len(trimmed) == len(inputs):
         return _on_plateau(_judge(trimmed, statement), verdict)

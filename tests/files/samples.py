@@ -111,6 +111,7 @@ MADE = {
         "".join(f"# t = {s}\n" + "\n".join(map(text, np.split(later(s), 9))) + "\n\n" for s in t),
         3,
     ),
+    "gnuplot's matrix": (text(np.r_[5, x]) + text(np.c_[y, U.T]), 1),
     "ESRI raster": (
         "ncols 5\nnrows 9\nxllcorner -0.125\nyllcorner -0.125\ncellsize 0.25\n" + text(U.T[::-1]),
         1,
@@ -207,6 +208,7 @@ MADE = {
         1,
     ),
     "npz, axes under unusual names": (saved(np.savez, a=x, b=y, phi=U), 1),
+    "npz, a grid under unusual names": (saved(np.savez, A=X.T, B=Y.T, phi=U.T), 1),
     "mat": (saved(savemat, {"x": x, "y": y, "t": t, "u": SERIES}), 3),
     "NetCDF, classic": (netcdf(SERIES), 3),
     "NetCDF, packed": (netcdf(SERIES, kind="i2", scale_factor=0.125, add_offset=3.0), 3),

@@ -181,3 +181,16 @@ def test_a_guess_is_named_before_the_solver_is_blamed(tmp_path, capsys):
     shown = " ".join(capsys.readouterr().out.split())
     assert shown.index("--columns, as in t,x,u") < shown.index("Likely cause")
     assert main([*call, "--columns=t,x,u"]) == 0
+
+
+def test_the_report_states_the_reading_that_passed(tmp_path):
+    """Here that is the third which is tried: --dt is the time between files 100 steps apart."""
+    for n, k in np.ndindex(2, 11):
+        axis = np.linspace(0, 1, 16 * 2**n + 1)
+        mode = np.outer(np.sin(np.pi * axis), np.sin(2 * np.pi * axis))
+        np.save(tmp_path / f"{n}_{100 * k}.npy", np.exp(-5 * np.pi**2 * 0.002 * k) * mode)
+    runs = [tmp_path / f"{n}_*.npy" for n in range(2)]
+    report = pv.inspect(*runs, p=2, g=0, bounds=(0, 1), dt=0.002)
+    assert report.verdict == "pass"
+    assert any("11 times from 0 to 0.02." in note for note in report.notes)
+    assert any("100 steps apart" in line for check in report.checks for line in check.warnings)
