@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from plapverify.files.frames import grid_cells, grid_points
-from plapverify.mesh.cells import simplices_of
+from plapverify.mesh.cells import elements_of, simplices_of
 from tests.inspection.cases import Case
 
 SEEDS = range(2000, 2120)  # the thresholds were chosen on seeds under 2000
@@ -62,7 +62,7 @@ def write(path, nodes, dim):
     """A solution of −Δ_3 u = 1 on a perturbed grid, or of u_t − Δ_3 u = 1 on a regular one."""
     n = round(nodes ** (1 / dim))
     points = grid_points([np.linspace(-1, 1, n)] * dim)
-    simplices = simplices_of(grid_cells([n] * dim, []), points)
+    simplices = simplices_of(elements_of(grid_cells([n] * dim, []), points))
     if path.suffix != ".npz":
         points += np.random.default_rng(0).uniform(-0.3, 0.3, points.shape) / n * (abs(points) < 1)
     u = -(np.linalg.norm(points, axis=1) ** 1.5) / (1.5 * dim**0.5)

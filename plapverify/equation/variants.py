@@ -7,15 +7,15 @@ from functools import cache
 from itertools import islice
 
 from plapverify.arrays import Array, Variables
-from plapverify.equation.equation import (
+from plapverify.equation.equation import ORIGIN, Equation
+from plapverify.equation.formula import (
     DIFFUSIVITY_VARIABLES,
     NO_REACTION,
-    ORIGIN,
     POWER_LAW,
     REACTION_VARIABLES,
-    Equation,
+    chain,
+    syntax_tree,
 )
-from plapverify.equation.formula import chain, syntax_tree
 
 UNKNOWN = "unknown_"
 _MOST_PARTS = 8  # of one formula: the numbers or terms that are tried, since each costs a search

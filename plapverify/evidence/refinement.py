@@ -33,6 +33,7 @@ class Level:
     peak: float = 0.0  # the max norm, if `signed` holds means, in which a local error is lost
     width: float = 1.0  # of the stencil, in nodes
     scatter: float = 0.0  # what the lattice points of a widening stencil can add to the error
+    first_order: float = math.inf  # what a sound scheme of first order may leave above the floor
 
     @property
     def error(self) -> float:
@@ -141,6 +142,50 @@ class Study:
         stalled = min(errors[-2:]) > max(at.STALL * errors[-3], noise)
         # An error that has just changed sign rises for a while, so a small one is given time.
         return stalled and len(errors) > 3 and (self.final or errors[-1] > at.GROSS + noise)
+
+
+@dataclass(frozen=True)
+class GivenStudy(Study):
+    """The rule for grids that the user chose: there may be only one or two, with any ratio.
+
+    Two errors cannot show their order, so the slowest that is accepted stands in for it. One error
+    may be as large as a first-order scheme's. Coarser grids only settle what those leave unclear,
+    since they may be too coarse to follow any order.
+    """
+
+    final: bool = True
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        last = self.last
+        if len(self.levels) == 1:
+            return Estimate(last.signed, last.first_order / at.MARGIN)
+        before = self.levels[-2]
+        to_go = sup(before.signed - last.signed) / (self._gain - 1)
+        # However much it changes, an error that grows does not vanish.
+        return Estimate(last.signed, min(to_go, last.floor + before.error) / at.MARGIN)
+
+    @cached_property
+    def fate(self) -> Fate:
+        if self.has_a_limit:
+            return "persists"
+        shrunk = self.levels[-2].error / self._gain if len(self.levels) > 1 else 0.0
+        is_small = self.estimate.size <= at.SUSPECT * self.last.floor + shrunk
+        falls = len(self.levels) > 2 and self.last.error < at.FALL**2 * self.levels[-3].error
+        return "vanishes" if is_small or falls else "unclear"
+
+    @property
+    def allowed(self) -> float:
+        """The largest error on the finest grid that does not fail."""
+        return self.last.floor + at.MARGIN * self.estimate.doubt
+
+    @property
+    def excess(self) -> float:
+        return self.estimate.size / (self.allowed or math.ulp(1.0))
+
+    @property
+    def _gain(self) -> float:
+        return float((self.levels[-2].h / self.last.h) ** at.SLOWEST_ORDER)
 
 
 def refine(

@@ -15,7 +15,8 @@ import numpy as np
 from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
 from plapverify.equation import flux
-from plapverify.equation.equation import NO_REACTION, POWER_LAW, Equation
+from plapverify.equation.equation import Equation
+from plapverify.equation.formula import NO_REACTION, POWER_LAW
 from plapverify.equation.variants import UNKNOWN, Variant, numbers_in, summands
 from plapverify.evidence import sentences
 from plapverify.evidence.fits import (
@@ -166,11 +167,8 @@ def _factors(runs: Runs[Any]) -> Iterator[Rival]:
     evolves, reacts = finest.storage.any(), stated.reaction != NO_REACTION
     fitted = runs.fit(driving, stated_diffusion)
     if _is_plausible(factor := float(fitted.factors[0])):
-        named = sentences.scaled(factor, sentences.operator_of(stated))
-        if not (evolves or reacts):  # the same equation, and the likelier mistake
-            how = "the other sign" if factor < 0 else f"{sentences.shown_factor(1 / factor)} × f"
-            named = replace(named, message=f"{named.message}, or takes the source with {how}")
-        yield Rival(fitted, named)
+        operator = sentences.operator_of(stated)
+        yield Rival(fitted, sentences.scaled(factor, operator, not (evolves or reacts)))
     terms = [stated.reaction, *summands(stated.reaction, stated.fields)] if reacts else []
     for term in dict.fromkeys(terms):
         fitted, (excess,) = _multiples(runs, _reaction(stated, term))
@@ -178,12 +176,10 @@ def _factors(runs: Runs[Any]) -> Iterator[Rival]:
         yield Rival(fitted, named, f". Or: {named.message}")
     if (evolves or reacts) and finest.supply.any():
         fitted = runs.fit(lambda run: run.supply - _lacking(run), lambda run: run.supply)
-        message = f"It adds the source times {round(fitted.factors[0], 3) + 0:.3g}"
-        yield Rival(fitted, Cause(Kind.SOURCE, message))
+        yield Rival(fitted, sentences.scaled_source(fitted.factors[0]))
     if evolves and (reacts or finest.supply.any()):
         fitted = runs.fit(lambda run: run.storage, lambda run: run.storage + _lacking(run))
-        message = f"It behaves as if it ran until {sentences.shown_factor(fitted.factors[0])} × T"
-        yield Rival(fitted, Cause(Kind.FINAL_TIME, message))
+        yield Rival(fitted, sentences.clock(fitted.factors[0]))
 
 
 def _exponents(runs: Runs[Any]) -> Iterator[Rival]:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 
 from plapverify.causes import Cause, Kind
-from plapverify.equation.equation import NO_REACTION, POWER_LAW, Equation
+from plapverify.equation.equation import Equation
+from plapverify.equation.formula import NO_REACTION, POWER_LAW
 from plapverify.equation.variants import UNKNOWN, Number
 
 # A fitted exponent or power is given the name of a formula in p that lies this near.
@@ -33,11 +34,23 @@ def operator_of(equation: Equation) -> str:
     return "Δ_p" if equation.diffusivity == POWER_LAW else "div(D ∇u)"
 
 
-def scaled(factor: float, operator: str = "Δ_p") -> Cause:
+def scaled(factor: float, operator: str = "Δ_p", or_source: bool = False) -> Cause:
+    """`or_source` says that the source is the only other term, and so may be the wrong one."""
+    kind, times, how = Kind.FACTOR, f"{shown_factor(factor)} × ", "the other sign"
     if factor < 0:
-        times = "" if abs(factor + 1) < _NEAR else f"{-factor:.3g} × "
-        return Cause(Kind.SIGN, f"It behaves as −{times}{operator}", factor=factor)
-    return Cause(Kind.FACTOR, f"It behaves as {shown_factor(factor)} × {operator}", factor=factor)
+        kind, times = Kind.SIGN, "−" if abs(factor + 1) < _NEAR else f"−{-factor:.3g} × "
+    elif or_source:
+        how = f"{shown_factor(1 / factor)} × f"
+    message = f"It behaves as {times}{operator}" + f", or takes the source with {how}" * or_source
+    return Cause(kind, message, factor=factor)
+
+
+def scaled_source(factor: float) -> Cause:
+    return Cause(Kind.SOURCE, f"It adds the source times {round(factor, 3) + 0:.4g}")
+
+
+def clock(factor: float) -> Cause:
+    return Cause(Kind.FINAL_TIME, f"It behaves as if it ran until {shown_factor(factor)} × T")
 
 
 def shown_factor(factor: float) -> str:

@@ -18,6 +18,15 @@ JUMP = 10.0
 # An error of half of what the equation does is no rest of a change of sign.
 GROSS = 0.5
 
+# Of only two grids, the errors have to shrink with at least this order.
+SLOWEST_ORDER = 0.5
+# The least ratio of spacings at which a second grid tells something new.
+FINER = 1.25
+# On one or two grids, an error of this many times its floor is unlikely to be noise.
+SUSPECT = 2.0
+# A grid that allows a larger error of first order is too coarse for the higher ones to be less.
+ASYMPTOTIC = 0.25
+
 # The errors of a widening stencil are averaged over widths down to this fraction of the last, and
 # over at least this many levels.
 WIDTHS_AVERAGED = 2.0
@@ -49,6 +58,12 @@ TOLERANCE_GAIN = 1e-2
 # Slopes are tried down to where a declared regularisation may cost this much.
 SHALLOW_ERROR = 2e-2
 
+# Of the terms in result files: what a stopping criterion or a small ε may leave.
+FILE_FLOOR = 3e-3
+# The same for values that satisfy the Galerkin equations, and so have no error of discretisation.
+GALERKIN_FLOOR = 6e-4
+# Of the range of u: what a penalty or a linear solver may leave between u and g on a wall.
+WALL_FLOOR = 2e-5
 # A rival equation may leave this much, since the error of the quadrature in time does not fall.
 FIT_FLOOR = 0.01
 

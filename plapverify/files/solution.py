@@ -40,6 +40,8 @@ class Solution:
     name: str = "u"  # of the field
     quantum: float = 0.0  # the step between values that were packed into integers
     remarks: tuple[Remark, ...] = ()
+    # For data on nodes, the file's fields on the cells, with a row for each time.
+    cell_fields: Mapping[str, Numbers] = dataclasses.field(default_factory=dict)
 
     @property
     def on_cells(self) -> bool:
@@ -81,18 +83,23 @@ def solution_in(frames: Sequence[Frame], field: str | None) -> Solution:
     """The field with this name, or else the one called u, or the only one."""
     names = list(dict(_fields(frames)))
     name = _chosen(names if field else field_names(frames), field)
-    solution, fields = _series(frames, name), {}
+    solution, fields, cell_fields = _series(frames, name), {}, {}
     for other in (other for other in names if other != name):
         with suppress(InputError, IndexError):  # it lies on other points
             series = _series(frames, other)
-            if len(series.times) == 1 or np.array_equal(series.times, solution.times):
+            if len(series.times) > 1 and not np.array_equal(series.times, solution.times):
+                continue
+            if series.on_cells and np.array_equal(series.vertices, solution.points):
+                cell_fields[other] = series.values
+            else:
                 fields[other] = np.broadcast_to(_aligned(series, solution), solution.values.shape)
     own = [frame for frame in frames if name in frame.names]
     remarks = dict.fromkeys(remark for frame in own for remark in frame.remarks)
     if others := [n for n in names if n != name and not _is_label(n) and not is_counter(n)]:
         remarks[Remark(f"Its other fields are {listing(others)}.")] = None
     quantum = max(frame.quanta.get(name, 0.0) for frame in own)
-    return replace(solution, fields=fields, name=name, quantum=quantum, remarks=tuple(remarks))
+    solution = replace(solution, fields=fields, cell_fields=cell_fields)
+    return replace(solution, name=name, quantum=quantum, remarks=tuple(remarks))
 
 
 def in_box(solution: Solution, hints: Hints) -> Solution:

@@ -1,8 +1,8 @@
 """The bounds that an evolution keeps between snapshots. Nothing was claimed, so they only warn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from plapverify.arrays import Array, sup
 from plapverify.equation.flux import length
+from plapverify.equation.formula import NO_REACTION, POWER_LAW
 from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
 from plapverify.wording import percent, place
@@ -40,16 +41,22 @@ class _Evolution:
         walls, small = run.boundary_states, self._slack
         at_rest = sup(walls - walls[0]) <= small
         level = np.ptp(walls) <= small and not self._sources.any()
-        closed = stated.no_flux or (level and self._support_is_inside)
-        uniform = not stated.k.uses - {"p"} and stated.k.text != "k"
+        closed = stated.is_closed or (level and self._support_is_inside)
+        uniform = not stated.k.uses - {"p"} and stated.k.expression is not None
+        if stated.equation.reaction != NO_REACTION:
+            return {}
+        is_power_law = stated.equation.diffusivity == POWER_LAW
         bounds = {
             "the maximum principle": (self._maximum, True),
             "the modulus of continuity": (
                 self._modulus,
-                uniform and (self._is_convex if stated.no_flux else closed),
+                is_power_law and uniform and (self._is_convex if stated.is_closed else closed),
             ),
             "conservation of mass": (self._mass, closed),
-            "decay of the energy": (self._energy, "t" not in stated.f.uses and (closed or at_rest)),
+            "decay of the energy": (
+                self._energy,
+                is_power_law and "t" not in stated.f.uses and (closed or at_rest),
+            ),
         }
         return {name: bound for name, (bound, applies) in bounds.items() if applies}
 
@@ -57,7 +64,7 @@ class _Evolution:
         run = self.run
         for sign in (1, -1):
             states, data = sign * run.states, np.full(len(run.times), np.max(sign * run.states[0]))
-            if not self.statement.no_flux:
+            if not self.statement.is_closed:
                 data = np.maximum(
                     data, np.maximum.accumulate((sign * run.boundary_states).max(axis=1))
                 )
@@ -75,10 +82,12 @@ class _Evolution:
     def _modulus(self) -> str:
         run, mesh = self.run, self.run.mesh
         sources = np.array([length(mesh.gradient(f)).max() for f in self._sources])
-        bound = self._slopes[0].max() + self._at_most(sources)
+        bound = next(self._slopes()).max() + self._at_most(sources)
         a, b = mesh.simplices.ravel(), np.roll(mesh.simplices, 1, axis=1).ravel()
         edges = length(mesh.points[a] - mesh.points[b])[:, 0]
-        seen = np.array([((abs(u[a] - u[b]) - run.rounding) / edges).max() for u in run.states])
+        seen = np.array(
+            [((abs(u[a] - u[b]) - run.nodes.rounding) / edges).max() for u in run.states]
+        )
         j = int((seen - bound).argmax())
         if seen[j] <= (1 + _QUADRATURE) * bound[j]:
             return ""
@@ -95,7 +104,7 @@ class _Evolution:
         # The mesh of a cell-centred scheme leaves out a rim of half a cell.
         rim = np.ptp(run.boundary_states, axis=0).sum() * run.h**run.mesh.dim
         stepping = np.diff(run.times) @ abs(np.diff(supplies))
-        if abs(gained) <= _QUADRATURE * moved + rim + stepping + run.rounding * mass.sum():
+        if abs(gained) <= _QUADRATURE * moved + rim + stepping + run.nodes.rounding * mass.sum():
             return ""
         share = percent(abs(gained) / (abs(run.states).max(axis=0) @ mass))
         return (
@@ -105,7 +114,8 @@ class _Evolution:
 
     def _energy(self) -> str:
         run, p = self.run, self.statement.p
-        stored = self._slopes**p @ (self.statement.k(run.mesh.centres) * run.mesh.volumes) / p
+        weights = self.statement.k(run.in_cells)[:, 0] * run.mesh.volumes / p
+        stored = np.array([slopes**p @ weights for slopes in self._slopes()])
         work = run.states @ (self._sources[0] * run.mesh.mass)
         energy = stored - work
         j = int(np.diff(energy).argmax())
@@ -122,25 +132,23 @@ class _Evolution:
 
     @cached_property
     def _slack(self) -> float:
-        return _OVERSHOOT * float(np.ptp(self.run.states)) + self.run.rounding
+        return _OVERSHOOT * float(np.ptp(self.run.states)) + self.run.nodes.rounding
 
     @cached_property
     def _sources(self) -> Array:
-        sources = [self.statement.f(self.run.mesh.points, t) for t in self.run.times]
+        sources = self.statement.f(self.run.at_points, slice(None)).T
         return np.nan_to_num(sources, posinf=0, neginf=0)
 
-    @cached_property
-    def _slopes(self) -> Array:
-        return np.array([length(self.run.mesh.gradient(u))[:, 0] for u in self.run.states])
+    def _slopes(self) -> Iterator[Array]:
+        return (length(self.run.mesh.gradient(u))[:, 0] for u in self.run.states)
 
     @property
     def _support_is_inside(self) -> bool:
         """Whether u is flat along the whole boundary, so that it is a solution on all of space."""
         mesh = self.run.mesh
-        near = KDTree(mesh.points).query(self.run.boundary)[1]
-        return bool(
-            mesh.at_points(self._slopes.max(axis=0))[near].max() <= _OVERSHOOT * sup(self._slopes)
-        )
+        near = KDTree(mesh.points).query(self.run.boundary.points)[1]
+        slopes = reduce(np.maximum, self._slopes())
+        return bool(mesh.at_points(slopes)[near].max() <= _OVERSHOOT * sup(slopes))
 
     @property
     def _is_convex(self) -> bool:

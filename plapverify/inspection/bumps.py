@@ -1,6 +1,7 @@
 """Test functions of several sizes, placed by their distance from the boundary."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,12 +9,14 @@ from scipy.spatial import KDTree
 from plapverify.arrays import Array
 from plapverify.equation.flux import length
 from plapverify.inspection.run import SavedRun
+from plapverify.inspection.statement import StatedField
 from plapverify.mesh.bumps import Bumps
 from plapverify.mesh.cloud import spread
 
 # The bumps in each class of sizes. Wide ones measure a factor best; narrow ones see local faults.
 _COUNTS = {1: (8, 12, 20, 40), 2: (20, 48, 96, 192), 3: (24, 64, 128)}
 _WALL_COUNT = 32
+_WALL_RADII = np.array([1, 0.5, 0.25])  # of the widest bump's
 _REACH = 0.9  # of the distance to the boundary, next to which schemes are least accurate
 FEWEST_CELLS = 2.0  # in the radius of a bump that a mesh resolves
 _FLAT = 1e-3  # of the steepest slope: where u is flatter and f = 0, there is nothing to test
@@ -29,11 +32,12 @@ def _distances(runs: Sequence[SavedRun], points: Array) -> Array:
     return np.asarray(KDTree(walls).query(points)[0])
 
 
-def interior(runs: Sequence[SavedRun], forced: Array) -> list[Bumps]:
-    """Classes of bumps from wide to narrow. `forced` is f ≠ 0 in the cells of the last run."""
-    run = runs[-1]
-    mesh = run.mesh
-    slopes = np.max([length(mesh.gradient(u))[:, 0] for u in run.states], axis=0)
+def interior(runs: Sequence[SavedRun], f: StatedField) -> list[Bumps]:
+    """Classes of bumps from wide to narrow, wherever u varies or f is not zero in the last run."""
+    run, mesh = runs[-1], runs[-1].mesh
+    slopes = reduce(np.maximum, (length(mesh.gradient(u))[:, 0] for u in run.states))
+    times = range(len(run.times) if "t" in f.uses else 1)
+    forced = reduce(np.logical_or, (f(run.in_cells, slice(j, j + 1))[:, 0] != 0 for j in times))
     rows = np.flatnonzero((slopes >= _FLAT * slopes.max()) | forced)
     chances = mesh.volumes[rows] / mesh.volumes[rows].sum()
     rows = np.random.default_rng(0).choice(rows, min(len(rows), _CANDIDATES), False, chances)
@@ -49,13 +53,18 @@ def interior(runs: Sequence[SavedRun], forced: Array) -> list[Bumps]:
     return classes
 
 
-def on_walls(run: SavedRun) -> list[Bumps]:
-    """Bumps that are centred on the boundary, for a condition on the flux."""
-    centres = run.boundary[spread(run.boundary, _WALL_COUNT, 0)]
+def on_walls(run: SavedRun, points: Array, others: Array) -> list[Bumps]:
+    """Bumps that are centred on `points` of the boundary, and vanish at the `others`."""
+    room = _REACH * np.asarray(KDTree(others).query(points)[0])
     if run.mesh.dim == 1:  # two points are too few for a class
-        radii = np.linspace(0.25, 0.5, 4) * run.width
-        return [Bumps(np.repeat(centres, len(radii), axis=0), np.tile(radii, len(centres)))]
-    return [Bumps(centres, np.full(len(centres), share * run.width)) for share in (0.5, 0.25)]
+        radii = np.minimum.outer(room, np.linspace(0.25, 0.5, 4) * run.width)
+        return [Bumps(np.repeat(points, radii.shape[1], axis=0), radii.ravel())]
+    classes = []
+    for radius in min(run.width / 2, room.max()) * _WALL_RADII:
+        fits = np.flatnonzero(room >= _REACH * radius)
+        chosen = fits[spread(points[fits], _WALL_COUNT, 0)]
+        classes.append(Bumps(points[chosen], np.minimum(room[chosen], radius)))
+    return classes
 
 
 def for_map(run: SavedRun) -> Bumps:

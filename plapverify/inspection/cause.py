@@ -3,24 +3,33 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
 from plapverify.equation.flux import length
+from plapverify.equation.formula import POWER_LAW
+from plapverify.equation.variants import UNKNOWN, Variant
+from plapverify.evidence import sentences
+from plapverify.evidence.fits import least
 from plapverify.evidence.outcome import Picture, picture
+from plapverify.evidence.refinement import GivenStudy
 from plapverify.evidence.rivals import identify
-from plapverify.evidence.sentences import other_exponent, scaled
+from plapverify.evidence.thresholds import SLOWEST_ORDER
 from plapverify.inspection.bumps import for_map
-from plapverify.inspection.comparison import SLOWEST_ORDER, RunPair, WeakForms
-from plapverify.inspection.finding import rounded_place
-from plapverify.inspection.fit import best_epsilon, plain_exponent
+from plapverify.inspection.comparison import Comparison, WeakForms
+from plapverify.inspection.fit import diffusion_of, plain_exponent
+from plapverify.inspection.windows import WHOLE, Span, snapshots
+from plapverify.inspection.wording import rounded_place
 from plapverify.report.model import Fit
 
 _NOISIEST = 0.02  # of the terms: bumps with a larger error of the quadrature blur a diagnosis
-_EXPLAINED = 0.1  # the most of the residual that a wrong constant in the source may leave
+_MOST_SNAPSHOTS = 17  # that rival equations are fitted to, each of which costs a search
 _LEFT = 0.65  # the most of the residual that a fitted constant may leave, if the runs then pass
 _EPSILON = 4.0  # times the slope and the relative spacing: the largest ε that counts as first order
+_DECADES = np.linspace(-5, 1, 7)  # of ε over the steepest slope
+_PRECISION = 0.003  # of the search over these
 # Around an extremum of u the mean gradient is under this share of the mean slope. Iterations
 # converge last there, so that a fault in such a place is local only if its faint tail is.
 _EXTREMUM = 0.85
@@ -36,24 +45,23 @@ class ResidualMap:
     points: Array
     values: Array
     significant: Array
-    at_extremum: Array
+    at_extremum: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, study: WeakForms, comparison: RunPair) -> "ResidualMap | None":
-        form, window = study.forms[-1], comparison.window
+    def of(cls, comparison: Comparison) -> "ResidualMap | None":
+        form, span = comparison.forms[-1], _worst_window(comparison)
         bumps = for_map(form.run)
         if not len(bumps.radii):
             return None
-        narrow = replace(form, bumps=bumps)
-        terms = narrow.terms(form.statement.p, window)
+        run, mesh, (first, last) = form.run, form.run.mesh, snapshots(form.run.times, span)[0]
+        narrow = replace(form, run=run.during(first, last), bumps=bumps)
+        terms = narrow.terms(WHOLE)
         residual, size = terms.diffusion - terms.driving, terms.size.mean() or 1.0
         noise = terms.diffusion_noise + terms.driving_noise + abs(terms.stepping).sum(axis=0)
-        balance, mesh = narrow.balance, form.run.mesh
-        means = [balance.integral(mesh.at_points(g)) for g in balance.mean(np.asarray).T]
-        at_extremum = np.linalg.norm(means, axis=0) < _EXTREMUM * narrow.flux(2)
-        return cls(
-            bumps.centres, residual / size, np.maximum(abs(residual) - noise, 0), at_extremum
-        )
+        gradient = mesh.at_points(mesh.gradient(run.states[first : last + 1].mean(axis=0)))
+        at_extremum = length(narrow.mean(gradient)) < _EXTREMUM * narrow.mean(length(gradient))
+        significant = np.maximum(abs(residual) - noise, 0)
+        return cls(bumps.centres, residual / size, significant, at_extremum[:, 0])
 
     @property
     def peak(self) -> str:
@@ -73,81 +81,107 @@ class ResidualMap:
         return self.significant if self.significant.any() else abs(self.values)
 
 
-def other_equation(study: WeakForms, worst: RunPair, fit: Fit) -> Cause | None:
-    """The equation that fits instead, in the window of time of the `worst` comparison."""
-    states = study.forms[-1].run.states
-    if len(states) > 1 and (states == states[0]).all():
+def _worst_window(c: Comparison) -> Span:
+    residual = (c.weights * (c.fine.diffusion - c.fine.driving)).reshape(len(c.span), -1)
+    return c.span[[np.linalg.norm(residual, axis=1).argmax()]]
+
+
+def other_equation(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | None:
+    """The equation that fits instead. It has to agree with the best `fit`."""
+    run, stated = study.forms[-1].run, study.forms[-1].statement.equation
+    if len(run.times) > 1 and (run.states == run.states[0]).all():
         return Cause(Kind.UNCHANGED, "Every snapshot holds the initial values")
+    named, constant = _rival(study, worst), _other_constant(study, worst, fit)
+    if named and named.exponent and fit.p:
+        bar = (fit.p_error or 0) + _PRECISION * stated.p
+        if abs(fit.p - stated.p) < bar < abs(fit.p - named.exponent):
+            named = None
+    if constant and len(run.times) > 1:
+        return constant  # which, unlike a rival, was tested in every window
+    return named or constant
+
+
+def _rival(study: WeakForms, worst: Comparison) -> Cause | None:
     alike = [
         c
         for c in study.comparisons
         if c is worst
-        or (
-            (c.window, bool(c.coarse)) == (worst.window, bool(worst.coarse)) and c.floor < _NOISIEST
-        )
+        or (c.span is worst.span and c.is_paired == worst.is_paired and c.floor < _NOISIEST)
     ]
     rows = np.hstack([c.bumps for c in alike])
-    weights = np.hstack([c.weights / c.weights.max() for c in alike])
+    weights = np.hstack([c.weights[: len(c.bumps)] / c.weights.max() for c in alike])
+    forms, span, times = worst.forms[-2:], _worst_window(worst), worst.forms[-1].run.times
+    if np.ptp(first_and_last := snapshots(times, span)[0]) >= _MOST_SNAPSHOTS:
+        span = (
+            times[first_and_last[1] - np.array([[_MOST_SNAPSHOTS - 1, 0]])] - times[0]
+        ) / np.ptp(times)
     balances = [
         replace(part, tests=sparse.csr_array(part.tests[rows].multiply(weights[:, None])))
-        for form in (study.forms if worst.coarse else study.forms[-1:])
-        for part in [form.during(worst.window)]
+        for part in (form.during(span) for form in forms)
     ]
-    named = identify(balances)
-    return named or _other_source(alike) or _other_constant(study, worst, fit)
+    steps = weights * forms[-1].terms(span).stepping[:, rows]
+    return identify(balances) or (identify(balances, steps) if steps.any() else None)
 
 
-def _other_constant(study: WeakForms, worst: RunPair, fit: Fit) -> Cause | None:
+def _other_constant(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | None:
     """The fitted factor or exponent, if the runs pass with it.
 
     `identify` wants a fit that is far better than the stated equation's, which a first-order
     scheme or a small mistake does not allow.
     """
-    statement, found = study.forms[-1].statement, []
+    stated, found = study.forms[-1].statement.equation, []
+    index = study.comparisons.index(worst)
 
-    def consider(other: WeakForms, error: float, cause: Cause) -> None:
-        same = other.comparisons[study.comparisons.index(worst)]
-        left = same.unexplained(same.fine, error)
-        passes = all(c.excess(error) <= 1 and c.is_clean(error) for c in other.decisive)
-        if passes and left < _LEFT * worst.unexplained(worst.fine):
+    def consider(studies: list[GivenStudy], cause: Cause) -> None:
+        left = studies[index].estimate.size
+        decisive = (
+            s for s, c in zip(studies, study.comparisons, strict=True) if c in study.decisive
+        )
+        if left <= _LEFT * worst.study.estimate.size and all(
+            s.fate == "vanishes" for s in decisive
+        ):
             found.append((left, cause))
 
-    if fit.factor and fit.factor > (fit.factor_error or 0):
-        consider(study, 1 / fit.factor - 1, scaled(fit.factor))
-    if fit.p and (q := plain_exponent(worst, study.forms[-1], fit.p)) > 1:
-        forms = [replace(form, statement=replace(statement, p=q)) for form in study.forms]
-        consider(replace(study, forms=forms), 0.0, other_exponent(round(q, 2), statement.p))
+    if fit.factor and abs(fit.factor) > (fit.factor_error or 0):
+        studies = [c.with_error(1 / fit.factor - 1) for c in study.comparisons]
+        consider(studies, sentences.scaled(fit.factor, sentences.operator_of(stated)))
+    is_open = fit.p and (not found or abs(fit.p - stated.p) > (fit.p_error or 0))
+    if fit.p and is_open and (q := plain_exponent(worst, replace(stated, p=fit.p))) > 1:
+        statement = replace(study.forms[-1].statement, equation=replace(stated, p=q))
+        other = replace(study, forms=[replace(form, statement=statement) for form in study.forms])
+        if len(other.comparisons) == len(study.comparisons):
+            consider(
+                [c.study for c in other.comparisons],
+                sentences.other_exponent(round(q, 2), stated.p),
+            )
     return min(found, key=lambda pair: pair[0])[1] if found else None
 
 
-def vanishing_epsilon(study: WeakForms, worst: RunPair) -> float | None:
+def vanishing_epsilon(c: Comparison) -> float | None:
     """The ε that explains the residual, if it may be tied to the mesh size."""
-    fine = study.forms[-1]
-    epsilon, left = best_epsilon(worst, fine, worst.fine)
-    if (
-        fine.statement.p == 2
-        or left > _LEFT * worst.unexplained(worst.fine)
-        or left > worst.allowed()
-    ):
+    run, stated = c.forms[-1].run, c.forms[-1].statement.equation
+    if stated.p == 2 or stated.diffusivity != POWER_LAW:
         return None
-    if worst.coarse:
-        before = best_epsilon(worst, study.forms[0], worst.coarse)[0]
-        return epsilon if epsilon * worst.ratios.mean() ** SLOWEST_ORDER < before else None
+    law = Variant.of(stated, diffusivity=f"(s^2 + {UNKNOWN}^2)^((p-2)/2)")
+    slopes = length(run.mesh.gradient(run.states[snapshots(run.times, c.span).min()]))
+
+    def best(k: int) -> tuple[float, float]:
+        def misfit(decades: float) -> float:
+            other = replace(law, value=slopes.max() * 10**decades)
+            return c.left_by_steps(diffusion_of(c, other, k) - c.terms[k].driving, c.terms[k])
+
+        decades = least(misfit, _DECADES, _PRECISION)
+        return float(slopes.max() * 10**decades), misfit(decades)
+
+    epsilon, left = best(-1)
+    if left > min(_LEFT * c.study.estimate.size, c.study.allowed):
+        return None
+    if c.is_paired:
+        gain = (c.spacings[-2] / c.spacings[-1]) ** SLOWEST_ORDER
+        return epsilon if epsilon * gain < best(-2)[0] else None
     # Programs set ε = h whatever the unit of u, so that the slope counts as at least 1.
-    slope = max(1.0, float(np.median(length(fine.balance.gradients[0]))))
-    return epsilon if epsilon < _EPSILON * slope * fine.run.h / fine.run.width else None
-
-
-def _other_source(comparisons: list[RunPair]) -> Cause | None:
-    residual = np.hstack([c.residual(c.fine) for c in comparisons])
-    diffusion = np.hstack([c.fine.diffusion for c in comparisons])
-    small = _EXPLAINED * np.linalg.norm(residual)
-    if np.linalg.norm(diffusion) < small and not len(comparisons[0].fine.stepping):
-        return Cause(Kind.SOURCE, "It behaves as if the source were zero")
-    if np.linalg.norm(residual - residual.mean()) < small:
-        message = f"It behaves as if {residual.mean():.3g} were added to the stated source f"
-        return Cause(Kind.SOURCE, message)
-    return None
+    slope = max(1.0, float(np.median(slopes)))
+    return epsilon if epsilon < _EPSILON * slope * run.h / run.width else None
 
 
 def by_elimination(residuals: ResidualMap | None) -> Cause:

@@ -1,92 +1,272 @@
-"""The verdict on u = g, from the points on the boundary or next to it."""
+"""The verdict on u = g, for each short stretch of the boundary on its own.
+
+Nodes that lie on the wall have to hold g to the file's digits, unless their gap shrinks with h, as
+it does when the condition is imposed weakly. Points that stop short of the wall may be off by what
+u changes on the way there.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, sup
 from plapverify.causes import Cause, Kind
 from plapverify.equation.flux import length
 from plapverify.errors import InputError
-from plapverify.inspection.comparison import FINER, SLOWEST_ORDER, TOLERANCE
-from plapverify.inspection.finding import FINER_RUN, Finding, rounded_place
+from plapverify.evidence.outcome import Outcome, Picture, picture
+from plapverify.evidence.refinement import GivenStudy, Level
+from plapverify.evidence.thresholds import ASYMPTOTIC, WALL_FLOOR
+from plapverify.inspection.boundary import at_junction, conditions_at
+from plapverify.inspection.galerkin import Galerkin
+from plapverify.inspection.nodes import Sites
 from plapverify.inspection.run import SavedRun
-from plapverify.inspection.statement import StatedField
-from plapverify.wording import percent, place
+from plapverify.inspection.statement import Condition, Statement
+from plapverify.inspection.wording import FINER_RUN, rounded_place
+from plapverify.mesh.cloud import spread
+from plapverify.mesh.simplices import Indices
+from plapverify.wording import counted, percent, place
 
 _CELLS_AWAY = 2.0  # how far a first-order scheme's outermost points may be from the boundary
-_ROUGH = 0.2  # of that reach: their mean distance, in cells, varies from mesh to mesh
+_ROUGH = 0.5  # of that reach: their distance, in cells, varies from mesh to mesh
+_SAME_WALL = 0.15  # fine cells by which two meshes with nodes on one wall differ in their extent
+_HELD = 0.25  # if this share of the nodes hold g to their digits, it is imposed at the nodes
+_STRETCHES = 48
+_FEWEST_NODES = 3  # in a stretch, on average
+_JUMP = 0.1  # of the range of u: an error of interpolation this large comes from a jump of g
+_TIMES = 5  # at which the slope next to the wall is taken
 
 
 @dataclass(frozen=True, eq=False)
 class _Gaps:
-    """|u − g| at each point of the boundary, as a mean over the times after the first."""
+    """|u − g| at the nodes of one run that have this condition, at the worst time of each."""
 
     run: SavedRun
-    values: Array
-    first_order: float  # the mean of what u changes by on the way to a wall that is cells away
-    spacing: float
+    condition: Condition
+    sites: Sites
+
+    @cached_property
+    def wanted(self) -> Array:
+        """g, with a column for each time."""
+        g = self.condition.datum(self.sites, slice(None))
+        if (finite := np.isfinite(g[:, self._later]).all(axis=1)).mean() < 0.5:
+            where = place(self.sites.points[finite.argmin()])
+            raise InputError(f"g={self.condition.datum.text!r} is not finite at {where}")
+        return np.where(np.isfinite(g), g, self.found)
+
+    @cached_property
+    def found(self) -> Array:
+        return self.run.nodes.values[:, self.sites.rows].T.astype(float)
+
+    @cached_property
+    def in_time(self) -> Array:
+        """A first-order step may take g from the time before, and the initial values need not."""
+        now, u = self.wanted[:, self._later], self.found[:, self._later]
+        before = self.wanted[:, : now.shape[1]]
+        gaps = abs(u - np.clip(u, np.minimum(now, before), np.maximum(now, before)))
+        return np.where((self.interpolation > _JUMP * self.run.height)[:, None], 0, gaps)
+
+    @cached_property
+    def values(self) -> Array:
+        gaps = self.in_time.max(axis=1)
+        return np.where(gaps > np.finfo(float).eps * self.run.height, gaps, 0.0)
+
+    @cached_property
+    def floor(self) -> float:
+        """What the digits of u and of the coordinates leave open."""
+        nodes, sites = self.run.nodes, self.sites
+        moved = self.condition.datum(
+            replace(sites, points=sites.points + nodes.precision), slice(-1, None)
+        )
+        shift = np.nan_to_num(abs(moved[:, 0] - self.wanted[:, -1]), posinf=0)
+        return WALL_FLOOR * self.run.height + nodes.rounding + 2 * float(np.quantile(shift, 0.9))
+
+    @cached_property
+    def interpolation(self) -> Array:
+        """What projecting g onto the elements, in place of taking it at the nodes, may change."""
+        sites, count = self.sites, min(3 ** (self.run.mesh.dim - 1), len(self.sites.points))
+        near = np.reshape(KDTree(sites.points).query(sites.points, count)[1], (-1, count))
+        pairs = np.c_[np.repeat(near[:, 0], count), near.ravel()]
+
+        def between(values: Array) -> Array:
+            return np.asarray(values[pairs].mean(axis=1))
+
+        halfway = replace(sites, points=between(sites.points), read=between)
+        errors = self.condition.datum(halfway, slice(None)) - between(self.wanted)
+        return np.asarray(2 * np.nan_to_num(abs(errors)).reshape(len(near), -1).max(axis=1))
+
+    @cached_property
+    def first_order(self) -> Array:
+        """What u − g changes by on the way to a wall that is some cells away."""
+        run, mesh = self.run, self.run.mesh
+        times = np.linspace(self._later.start, len(run.times) - 1, _TIMES).astype(int)
+        times = np.union1d(times, self._later.start + self.in_time.max(axis=0).argmax())
+        g = np.nan_to_num(self.condition.datum(run.at_points, times), posinf=0, neginf=0)
+        slopes = length(mesh.gradient(run.states[times].T - g).swapaxes(1, 2)).max(axis=1)[:, 0]
+        nearest = KDTree(mesh.points).query(self.sites.points)[1]
+        reach = _CELLS_AWAY * (mesh.at_points(slopes) * run.spacing)[nearest]
+        return np.asarray(reach * np.maximum(1, reach / (ASYMPTOTIC * run.height or 1)))
 
     @property
-    def mean(self) -> float:
-        return float(self.values.mean())
+    def _later(self) -> slice:
+        return slice(min(1, len(self.run.times) - 1), None)
 
 
-def judge_dirichlet(runs: Sequence[SavedRun], g: StatedField) -> Finding:
-    """By the mean of |u − g|, which a jump of g at a corner hardly changes."""
-    coarse, fine = _gaps(runs[0], g), _gaps(runs[-1], g)
-    run, ratio = fine.run, coarse.spacing / fine.spacing
-    scale = float(np.ptp(run.states)) or max(fine.mean, 1e-300)
-    floor = TOLERANCE * scale + run.rounding
-    message = (
-        f"On the boundary, the mean of |u − g| is {percent(fine.mean / scale)} of the range of u"
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    gaps: Sequence[_Gaps]
+    rows: Indices  # of the finest run's gaps
+    study: GivenStudy
+
+
+def judge_dirichlet(
+    runs: Sequence[SavedRun], statement: Statement, galerkin: Galerkin | None
+) -> Outcome | None:
+    """None if no node has such a condition."""
+    by_condition = [
+        each for each in zip(*(_gaps(run, statement) for run in runs), strict=True) if each[-1]
+    ]
+    found = [[gaps for gaps in each if gaps] for each in by_condition]
+    if not found:
+        return None
+    run, is_exact = runs[-1], np.hstack([g[-1].values <= g[-1].floor for g in found])
+    is_held = bool(is_exact.mean() >= _HELD) and not run.on_cells
+    # Finite differences on a grid are Galerkin equations too, but may put a wall between nodes.
+    is_strict = is_held and galerkin is not None and run.mesh.dim > 1 and galerkin.own.has_simplices
+    stretches = [s for gaps in found for s in _stretches(gaps, is_held, is_strict)]
+    height = run.height or max(sup(g[-1].values) for g in found) or 1.0
+    largest = [
+        percent(max(sup(gaps.values) for each in found for gaps in each if gaps.run is r) / height)
+        for r in runs[::-1]
+        if any(g.run is r for each in found for g in each)
+    ]
+    message = f"On the boundary, |u − g| is at most {largest[0]} of the range of u"
+    message += (
+        f" on {run.count:,} points, and {largest[1]} on {runs[-2].count:,}."
+        if len(largest) > 1
+        else "."
     )
-    if ratio >= FINER:
+    if wrong := [each for each in stretches if each.study.has_a_limit]:
+        return _failure(message, wrong, height, galerkin)
+    if (
+        len(runs) == 1
+        and not run.on_cells
+        and any(s.study.last.error > s.study.last.floor for s in stretches)
+    ):
         message += (
-            f" on {run.nodes:,} points, and {percent(coarse.mean / scale)} on {coarse.run.nodes:,}"
+            " Points that stop short of the boundary or a weakly imposed condition would explain "
+            "that, but so would a fault."
         )
-        vanishing = abs(coarse.mean - fine.mean) / (ratio**SLOWEST_ORDER - 1)
-        allowed = floor + min(vanishing, coarse.mean) + _ROUGH * fine.first_order
-    else:
-        allowed = floor + fine.first_order
-    if fine.mean > allowed:
-        at = int(fine.values.argmax())
-        point = run.boundary[at : at + 1]
-        u, wanted = run.boundary_states[-1, at], g(point, run.times[-1])[0]
-        seen = f"u = {u:.4g} at {rounded_place(point[0])}, where g = {wanted:.4g}"
-        return Finding(
-            "fail",
-            f"{message}. A sound solver leaves at most {percent(allowed / scale)} here.",
-            advice="Leave out --g if it holds on a part of the boundary only.",
-            cause=Cause(Kind.BOUNDARY, f"The boundary values are not g: {seen}"),
-        )
-    if fine.mean > floor and ratio < FINER and not run.on_cells:
-        message += (
-            ". Points that stop short of the boundary would explain that, but so would a fault."
-        )
-        return Finding("inconclusive", message, advice=FINER_RUN)
-    return Finding("pass", f"{message}.")
+        return Outcome("inconclusive", message, advice=FINER_RUN)
+    # An error in g may hide in what g changes by from one snapshot to the next.
+    bounds = {
+        gaps[-1]: max(s.study.bound for s in stretches if s.gaps is gaps)
+        + min(abs(np.diff(gaps[-1].wanted)).max(axis=0), default=0)
+        for gaps in found
+    }
+    data = {
+        gaps.condition.name: bound / (sup(gaps.wanted) if sup(gaps.wanted) > gaps.floor else height)
+        for gaps, bound in bounds.items()
+    }
+    least = percent(max(bounds.values()) / height)
+    message += f" A gap of {least} on any stretch would have failed, unless it shrank with h."
+    return Outcome("pass", message, data=data)
 
 
-def _gaps(run: SavedRun, g: StatedField) -> _Gaps:
-    mesh, later = run.mesh, slice(min(1, len(run.times) - 1), None)
-    wanted = np.array([g(run.boundary, t) for t in run.times])
-    if (finite := np.isfinite(wanted[later]).all(axis=0)).mean() < 0.5:
-        raise InputError(f"g={g.text!r} is not finite at {place(run.boundary[finite.argmin()])}")
-    # A first-order step may take g from the time before.
-    now, before = wanted[later], np.nan_to_num(wanted[: len(wanted[later])])
-    states = run.boundary_states[later]
-    gaps = abs(states - np.clip(states, np.minimum(now, before), np.maximum(now, before)))
-    nearest = KDTree(mesh.points).query(run.boundary)[1]
-    slopes = np.mean(
+def _gaps(run: SavedRun, statement: Statement) -> list[_Gaps | None]:
+    matched = conditions_at(run.boundary, run, statement)
+    clear, rows = ~at_junction(run, matched), run.boundary.rows
+    return [
+        _Gaps(run, condition, run.nodes.at(rows[own]))
+        if own.any() and not condition.is_flux
+        else None
+        for index, condition in enumerate(statement.conditions)
+        for own in [clear & (matched == index)]
+    ]
+
+
+def _stretches(gaps: Sequence[_Gaps], is_held: bool, is_strict: bool) -> list[_Stretch]:
+    """Where g is imposed at the nodes, each of them counts. Otherwise their means do."""
+    coarse, fine = gaps[-2:][0], gaps[-1]
+    points, summary = coarse.sites.points, np.max if is_held else np.mean
+    count = 2 if fine.run.mesh.dim == 1 else min(_STRETCHES, len(points) // _FEWEST_NODES + 1)
+    tree = KDTree(points[spread(points, count, 0)])
+    labels = [tree.query(each.sites.points)[1] for each in gaps]
+    members = [[np.flatnonzero(own == k) for own in labels] for k in np.unique(labels[-1])]
+    errors = np.array(
         [
-            length(mesh.gradient(u - np.nan_to_num(g(mesh.points, t), posinf=0, neginf=0)))[:, 0]
-            for u, t in zip(run.states[later], run.times[later], strict=True)
-        ],
-        axis=0,
+            [
+                summary(each.values[r]) if len(r) else np.nan
+                for each, r in zip(gaps, rows, strict=True)
+            ]
+            for rows in members
+        ]
     )
-    rises = (mesh.at_points(slopes) * run.spacing)[nearest]
-    values = np.where(finite, gaps.mean(axis=0), 0)
-    return _Gaps(run, values, _CELLS_AWAY * float(rises.mean()), float(run.spacing[nearest].mean()))
+    # A gap that shrinks all along the wall may by chance stay as it is on one stretch.
+    scatter = float(np.median(np.nan_to_num(abs(errors[:, -1] - errors[:, -2:][:, 0]))))
+    on_wall = is_held or _share_walls(coarse.run, fine.run)
+    found = []
+    for rows, error in zip(members, errors, strict=True):
+        reach, floor = float(summary(fine.first_order[rows[-1]])), fine.floor + scatter
+        if len(gaps) == 1 or is_strict:
+            floor += float(summary(fine.interpolation[rows[-1]]))
+        elif not on_wall:
+            floor += _ROUGH * reach
+        levels = [
+            Level(each.run.h, np.array([e]), floor, first_order=0 if is_strict else reach)
+            for each, e in zip(gaps, error, strict=True)
+            if np.isfinite(e)
+        ]
+        # Beside nodes that hold g, a gap beyond the first order is no error that shrinks.
+        is_alone = is_strict or (is_held and error[-1] > floor + reach)
+        found.append(
+            _Stretch(gaps, rows[-1], GivenStudy(tuple(levels[-1:] if is_alone else levels)))
+        )
+    return found
+
+
+def _share_walls(coarse: SavedRun, fine: SavedRun) -> bool:
+    """Whether both reach equally far in all directions, which points short of a wall do not."""
+    directions = np.array([e for e in product((-2, -1, 0, 1, 2), repeat=fine.mesh.dim) if any(e)]).T
+    directions = directions / np.linalg.norm(directions, axis=0)
+    before, now = ((run.boundary.points @ directions).max(axis=0) for run in (coarse, fine))
+    return not fine.on_cells and sup(before - now) < _SAME_WALL * fine.spacing.min()
+
+
+def _failure(
+    message: str, wrong: Sequence[_Stretch], height: float, galerkin: Galerkin | None
+) -> Outcome:
+    worst = max(wrong, key=lambda each: each.study.last.error)
+    gaps = worst.gaps[-1]
+    rows = np.hstack(
+        [s.rows[gaps.values[s.rows] > s.study.last.floor] for s in wrong if s.gaps is worst.gaps]
+    )
+    at, points = rows[gaps.values[rows].argmax()], gaps.sites.points
+    j = int(gaps.in_time[at].argmax()) - gaps.in_time.shape[1]
+    when = f", t = {gaps.run.times[j]:.4g}" * (len(gaps.run.times) > 1)
+    u, g = gaps.found[at, j], gaps.wanted[at, j]
+    seen = f"u = {u:.4g} at {rounded_place(points[at])}{when}, where g = {g:z.4g}"
+    nodes = f"{len(rows):,} of {counted(len(points), 'node')}"
+    if len(rows) > 1:
+        low, high = (
+            rounded_place(corner)[4:] for corner in (points[rows].min(0), points[rows].max(0))
+        )
+        nodes += f" between {low} and {high}"
+    said = f"The boundary values are not g at {nodes}: {seen}"
+    if galerkin and galerkin.is_free(gaps.sites.rows[rows]).mean() > 0.5:
+        said = f"It leaves {nodes} free, with no flux through them: {seen}"
+
+    def drawn() -> Picture:
+        values = {"u − g": gaps.found[:, j] - gaps.wanted[:, j]}
+        return picture(points, values, np.isin(np.arange(len(points)), rows))
+
+    return Outcome(
+        "fail",
+        f"{message} A sound solver leaves at most {percent(worst.study.allowed / height)} there.",
+        advice="If another condition holds there, state each part with --boundary.",
+        cause=Cause(Kind.BOUNDARY, said),
+        picture=drawn,
+    )

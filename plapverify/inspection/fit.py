@@ -1,160 +1,173 @@
-"""The factor and the exponent that fit a run best, with their error bars.
+"""The factor and the exponent that fit the runs best, with their error bars.
 
-A bar is how far the parameter can move before the misfit exceeds what the best fit leaves plus the
-error of the quadrature. With two runs, the change between them is added, extrapolated at
-nearly first order. A bar is a bound on a systematic error, and no standard deviation.
+The bars are those of `evidence.fits.regression`. With two runs, the change between them is added,
+extrapolated at nearly first order.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plapverify.arrays import Array
-from plapverify.equation.flux import length, power_law, regularised
-from plapverify.evidence.fits import least
-from plapverify.inspection.comparison import RunPair, WeakForms
-from plapverify.inspection.run import Window
-from plapverify.inspection.terms import Terms, WeakForm
+from plapverify.equation.equation import Equation
+from plapverify.evidence.fits import least, regression
+from plapverify.evidence.refinement import GivenStudy, Level
+from plapverify.evidence.thresholds import FILE_FLOOR
+from plapverify.inspection.comparison import Comparison, WeakForms
+from plapverify.inspection.terms import Terms
 from plapverify.report.model import Fit
 
 _SMALLEST = 1e-5  # of the terms: no misfit is trusted to be smaller
-_STEP = 1e-3  # of the exponent, for the derivative of the diffusion
+_STEP = 1e-3  # of p − 1, for the derivative of the diffusion
 _SCANNED = np.log([1 / 12, 1 / 4, 1 / 2, 3 / 4, 1, 4 / 3, 2, 4, 12])  # (q − 1) / (p − 1)
+_LINEAR = 0.05  # of p − 1: one step of Gauss and Newton finds an exponent that is this near
 _SECOND_ORDER = 0.5  # times the square of the error that a first-order scheme may have
-_DECADES = np.linspace(-5, 1, 7)  # of ε over the steepest slope
-_PRECISION = 0.003  # of the searches over these two logarithms
+_PRECISION = 0.003  # of the search over the logarithm of q − 1
 _ORDER = 0.8  # a first-order scheme falls a little short of its order on coarse meshes
 _NOISIEST = 0.5  # of the terms: with a larger error of the quadrature, nothing is fitted
 _WIDEST = 1.0  # a bar this many times p − 1, or the factor, says that the data cannot show it
+_TRIED = 4  # comparisons on which the exponent is fitted
 
 
 @dataclass(frozen=True)
-class _Estimate:
+class Parameter:
     value: float
     error: float
 
 
-def best_fit(study: WeakForms) -> Fit:
+@dataclass(frozen=True)
+class Factor:
+    """The c in c·div(k D ∇u) on each run of a comparison."""
+
+    comparison: Comparison
+    on_runs: Sequence[Parameter]
+
+    @classmethod
+    def of(cls, c: Comparison) -> "Factor":
+        def fitted(terms: Terms) -> Parameter:
+            found = _regression(
+                c,
+                terms,
+                terms.driving,
+                [terms.diffusion],
+                _scaling(c, terms.driving, terms.diffusion),
+            )
+            # A scheme's error of second order may be a plain factor, which leaves no misfit.
+            hidden = _SECOND_ORDER * float(np.mean(terms.first_order)) ** 2 * abs(found.value)
+            return Parameter(found.value, found.error + hidden)
+
+        return cls(c, [fitted(terms) for terms in c.terms[-2:]])
+
+    @property
+    def best(self) -> Parameter:
+        return _with_change(self.on_runs, self.comparison)
+
+    @property
+    def study(self) -> GivenStudy:
+        """Of c − 1. One run cannot tell it from an error of first order."""
+        floor, spacings = FILE_FLOOR + self.on_runs[-1].error, self.comparison.spacings[-2:]
+        errors = (np.array([each.value - 1]) for each in self.on_runs)
+        return GivenStudy(tuple(Level(h, e, floor) for h, e in zip(spacings, errors, strict=True)))
+
+
+def best_fit(study: WeakForms) -> tuple[Fit, Factor | None]:
     """From the comparisons that determine each parameter most sharply."""
-    fine, coarse = study.forms[-1], study.forms[0]
-    p = fine.statement.p
     found: dict[str, float] = {}
-    comparisons = [c for c in study.decisive if c.floor < _NOISIEST or c.excess() > 1]
-    if comparisons and not fine.balance.is_homogeneous:
-        factors = (
-            _with_change(_factor(c, c.fine), _factor(c, c.coarse) if c.coarse else None, c)
-            for c in comparisons
-        )
-        factor = min(factors, key=lambda estimate: estimate.error)
-        if factor.error < _WIDEST * max(abs(factor.value), 1):
-            found |= {"factor": factor.value, "factor_error": factor.error}
-    if comparisons:
-        slopes = {w: _slope(fine, p, w) for w in {c.window for c in comparisons}}
-        c = min(comparisons, key=lambda c: _exponent_step(c, c.fine, slopes[c.window]).error)
-        q = _search(c, fine)
-
-        def exponent(form: WeakForm) -> _Estimate:
-            step = _exponent_step(c, form.terms(q, c.window)[c.bumps], _slope(form, q, c.window))
-            return _Estimate(q + step.value, step.error)
-
-        best = _with_change(exponent(fine), exponent(coarse) if c.coarse else None, c)
+    comparisons = [c for c in study.decisive if c.floor < _NOISIEST or c.study.has_a_limit]
+    factors = sorted(
+        (Factor.of(c) for c in comparisons if c.fine.driving.any()), key=lambda f: f.best.error
+    )
+    factor = next((f for f in factors if f.best.error < _WIDEST * max(abs(f.best.value), 1)), None)
+    if factor:
+        found |= {"factor": factor.best.value, "factor_error": factor.best.error}
+    stated = study.forms[-1].statement.equation
+    if comparisons and "p" in stated.uses("D"):
+        tried = [f.comparison for f in factors] or sorted(comparisons, key=lambda c: c.floor)
+        steps = [(_exponent(c, -1, stated), c) for c in tried[:_TRIED]]
+        first, c = min(steps, key=lambda pair: pair[0].error)
+        if abs(first.value - stated.p) > _LINEAR * (stated.p - 1):
+            stated = replace(stated, p=_search(c, stated))
+        best = _with_change([_exponent(c, k, stated) for k in range(len(c.forms))[-2:]], c)
         if best.error < _WIDEST * (best.value - 1):
             found |= {"p": best.value, "p_error": best.error}
-    return Fit(**found)
+    return Fit(**found), factor
 
 
-def _with_change(fine: _Estimate, coarse: _Estimate | None, comparison: RunPair) -> _Estimate:
-    if coarse is None:
-        return fine
-    change = abs(fine.value - coarse.value) / (float(comparison.ratios.mean()) ** _ORDER - 1)
-    return _Estimate(fine.value, fine.error + change)
+def diffusion_of(c: Comparison, equation: Equation, run: int = -1) -> Array:
+    return np.asarray(c.forms[run].diffusion(equation, c.span)[c.rows])
 
 
-def _slope(form: WeakForm, q: float, window: Window) -> Array:
-    step = _STEP * (q - 1)
-    above, below = (form.diffusion(power_law(q + s), window) for s in (step, -step))
-    return (above - below) / (2 * step)
-
-
-def _factor(comparison: RunPair, terms: Terms) -> _Estimate:
-    scaling = _scaling(comparison, terms)
-    found = _regression(comparison, terms, terms.driving, [terms.diffusion], scaling)
-    # A scheme's error of second order may be a plain factor, which leaves no misfit.
-    hidden = _SECOND_ORDER * float(np.mean(terms.first_order)) ** 2 * abs(found.value)
-    return _Estimate(found.value, found.error + hidden)
-
-
-def plain_exponent(comparison: RunPair, form: WeakForm, start: float) -> float:
-    """The exponent near `start` that fits best with the factor 1."""
-    terms = form.terms(start, comparison.window)[comparison.bumps]
-    slope = _slope(form, start, comparison.window)[comparison.bumps]
-    return start + _regression(comparison, terms, terms.driving - terms.diffusion, [slope], 1).value
-
-
-def best_epsilon(comparison: RunPair, form: WeakForm, terms: Terms) -> tuple[float, float]:
-    """The ε in (|∇u|² + ε²)^((p−2)/2) that fits best, and the residual that it leaves."""
-    steepest = max(float(length(gradient).max()) for gradient in form.balance.gradients)
-
-    def misfit(decades: float) -> float:
-        law = regularised(form.statement.p, steepest * 10**decades)
-        diffusion = form.diffusion(law, comparison.window)[comparison.bumps]
-        return comparison.unexplained(replace(terms, diffusion=diffusion))
-
-    decades = least(misfit, _DECADES, _PRECISION)
-    return steepest * 10**decades, misfit(decades)
-
-
-def _scaling(comparison: RunPair, terms: Terms) -> float:
-    """The factor that gives the diffusion the size of what drives it."""
-    if not terms.driving.any():
-        return 1.0
-    return comparison.norm(terms.driving) / (comparison.norm(terms.diffusion) or math.inf)
-
-
-def _exponent_step(comparison: RunPair, terms: Terms, slope: Array) -> _Estimate:
-    """The step of Gauss and Newton from the exponent of `terms`, with the factor left free."""
-    slope, factor = slope[comparison.bumps], _scaling(comparison, terms)
-    if not terms.driving.any():
-        return _regression(comparison, terms, -terms.diffusion, [slope], 1.0)
-    sign = math.copysign(1, comparison.weights**2 * terms.driving @ terms.diffusion)
-    return _regression(
-        comparison, terms, terms.driving, [sign * factor * slope, terms.diffusion], factor
+def exponent_derivative(diffusion: Callable[[Equation], Array], at: Equation) -> Array:
+    step = _STEP * (at.p - 1)
+    return (diffusion(replace(at, p=at.p + step)) - diffusion(replace(at, p=at.p - step))) / (
+        2 * step
     )
+
+
+def plain_exponent(c: Comparison, start: Equation) -> float:
+    """The exponent near that of `start` which fits best with the factor 1."""
+    slope = exponent_derivative(lambda equation: diffusion_of(c, equation), start)
+    return (
+        start.p + _regression(c, c.fine, c.fine.driving - diffusion_of(c, start), [slope], 1).value
+    )
+
+
+def _with_change(on_runs: Sequence[Parameter], c: Comparison) -> Parameter:
+    fine = on_runs[-1]
+    if len(on_runs) == 1:
+        return fine
+    gain = (c.spacings[-2] / c.spacings[-1]) ** _ORDER
+    return Parameter(fine.value, fine.error + abs(fine.value - on_runs[-2].value) / (gain - 1))
+
+
+def _scaling(c: Comparison, driving: Array, diffusion: Array) -> float:
+    """The factor that gives the diffusion the size of what drives it."""
+    return c.norm(driving) / (c.norm(diffusion) or math.inf) if driving.any() else 1.0
+
+
+def _exponent(c: Comparison, run: int, start: Equation) -> Parameter:
+    """One step of Gauss and Newton from the exponent of `start`, with the factor left free."""
+    terms, diffusion = c.terms[run], diffusion_of(c, start, run)
+    slope = exponent_derivative(lambda equation: diffusion_of(c, equation, run), start)
+    if terms.driving.any():
+        factor = _scaling(c, terms.driving, diffusion)
+        factor = math.copysign(factor, c.weights**2 * terms.driving @ diffusion)
+        size = abs(factor) * c.norm(diffusion) / (c.norm(terms.diffusion) or math.inf)
+        step = _regression(c, terms, terms.driving, [factor * slope, diffusion], size)
+    else:
+        size = _flux_size(c, start.p)
+        step = _regression(c, terms, -diffusion / size, [slope / size], 1.0)
+    return Parameter(start.p + step.value, step.error)
+
+
+def _flux_size(c: Comparison, q: float) -> float:
+    """About the size of the flux with the exponent q, over that with the stated one."""
+    p = c.forms[-1].statement.p
+    return float(np.mean(c.fine.flux ** ((q - 1) / (p - 1))) / np.mean(c.fine.flux))
 
 
 def _regression(
-    comparison: RunPair, terms: Terms, target: Array, columns: list[Array], factor: float
-) -> _Estimate:
-    """The coefficient of the first column. The errors of time steps are columns of bounded size."""
-    weights, noise = comparison.weights, comparison.noise(terms, factor) + _SMALLEST
-    design, count = (weights * np.vstack([columns, terms.stepping])).T, len(columns)
-    scales = np.linalg.norm(design[:, :count], axis=0)
-    if not (np.isfinite(design).all() and math.isfinite(noise) and scales.all()):
-        return _Estimate(0.0, math.inf)
-    design[:, :count] /= scales
-    doubt, padded = noise, np.r_[weights * target, np.zeros(len(terms.stepping))]
-    for _ in range(2):  # the second time, with the misfit that the first one left
-        inverse = np.linalg.pinv(np.vstack([design, doubt * np.eye(design.shape[1])[count:]]), 0)
-        coefficients = inverse @ padded
-        doubt = noise + float(np.linalg.norm(design @ coefficients - weights * target))
-    return _Estimate(
-        float(coefficients[0] / scales[0]), float(doubt * np.linalg.norm(inverse[0]) / scales[0])
-    )
+    c: Comparison, terms: Terms, target: Array, columns: list[Array], factor: float
+) -> Parameter:
+    """The coefficient of the first column. `factor` is that on the noise of the diffusion."""
+    noise, weighted = c.noise(terms, factor) + _SMALLEST, [c.weights * each for each in columns]
+    values, bars = regression(c.weights * target, weighted, c.weights * terms.stepping, noise)
+    return Parameter(float(values[0]), float(bars[0]))
 
 
-def _search(comparison: RunPair, form: WeakForm) -> float:
+def _search(c: Comparison, stated: Equation) -> float:
     """The exponent whose diffusion has the shape of the driving terms, or is least."""
-    p, weights = form.statement.p, comparison.weights
-    driving = weights * comparison.fine.driving
+    driving = c.weights * c.fine.driving
 
     def misfit(x: float) -> float:
-        q = 1 + (p - 1) * math.exp(x)
-        diffusion = weights * form.diffusion(power_law(q), comparison.window)[comparison.bumps]
+        q = 1 + (stated.p - 1) * math.exp(x)
+        diffusion = c.weights * diffusion_of(c, replace(stated, p=q))
         if driving.any():
             left = 1 - (diffusion @ driving) ** 2 / (diffusion @ diffusion) / (driving @ driving)
         else:
-            left = np.linalg.norm(diffusion) / comparison.norm(form.flux(q)[comparison.bumps])
+            left = np.linalg.norm(diffusion) / _flux_size(c, q)
         return float(left) if np.isfinite(left) else math.inf
 
-    return 1 + (p - 1) * math.exp(least(misfit, _SCANNED, _PRECISION))
+    return 1 + (stated.p - 1) * math.exp(least(misfit, _SCANNED, _PRECISION))

@@ -18,7 +18,7 @@ from plapverify.files.limits import naming, printable
 from plapverify.files.runs import read_runs, solution_of
 from plapverify.files.solution import Solution
 from plapverify.files.text import Table
-from plapverify.inspection.run import coordinates, restricted
+from plapverify.inspection.nodes import coordinates, restricted
 from plapverify.mesh.lattice import Lattice
 
 _FORMS = "a path, (points, values), (points, values, times), or a mapping of named arrays"

@@ -1,35 +1,30 @@
 """One run of a user's program, on a mesh that is small enough to fit many equations to."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree, QhullError
 
-from plapverify.arrays import Array, sup
+from plapverify.arrays import Array
 from plapverify.errors import InputError
-from plapverify.files.solution import SAME_POINT, Solution, copies, digits, row_name
-from plapverify.inspection.statement import Axes
+from plapverify.files.solution import Solution
+from plapverify.inspection.nodes import Nodes, Sites, nodes_of
 from plapverify.mesh import cloud
-from plapverify.mesh.cells import is_connected, simplices_of
-from plapverify.mesh.facets import boundary_facets, distinct
+from plapverify.mesh.cells import simplices_of
+from plapverify.mesh.facets import boundary_facets
 from plapverify.mesh.lattice import Lattice
 from plapverify.mesh.simplices import Indices, Mesh
-
-Window = tuple[float, float]  # of the time, as shares of the whole
 
 # A test function is far wider than a cell of a large mesh, so that some of the nodes tell as much
 # as all. These many keep the error of the quadrature well under the tolerance of a verdict.
 _MOST_NODES = {1: 4_000, 2: 25_000, 3: 20_000}
 _FEWEST_NODES = {1: 4_000, 2: 6_000, 3: 8_000}  # what an evolution keeps at least
 _MOST_VALUES = 200_000  # nodes times snapshots
-_MOST_SNAPSHOTS = 33
 _SAMPLE = 10_000  # cells that are enough to find the widest part of a domain
-_FEWEST_POINTS = 5
 _FLAT = 1e-12  # a cell with this share of the volume of its diameter's cube is degenerate
-_COPY_ERROR = 1e-6  # relative; copies of a value agree this well even in single precision
 _THINNED = 1.1  # the file's nodes over the mesh's; a few of them may simply belong to no cell
-_DISCONTINUITY = 0.25  # of the range of u: copies of a point in a table that differ more are no DG
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +32,49 @@ class SavedRun:
     """`states[j]` holds u at the mesh's points at `times[j]`."""
 
     name: str
-    nodes: int  # in the file; the mesh may have fewer
+    nodes: Nodes  # of the file; the mesh may have fewer
     mesh: Mesh
-    times: Array
-    states: Array
+    at_points: Sites  # those of the mesh
     spacing: Array  # of the file's points, around each point of the mesh
-    longest_steps: Array  # for each interval, the file's longest gap between snapshots in it
-    rounding: float  # the unit of the last digit of the largest value
-    boundary: Array  # points that are on the boundary, or for data on cells next to it
-    boundary_states: Array
+    boundary: Sites  # nodes that are on the boundary, or for data on cells next to it
     on_cells: bool
     outline: Array  # for data on cells, the corners of those cells that are on the boundary
+
+    @property
+    def times(self) -> Array:
+        return self.nodes.times
+
+    @property
+    def count(self) -> int:
+        return len(self.nodes.points)
+
+    @cached_property
+    def states(self) -> Array:
+        return self.nodes.values[:, self.at_points.rows].astype(float)
+
+    @cached_property
+    def height(self) -> float:
+        """The range of u."""
+        return float(np.ptp(self.states))
+
+    @cached_property
+    def boundary_states(self) -> Array:
+        return self.nodes.values[:, self.boundary.rows].astype(float)
+
+    @cached_property
+    def in_cells(self) -> Sites:
+        return Sites(self.nodes, self.mesh.centres, self.at_points.rows, self.mesh.in_cells)
+
+    @cached_property
+    def facets(self) -> Indices:
+        """Those of the mesh's boundary."""
+        return boundary_facets(self.mesh)
 
     @cached_property
     def walls(self) -> Array:
         """The points at which a test function for the interior has to vanish."""
-        facets = self.mesh.points[boundary_facets(self.mesh)]
-        return np.vstack([self.boundary, self.outline, *facets.swapaxes(0, 1), facets.mean(axis=1)])
+        facets, known = self.mesh.points[self.facets], (self.boundary.points, self.outline)
+        return np.vstack([*known, *facets.swapaxes(0, 1), facets.mean(axis=1)])
 
     @cached_property
     def h(self) -> float:
@@ -65,85 +86,43 @@ class SavedRun:
         centres = self.mesh.centres[:: len(self.mesh.centres) // _SAMPLE + 1]
         return 2 * float(np.max(KDTree(self.walls).query(centres)[0]))
 
-    def rows(self, window: Window) -> slice:
-        """The snapshots in `window`, of which an evolution has at least two."""
-        times = self.times
-        first, last = (abs(times - times[0] - s * np.ptp(times)).argmin() for s in window)
-        first = min(first, max(len(times) - 2, 0))
-        return slice(first, max(last, first + 1) + 1)
+    def during(self, first: int, last: int) -> "SavedRun":
+        """Only the snapshots from the `first` to the `last`."""
+        rows, old = slice(first, last + 1), self.nodes
+        fields, cell_fields = (
+            {name: values[rows] if len(values) > 1 else values for name, values in held.items()}
+            for held in (old.fields, old.cell_fields)
+        )
+        nodes = replace(old, times=old.times[rows], fields=fields, cell_fields=cell_fields)
+        at_points, boundary = (replace(s, nodes=nodes) for s in (self.at_points, self.boundary))
+        part = replace(self, nodes=nodes, at_points=at_points, boundary=boundary)
+        vars(part).update(width=self.width)  # which is costly, and the same
+        return part
 
     @property
     def is_thinned(self) -> bool:
-        return _THINNED * len(self.mesh.points) < self.nodes
+        return _THINNED * len(self.mesh.points) < self.count
 
 
-def axes_of(solution: Solution) -> Axes:
-    extents = np.ptp(solution.points, axis=0)
-    varies = extents > SAME_POINT * extents.max()
-    if len(solution.points) < _FEWEST_POINTS or not varies.any():
-        raise InputError("holds too few distinct points for a derivative; save the whole mesh")
-    if solution.cells and solution.cells[0].dim < varies.sum():
-        raise InputError(
-            f"its {solution.cells[0].dim}-D cells bend through {varies.sum()} dimensions; "
-            "save the flat mesh, and not a plot of u over it"
-        )
-    pairs = list(zip("xyz", solution.points[0].tolist(), varies, strict=False))
-    return Axes("".join(a for a, _, on in pairs if on), {a: x for a, x, on in pairs if not on})
-
-
-def restricted(solution: Solution, rows: Indices) -> Solution:
-    """The solution at some of its points, without cells."""
-    points = solution.points[rows]
-    vertices = solution.vertices if solution.on_cells else points
-    return Solution(points, solution.values[:, rows], solution.times, (), vertices, None)
-
-
-def coordinates(solution: Solution) -> Array:
-    """The points, without the coordinates that are the same for all."""
-    columns = ["xyz".index(name) for name in axes_of(solution).names]
-    return np.ascontiguousarray(solution.points[:, columns])
-
-
-def run_of(name: str, solution: Solution) -> SavedRun:
-    points, values, simplices = _merged(solution)
-    times = np.nan_to_num(solution.times)
-    stride = -(-(len(times) - 1) // (_MOST_SNAPSHOTS - 1)) or 1
-    taken = np.r_[0 : len(times) - 1 : stride, len(times) - 1]
-    dim = points.shape[1]
-    most = int(np.clip(_MOST_VALUES / len(taken), _FEWEST_NODES[dim], _MOST_NODES[dim]))
+def run_of(name: str, solution: Solution, fields: Collection[str] = ()) -> SavedRun:
+    """`fields` are the names that the stated formulas use."""
+    nodes = nodes_of(solution, fields)
+    points, dim = nodes.points, nodes.points.shape[1]
+    most = int(np.clip(_MOST_VALUES / len(nodes.times), _FEWEST_NODES[dim], _MOST_NODES[dim]))
     try:
+        simplices = simplices_of(nodes.elements) if nodes.elements else None
         mesh, rows, boundary = _meshed(points, simplices, most)
     except QhullError:
         raise InputError("its points lie in one line or plane that is not along the axes") from None
     spacing = mesh.at_points(mesh.diameters) / np.sqrt(dim)
     if len(rows) < len(points):  # each point of the mesh stands for several of the file's
         sample = points[np.random.default_rng(0).integers(len(points), size=4 * len(rows))]
-        shares = np.bincount(KDTree(mesh.points).query(sample)[1], minlength=len(rows)) / len(
-            sample
-        )
-        shares = mesh.at_points(mesh.smoothed(shares[mesh.simplices].mean(axis=1)[:, None])[:, 0])
+        counts = np.bincount(KDTree(mesh.points).query(sample)[1], minlength=len(rows))
+        shares = mesh.at_points(mesh.smoothed(mesh.in_cells(counts / len(sample))))
         spacing /= np.maximum(shares * len(points), 1) ** (1 / dim)
-    largest = sup(values)
-    last_digit = 10.0 ** (np.floor(np.log10(largest or 1)) + 1 - digits(solution.values))
+    outline = _outline(solution, dim)
     return SavedRun(
-        name=name,
-        nodes=len(points),
-        mesh=mesh,
-        times=times[taken],
-        states=values[np.ix_(taken, rows)].astype(float),
-        spacing=spacing,
-        longest_steps=np.maximum.reduceat(np.diff(times), taken[:-1]),
-        rounding=max(
-            float(last_digit),
-            solution.quantum,
-            float(np.finfo(solution.values.dtype).eps) * largest,
-        )
-        if largest
-        else 0.0,
-        boundary=points[boundary],
-        boundary_states=values[np.ix_(taken, boundary)].astype(float),
-        on_cells=solution.on_cells,
-        outline=_outline(solution, dim),
+        name, nodes, mesh, nodes.at(rows), spacing, nodes.at(boundary), solution.on_cells, outline
     )
 
 
@@ -152,40 +131,12 @@ def _outline(solution: Solution, dim: int) -> Array:
     if not solution.on_cells or solution.cells[0].dim != dim:
         return np.empty((0, dim))
     vertices = solution.vertices
-    points, _, simplices = _merged(replace(solution, points=vertices, values=vertices[None, :, 0]))
-    if simplices is None or points.shape[1] != dim:
+    scattered = np.random.default_rng(0).random((1, len(vertices)))  # which no element interpolates
+    nodes = nodes_of(replace(solution, points=vertices, values=scattered, times=np.zeros(1)))
+    if not nodes.elements or nodes.points.shape[1] != dim:
         return np.empty((0, dim))
-    return np.asarray(points[np.unique(boundary_facets(Mesh(points, simplices)))])
-
-
-def _merged(solution: Solution) -> tuple[Array, Array, Indices | None]:
-    """Points, values and simplices, with one copy of each point and the mean of its values."""
-    points, values, simplices = coordinates(solution), solution.values, None
-    if solution.cells and not solution.on_cells and solution.cells[0].dim == points.shape[1]:
-        simplices = simplices_of(solution.cells, points)
-    first, group = copies(points)
-    # In a connected mesh, the copies of a point lie on the two sides of a slit.
-    if len(first) == len(points) or (
-        simplices is not None and is_connected(simplices, len(points))
-    ):
-        return points, values, simplices
-    counts = np.bincount(group)
-    means = np.array([np.bincount(group, row) / counts for row in values])
-    if not solution.cells:
-        gaps = abs(values - means[:, group]).max(axis=0)
-        few_copies = (
-            np.ptp(counts) == 0 and gaps.any() and np.median(gaps) > _COPY_ERROR * sup(values)
-        )
-        if few_copies or gaps.max() > _DISCONTINUITY * np.ptp(values):
-            raise InputError(
-                f"{row_name(solution.lines, int(gaps.argmax()))}: this point comes again with "
-                "another value; if the file holds several times, name their column t with --columns"
-            )
-    return (
-        points[first],
-        means,
-        None if simplices is None else distinct(group[simplices], len(first)),
-    )
+    facets = boundary_facets(Mesh(nodes.points, simplices_of(nodes.elements)))
+    return np.asarray(nodes.points[np.unique(facets)])
 
 
 def _meshed(points: Array, simplices: Indices | None, most: int) -> tuple[Mesh, Indices, Indices]:

@@ -1,293 +1,375 @@
 """The terms of the weak form on one run, and how far each may be off although the run is sound."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from plapverify.arrays import Array
 from plapverify.equation.equation import Equation
-from plapverify.equation.flux import Flux, diffusivity, length, power_law
+from plapverify.equation.formula import NO_REACTION
 from plapverify.errors import InputError
-from plapverify.evidence.weak import WeakTerms
+from plapverify.evidence.weak import WeakTerms, mean_weights
 from plapverify.inspection.bumps import FEWEST_CELLS
-from plapverify.inspection.run import SavedRun, Window
+from plapverify.inspection.nodes import Sites, Snapshots
+from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
+from plapverify.inspection.windows import Span, snapshots
 from plapverify.mesh.bumps import Bumps
 from plapverify.mesh.simplices import Indices
 from plapverify.wording import place
 
+# Of the mean slope. For p < 2, a small ε or a stopping criterion changes the flux wherever u is
+# this flat, and yet changes u by less than this share.
+FLAT = 0.003
 _NEGLIGIBLE = 1e-6  # of the range of u: an error this small always counts as rounding
 # Averaging over neighbouring cells acts like a mesh twice as coarse, and so changes a term by about
 # three times the error that it had.
 _SMOOTHING = 0.4
 _SIMPSON = 0.25  # of the change on leaving out every other time: the error left at second order
-# Of the mean slope. For p < 2, a small ε or a stopping criterion changes the flux wherever u is
-# this flat, and yet changes u by less than this share.
-_FLAT = 0.003
 _STEEPNESS = 2.0  # about ∫ |∇φ| / ∫ φ for a bump of radius 1
-_FINITE_SHARE = 0.99  # of the cells; a source that is not finite in more has no mere poles
-_TINY = np.finfo(float).tiny
+_FINITE_SHARE = 0.99  # f may be infinite at isolated points, but not in over 1 % of the cells
+_BATCH = 50_000  # cells times snapshots that are worked on at once
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Means over a window of time and under each bump, which is the last axis of every array.
+    """Means over windows of time and under bumps, which share the last axis of every array.
 
-    The equation says that `diffusion` equals `driving`.
+    The equation says that storage + diffusion + absorption = supply.
     """
 
-    diffusion: Array  # −Δ_p u
-    driving: Array  # f − u_t
-    along_axes: Array  # the parts of `diffusion`, a row for each axis
+    storage: Array  # u_t
+    diffusion: Array  # −div(k D ∇u)
+    absorption: Array  # c
+    supply: Array  # f, and any flux that is prescribed into the domain
+    first_axis: Array  # the part of `diffusion` along that axis
+    flux: Array  # its length
     size: Array  # of the largest term
     diffusion_noise: Array  # what the quadrature in space and time and the rounding leave open
     driving_noise: Array
     # The errors of first-order steps as long as the snapshots allow: of the diffusion in Euler's
-    # methods and in the semi-implicit one, and of the source. The last row is Simpson's error.
+    # methods and in the semi-implicit one, of f, and of c. The last row is Simpson's error.
     stepping: Array
     first_order: Array  # the relative error that a first-order scheme may have on this mesh
 
-    def __getitem__(self, bumps: Indices) -> "Terms":
-        return Terms(*(getattr(self, field.name)[..., bumps] for field in fields(self)))
+    def __getitem__(self, rows: Indices) -> "Terms":
+        return Terms(*(getattr(self, field.name)[..., rows] for field in fields(self)))
+
+    @cached_property
+    def driving(self) -> Array:
+        return self.supply - self.storage - self.absorption
 
 
 @dataclass(frozen=True, eq=False)
 class _Snapshots:
-    """The terms that depend on the exponent, with a row for each time."""
+    """Means under each bump, with a column for each time."""
 
-    along_axes: Array
+    value: Array
+    smoothed_value: Array
+    diffusion: Array
+    first_axis: Array
+    largest_axis: Array  # the size of the diffusion along any one axis
     smoothed: Array  # the diffusion, from gradients that are averaged over neighbouring cells
     perturbed: Array  # the diffusion, from values whose last digit is changed at random
     hidden: Array  # the most that slopes under the last digit can add to the diffusion
     lagged: Array  # the diffusion, with the diffusivity of the time before
+    slope: Array
     flux: Array  # its length
     flux_change: Array  # over half a cell
+    supply: Array
+    absorption: Array
+    in_cells: Array  # f − c, taken at the centres of the cells and not at the points
+    between: Array  # the mean of f since the time before, by Gauss's rule
+
+
+def length(vectors: Array) -> Array:
+    """Of vectors whose components are on the middle axis."""
+    return np.asarray(np.sqrt(np.einsum("mit,mit->mt", vectors, vectors)))
+
+
+def diffusivity(equation: Equation, at: dict[str, Array], slope: Array) -> Array:
+    """D. Where the slope is zero it multiplies zero, so any finite value serves."""
+    return equation.term("D", at, np.where(slope > 0, slope, 1.0)) + 0 * slope
+
+
+def require_finite(name: str, values: Array, sites: Sites) -> None:
+    if not (valid := ((values >= 0) & (values < np.inf)).all(axis=1)).all():
+        where = place(sites.points[valid.argmin()])
+        raise InputError(f"{name} is negative or not finite at {where}; correct its formula")
 
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
-    """The weak form of one run."""
+    """The weak form of one run. `inflow` gives ∮ flux φ for the hat functions at some snapshots."""
 
     run: SavedRun
     statement: Statement
     bumps: Bumps
+    inflow: Callable[[Snapshots], Array] | None = None
 
     @cached_property
-    def balance(self) -> WeakTerms:
-        """Its test functions have the integral 1, so that the terms are local means."""
-        run, mesh = self.run, self.run.mesh
-        tests = self.bumps.at(mesh.points)
-        integrals = tests @ mesh.mass
-        tests = tests.multiply(1 / np.where(integrals > 0, integrals, 1)[:, None]).tocsr()
-        k = self.statement.k(mesh.centres)
-        if not (valid := (k >= 0) & (k < np.inf)).all():
-            raise InputError(
-                f"k is negative or not finite at {place(mesh.centres[valid.argmin()])}"
-            )
-        return WeakTerms(
-            Equation(self.statement.p),
-            mesh,
-            tests,
-            run.times,
-            run.states,
-            self._sources(run.times)[0],
-            k,
-        )
+    def tests(self) -> sparse.csr_array:
+        """The bumps, scaled to the integral 1, so that the terms are local means."""
+        tests = self.bumps.at(self.run.mesh.points)
+        integrals = tests @ self.run.mesh.mass
+        return sparse.csr_array(tests.multiply(1 / np.where(integrals > 0, integrals, 1)[:, None]))
+
+    def mean(self, values: Array) -> Array:
+        """Under each bump, of the function with these values at the points."""
+        return np.asarray(self.tests @ (values.T * self.run.mesh.mass).T)
 
     @cached_property
     def spacing(self) -> Array:
         """Of the file's points under each bump. It is infinite for a bump that holds none."""
-        mean = self.balance.integral(self.run.spacing)
+        mean = self.mean(self.run.spacing)
         return np.where(mean > 0, mean, np.inf)
 
     @cached_property
     def resolved(self) -> NDArray[np.bool_]:
         """Whether each bump spans enough cells. A few large ones among small ones count heavily."""
         mesh = self.run.mesh
-        sizes = (
-            self.balance.integral(mesh.at_points((mesh.diameters / self.run.width) ** 4)) ** 0.25
-        )
+        sizes = self.mean(mesh.at_points((mesh.diameters / self.run.width) ** 4)) ** 0.25
         cells = self.bumps.radii / (sizes * self.run.width / mesh.dim**0.5)
         return np.asarray((sizes > 0) & (cells >= FEWEST_CELLS))
 
-    def during(self, window: Window) -> WeakTerms:
-        whole, rows = self.balance, self.run.rows(window)
-        return replace(
-            whole, times=whole.times[rows], states=whole.states[rows], sources=whole.sources[rows]
+    @property
+    def overflows(self) -> bool:
+        return not np.isfinite(self._snapshots.diffusion).all()
+
+    def during(self, span: Span) -> WeakTerms:
+        """The weak form from the start of the span to its end, for rival equations."""
+        run, equation = self.run, self.statement.equation
+        rows = slice(snapshots(run.times, span).min(), snapshots(run.times, span).max() + 1)
+        states, known = run.states[rows], run.at_points.variables(equation.fields, rows)
+        others = {
+            name: np.broadcast_to(np.transpose(known[name]), states.shape)
+            for name in equation.uses("D", "c") & set(known) - {"t"}
+        }
+        sources = self._sources(rows)[0].T
+        return WeakTerms(
+            equation, run.mesh, self.tests, run.times[rows], states, sources, self._k[:, 0], others
         )
 
-    def diffusion(self, law: Flux, window: Window) -> Array:
-        """−div law(∇u) alone, which is cheaper than all the terms."""
-        balance, weights = self.balance, self.during(window).weights
-        gradients = balance.gradients[self.run.rows(window)]
-        flux = sum(w * law(g) for w, g in zip(weights, gradients, strict=True))
-        return balance.against_gradients(np.asarray(flux))
+    def diffusion(self, equation: Equation, span: Span) -> Array:
+        """That of another equation alone, which is cheaper than all the terms."""
+        run, windows = self.run, snapshots(self.run.times, span)
+        parts, start = [], windows.min()
+        for rows in self._batches(start, windows.max() + 1):
+            gradient = run.mesh.gradient(run.states[rows].T)
+            at = run.in_cells.variables(equation.uses("D"), rows)
+            parts.append(
+                self._divergence(diffusivity(equation, at, length(gradient))[:, None] * gradient)
+            )
+        whole = np.hstack(parts)
+        return np.hstack(
+            [
+                whole[:, a - start : b + 1 - start] @ mean_weights(run.times[a : b + 1])
+                for a, b in windows
+            ]
+        )
 
-    def flux(self, q: float) -> Array:
-        """The mean length of the flux with the exponent q."""
-        balance = self.balance
-        return balance.integral(balance.mesh.at_points(balance.mean(length)[:, 0] ** (q - 1)))
+    def terms(self, span: Span) -> Terms:
+        parts = [self._window(a, b) for a, b in snapshots(self.run.times, span)]
+        return Terms(*(np.hstack([getattr(part, f.name) for part in parts]) for f in fields(Terms)))
 
-    def terms(self, q: float, window: Window) -> Terms:
-        """The terms of the equation with the exponent q."""
-        part, rows, at = self.during(window), self.run.rows(window), self._snapshots(q)
-        along_axes = np.tensordot(part.weights, at.along_axes[rows], 1)
-        diffusion, flux = along_axes.sum(axis=0), part.weights @ at.flux[rows]
-        diffusion_noise = _SMOOTHING * abs(part.weights @ at.smoothed[rows] - diffusion)
-        diffusion_noise += abs(part.weights @ at.perturbed[rows] - diffusion)
-        diffusion_noise += abs(part.weights) @ at.hidden[rows]
-        driving_noise = abs(part.weights @ self._supplies[1][rows] - part.supply)
+    def _window(self, first: int, last: int) -> Terms:
+        run, times = self.run, self.run.times[first : last + 1]
+        at = _Snapshots(
+            *(getattr(self._snapshots, f.name)[:, first : last + 1] for f in fields(_Snapshots))
+        )
+        weights, duration = mean_weights(times), float(np.ptp(times))
+        diffusion, flux = at.diffusion @ weights, at.flux @ weights
+        storage = (at.value[:, -1] - at.value[:, 0]) / (duration or 1)
+        diffusion_noise = _SMOOTHING * abs(at.smoothed @ weights - diffusion)
+        diffusion_noise += abs(at.perturbed @ weights - diffusion) + at.hidden @ abs(weights)
+        driving_noise = abs((at.in_cells - at.supply + at.absorption) @ weights)
         stepping = np.empty((0, len(diffusion)))
-        if len(part.times) > 1:
-            stepping, noise = self._in_time(q, window)
-            driving_noise += noise
+        if duration:
+            stepping, noise = self._in_time(at, times)
+            smoothed = (at.smoothed_value[:, -1] - at.smoothed_value[:, 0]) / duration
+            driving_noise += noise + _SMOOTHING * abs(smoothed - storage)
         # Terms that cancel exactly, as those of a linear u do, still have the size of the flux.
-        sizes = abs(
-            np.array([diffusion, *along_axes, part.storage, part.supply, flux / self.run.width])
+        sizes = np.abs(
+            [at.diffusion, at.largest_axis, at.supply, at.absorption, at.flux / run.width]
         )
-        change = part.weights @ at.flux_change[rows] / np.maximum(flux, flux.mean() or 1)
+        change = at.flux_change @ weights / np.maximum(flux, flux.mean() or 1)
         return Terms(
+            storage=storage,
             diffusion=diffusion,
-            driving=part.supply - part.storage,
-            along_axes=along_axes,
-            size=sizes.max(axis=0),
+            absorption=at.absorption @ weights,
+            supply=at.supply @ weights,
+            first_axis=at.first_axis @ weights,
+            flux=flux,
+            size=np.maximum((sizes @ abs(weights)).max(axis=0), abs(storage)),
             diffusion_noise=diffusion_noise,
             driving_noise=driving_noise,
             stepping=stepping,
             first_order=np.maximum(
-                max(q, 2) * self.spacing / self.run.width, change * self._refinement
+                max(self.statement.p, 2) * self.spacing / run.width, change * self._refinement
             ),
         )
 
-    def _in_time(self, q: float, window: Window) -> tuple[Array, Array]:
+    def _in_time(self, at: _Snapshots, times: Array) -> tuple[Array, Array]:
         """The errors that time steps may make, and the noise of the terms in time."""
-        part, rows, at = self.during(window), self.run.rows(window), self._snapshots(q)
-        diffusions, supplies = at.along_axes[rows].sum(axis=1), self._supplies[0][rows]
-        steps, duration = self.run.longest_steps[rows.start : rows.stop - 1], np.ptp(part.times)
-        euler, semi_implicit, source = (
-            steps @ changes / duration
+        steps, duration, weights = np.diff(times), np.ptp(times), mean_weights(times)
+        euler, semi_implicit, source, reaction = (
+            changes @ steps / duration
             for changes in (
-                np.diff(diffusions, axis=0) / 2,
-                at.lagged[rows][1:] - (diffusions[1:] + diffusions[:-1]) / 2,
-                np.diff(supplies, axis=0) / 2,
+                np.diff(at.diffusion) / 2,
+                at.lagged[:, 1:] - (at.diffusion[:, 1:] + at.diffusion[:, :-1]) / 2,
+                np.diff(at.supply) / 2,
+                np.diff(at.absorption) / 2,
             )
         )
-        quadrature = _quadrature_error(part, diffusions - supplies)
+        quadrature = _quadrature_error(times, at.diffusion + at.absorption - at.supply)
         # On lengths that diffusion crosses within a step, a scheme such as Crank–Nicolson's
         # oscillates, and its error has no known shape.
-        diffusivities = part.weights @ at.flux[rows] / np.maximum(self.flux(2), _TINY)
-        stiffness = steps.max() * max(q - 1, 1) * diffusivities / self.bumps.radii**2
+        diffusivities = at.flux @ weights / np.maximum(at.slope @ weights, np.finfo(float).tiny)
+        stiffness = steps.max() * max(self.statement.p - 1, 1) * diffusivities / self.bumps.radii**2
         noise = (
-            abs(quadrature) * (_SIMPSON if len(part.times) > 2 else 1)
+            abs(quadrature) * (_SIMPSON if len(times) > 2 else 1)
             + abs(euler) * np.minimum(stiffness, 1)
-            + _SMOOTHING * abs(part.integral(self._smoothed(part.rate)) - part.storage)
-            + self.run.rounding / 2 / duration
-            + self._missed_supply(part)
+            + abs(reaction)  # splitting c from the diffusion makes an error of no known shape
+            + self.run.nodes.rounding / 2 / duration
         )
-        return np.array([euler, semi_implicit, source, quadrature]), noise
+        if "t" in self.statement.f.uses and not self.inflow:  # what the snapshots miss of f
+            noise += abs(at.between[:, 1:] @ steps / duration - at.supply @ weights)
+        return np.array([euler, semi_implicit, source, reaction, quadrature]), noise
+
+    def _batches(self, start: int, stop: int) -> Iterator[slice]:
+        count = max(_BATCH // len(self.run.mesh.simplices), 1)
+        return (slice(j, min(j + count, stop)) for j in range(start, stop, count))
+
+    @cached_property
+    def _snapshots(self) -> _Snapshots:
+        parts, moved = [], np.zeros((len(self.run.mesh.simplices), 1))
+        for rows in self._batches(0, len(self.run.times)):
+            part, moved = self._snapshots_at(rows, moved)
+            parts.append(part)
+        return _Snapshots(
+            *(np.hstack([getattr(p, f.name) for p in parts]) for f in fields(_Snapshots))
+        )
+
+    def _snapshots_at(self, rows: slice, moved: Array) -> tuple[_Snapshots, Array]:
+        """`moved` is the most that each gradient has changed between two snapshots so far."""
+        run, mesh, equation = self.run, self.run.mesh, self.statement.equation
+        now = np.arange(rows.start, rows.stop)
+        around = np.clip(np.r_[now[0] - 1, now, now[-1] + 1], 0, len(run.times) - 1)
+        gradients = mesh.gradient(run.states[around].T)
+        u, gradient, before = run.states[now].T, gradients[..., 1:-1], gradients[..., :-2]
+        at, earlier = (run.in_cells.variables(equation.uses("D"), j) for j in (now, around[:-2]))
+        slope, smooth = length(gradient), mesh.smoothed(gradient)
+        D = diffusivity(equation, at, slope)
+        require_finite("the diffusivity", np.where(np.isposinf(D), 0, D), run.in_cells)
+        flux, smooth_flux = (
+            D[:, None] * gradient,
+            diffusivity(equation, at, length(smooth))[:, None] * smooth,
+        )
+        # A scheme that lags the diffusivity has to keep it finite where the slope was zero.
+        lagged = diffusivity(equation, earlier, np.maximum(length(before), slope / 4))
+        perturbed = gradient + self._gradient_of_rounding
+        slopes, hidden = length(perturbed), 0 * slope
+        if equation.p < 2:  # a slope that is no larger than its own error tells little of the flux
+            lost = length(self._gradient_of_rounding)
+            hidden = np.where(slope < lost, diffusivity(equation, at, lost) * lost, 0)
+            moved = np.maximum.accumulate(
+                np.maximum(length(gradients[..., 2:] - gradient), moved), 1
+            )
+            error = np.hypot(moved / 2, mesh.smoothed(length(gradient - smooth)))
+            slopes = np.hypot(slopes, error + FLAT * np.average(slopes, 0, mesh.volumes))
+
+        def mean_flux(lengths: Array) -> Array:
+            return self.mean(mesh.at_points(self._k * lengths))
+
+        at_nodes = mesh.at_points(smooth_flux)
+        across = length(at_nodes[mesh.simplices[:, -1]] - at_nodes[mesh.simplices[:, 0]])
+        along_axes = np.array([self._divergence(flux * e[:, None]) for e in np.eye(mesh.dim)])
+        inflow = self.tests @ self.inflow(now) if self.inflow else 0.0
+        sources, reactions = self._sources(now), self._reactions(now)
+        return _Snapshots(
+            value=self.mean(u),
+            smoothed_value=self.mean(mesh.at_points(mesh.in_cells(u))),
+            diffusion=along_axes.sum(axis=0),
+            first_axis=along_axes[0],
+            largest_axis=abs(along_axes).max(axis=0),
+            smoothed=self._divergence(smooth_flux),
+            perturbed=self._divergence(diffusivity(equation, at, slopes)[:, None] * perturbed),
+            hidden=_STEEPNESS * mean_flux(hidden) / self.bumps.radii[:, None],
+            lagged=self._divergence(lagged[:, None] * gradient),
+            slope=self.mean(mesh.at_points(slope)),
+            flux=mean_flux(D * slope),
+            flux_change=mean_flux(across + length(flux - smooth_flux)) / 2,
+            supply=self.mean(sources[0]) + inflow,
+            absorption=self.mean(reactions[0]),
+            in_cells=self.mean(sources[1] - reactions[1]) + inflow,
+            between=self.mean(
+                self._since(around[:-2], now) if "t" in self.statement.f.uses else sources[0]
+            ),
+        ), moved[:, -1:]
+
+    def _divergence(self, flux: Array) -> Array:
+        return np.asarray(self.tests @ self.run.mesh.against_hats(self._k[:, None] * flux))
+
+    @cached_property
+    def _k(self) -> Array:
+        k = self.statement.k(self.run.in_cells)
+        require_finite("k", k, self.run.in_cells)
+        return k
 
     @cached_property
     def _refinement(self) -> Array:
         """The file's spacing over the mesh's, which is 1 unless the run was thinned."""
         mesh = self.run.mesh
-        return self.balance.integral(
-            self.run.spacing * mesh.dim**0.5 / mesh.at_points(mesh.diameters)
-        )
-
-    @cached_property
-    def _known(self) -> dict[float, _Snapshots]:
-        return {}
-
-    def _snapshots(self, q: float) -> _Snapshots:
-        if q not in self._known:
-            rows = [self._snapshot(q, j) for j in range(len(self.run.times))]
-            self._known[q] = _Snapshots(*map(np.array, zip(*rows, strict=True)))
-        return self._known[q]
-
-    def _snapshot(self, q: float, j: int) -> tuple[Array, ...]:
-        balance, mesh, law = self.balance, self.run.mesh, power_law(q)
-        gradient, before = balance.gradients[j], balance.gradients[max(j - 1, 0)]
-        smooth = mesh.smoothed(gradient)
-        flux, smooth_flux = law(gradient), law(smooth)
-        # A scheme that lags the diffusivity has to keep it finite where the slope was zero.
-        lagged = diffusivity(np.maximum(length(before), length(gradient) / 4), q) * gradient
-        perturbed = gradient + self._gradient_of_rounding
-        slopes, lost = length(perturbed), length(self._gradient_of_rounding)
-        hidden = np.where((q < 2) & (length(gradient) < lost), lost ** (q - 1), 0)
-        if q < 2:  # a slope that is no larger than its own error then tells little of the flux
-            error = np.hypot(self._changes[j] / 2, mesh.smoothed(length(gradient - smooth)))
-            slopes = np.hypot(slopes, error + _FLAT * np.average(slopes[:, 0], 0, mesh.volumes))
-
-        def mean_length(vectors: Array) -> Array:
-            return balance.integral(mesh.at_points(balance.coefficient * length(vectors)[:, 0]))
-
-        at_nodes = np.column_stack([mesh.at_points(component) for component in smooth_flux.T])
-        return (
-            np.array([balance.against_gradients(flux * e) for e in np.eye(mesh.dim)]),
-            balance.against_gradients(smooth_flux),
-            balance.against_gradients(diffusivity(slopes, q) * perturbed),
-            _STEEPNESS * mean_length(hidden) / self.bumps.radii,
-            balance.against_gradients(lagged),
-            mean_length(flux),
-            mean_length(at_nodes[mesh.simplices[:, -1]] - at_nodes[mesh.simplices[:, 0]]) / 2
-            + mean_length(flux - smooth_flux) / 2,
-        )
-
-    @cached_property
-    def _changes(self) -> Array:
-        """At each time, the most that the gradient has changed from one snapshot to the next."""
-        gradients = np.array(self.balance.gradients)
-        return np.maximum.accumulate(length(np.diff(gradients, axis=0, append=gradients[-1:])))
+        return self.mean(self.run.spacing * mesh.dim**0.5 / mesh.at_points(mesh.diameters))
 
     @cached_property
     def _gradient_of_rounding(self) -> Array:
         run = self.run
-        unit = max(run.rounding, _NEGLIGIBLE * float(np.ptp(run.states)))
-        return run.mesh.gradient(unit * np.random.default_rng(0).uniform(-1, 1, len(run.spacing)))
-
-    @cached_property
-    def _supplies(self) -> Array:
-        """∫ f φ at each time, with f taken at the points and with f taken in the cells."""
-        both = self._sources(self.run.times)
-        return np.array([[self.balance.integral(f) for f in sources] for sources in both])
-
-    def _sources(self, times: Array) -> Array:
-        """f at the points, and its mean over the cells around them, which replaces a pole."""
-        mesh, f = self.run.mesh, self.statement.f
-        found = []
-        for t in times if "t" in f.uses else times[:1]:
-            in_cells, at_points = f(mesh.centres, t), f(mesh.points, t)
-            if (finite := np.isfinite(in_cells)).mean() < _FINITE_SHARE and (~finite).sum() > 1:
-                where = place(mesh.centres[finite.argmin()])
-                raise InputError(f"f={f.text!r} is not finite at {where}, t = {t:g}")
-            means = mesh.at_points(np.where(finite, in_cells, 0))
-            found.append([np.where(np.isfinite(at_points), at_points, means), means])
-        return np.broadcast_to(np.swapaxes(found, 0, 1), (2, len(times), len(mesh.points)))
-
-    def _missed_supply(self, part: WeakTerms) -> Array | float:
-        """How much of the source the snapshots miss, by Gauss's rule between them."""
-        if "t" not in self.statement.f.uses:
-            return 0.0
-        total = sum(
-            (end - start) * self._sources(start + (end - start) * _GAUSS)[0].mean(axis=0)
-            for start, end in pairwise(part.times)
+        unit = max(run.nodes.rounding, _NEGLIGIBLE * run.height)
+        return run.mesh.gradient(
+            unit * np.random.default_rng(0).uniform(-1, 1, (len(run.spacing), 1))
         )
-        return np.asarray(abs(part.integral(np.asarray(total) / np.ptp(part.times)) - part.supply))
 
-    def _smoothed(self, values: Array) -> Array:
-        mesh = self.run.mesh
-        return mesh.at_points(values[mesh.simplices].mean(axis=1))
+    def _sources(self, rows: Snapshots, **changed: Array) -> tuple[Array, Array]:
+        f = self.statement.f
+        return self._both(f"f={f.text!r}", lambda sites: f(sites, rows, **changed))
+
+    def _reactions(self, rows: Indices) -> tuple[Array, Array]:
+        equation, zero = self.statement.equation, np.zeros((len(self.run.spacing), len(rows)))
+        if equation.reaction == NO_REACTION:
+            return zero, zero
+
+        def c(sites: Sites) -> Array:
+            values = equation.term("c", sites.variables(equation.uses("c"), rows))
+            return np.broadcast_to(values, (len(sites.points), len(rows)))
+
+        return self._both("the reaction", c)
+
+    def _both(self, name: str, function: Callable[[Sites], Array]) -> tuple[Array, Array]:
+        """It at the points, and its mean over the cells around them, which replaces a pole."""
+        in_cells, at_points = function(self.run.in_cells), function(self.run.at_points)
+        finite = np.isfinite(in_cells)
+        if (~finite).sum(axis=0).max() > max((1 - _FINITE_SHARE) * len(finite), 1):
+            where = place(self.run.mesh.centres[finite.all(axis=1).argmin()])
+            raise InputError(f"{name} is not finite at {where}; correct its formula")
+        means = self.run.mesh.at_points(np.where(finite, in_cells, 0))
+        return np.where(np.isfinite(at_points), at_points, means), means
+
+    def _since(self, before: Indices, now: Indices) -> Array:
+        start, end = self.run.times[before], self.run.times[now]
+        return np.asarray(
+            sum(self._sources(now, t=start + (end - start) * x)[0] for x in _GAUSS) / 2
+        )
 
 
-def _quadrature_error(part: WeakTerms, values: Array) -> Array:
+def _quadrature_error(times: Array, values: Array) -> Array:
     """By leaving out every other time. The mean of two times may be either of them."""
-    count = len(part.times)
-    if count == 2:
-        return np.asarray((values[1] - values[0]) / 2)
-    rows = np.r_[0 : count - 1 : 2, count - 1]
-    coarser = replace(part, times=part.times[rows])
-    return np.asarray(coarser.weights @ values[rows] - part.weights @ values)
+    if len(times) == 2:
+        return np.asarray((values[:, 1] - values[:, 0]) / 2)
+    rows = np.r_[0 : len(times) - 1 : 2, len(times) - 1]
+    return np.asarray(values[:, rows] @ mean_weights(times[rows]) - values @ mean_weights(times))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, KDTree
 
 from plapverify.arrays import Array
@@ -28,13 +29,15 @@ class CloudMesh(Mesh):
 
     def gradient(self, values: Array) -> Array:
         gradient = super().gradient(values)
-        return np.where(self._slivers[:, None], self.smoothed(gradient), gradient)
+        if self._slivers.any():
+            gradient[self._slivers] = self.smoothed(gradient)[self._slivers]
+        return gradient
 
     @cached_property
-    def _slivers(self) -> Array:
+    def _slivers(self) -> NDArray[np.bool_]:
         shapes = self.volumes / self.diameters**self.dim
         # Where all cells are thin, as in a graded mesh, they were meant to be.
-        usual = np.minimum(self.smoothed(shapes[:, None])[:, 0], np.median(shapes))
+        usual = np.minimum(self.smoothed(shapes), np.median(shapes))
         return np.asarray(shapes < _SLIVER * usual)
 
 

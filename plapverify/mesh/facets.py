@@ -10,16 +10,32 @@ _NEIGHBOURS = {1: 2, 2: 12, 3: 48}  # the simplices that are searched for such a
 _BATCH = 10_000
 
 
-def distinct(simplices: Indices, count: int) -> Indices:
-    """Each simplex once, although several pieces of a parallel run may hold it."""
-    first = np.unique(_keys(simplices, count)[1], return_index=True)[1]
-    return simplices if len(first) == len(simplices) else simplices[np.sort(first)]
+def distinct(cells: Indices, count: int) -> Indices:
+    """Each cell once, although several pieces of a parallel run may hold it."""
+    first = np.unique(_keys(cells, count)[1], return_index=True)[1]
+    return cells if len(first) == len(cells) else cells[np.sort(first)]
 
 
 def _keys(simplices: Indices, count: int) -> tuple[Indices, Indices]:
     """A random key for each node, and the sum of these for each simplex."""
     keys = np.random.default_rng(0).integers(2**60, size=count)
     return keys, np.asarray(sum(keys[corner] for corner in simplices.T))
+
+
+def neighbours(simplices: Indices, count: int) -> tuple[Indices, Indices]:
+    """The pairs of simplices that share a facet, and the node that only the second has."""
+    keys, sums = _keys(simplices, count)
+    facets = (sums[:, None] - keys[simplices]).ravel()
+    order = np.argsort(facets)
+    shared = np.flatnonzero(np.diff(facets[order]) == 0)
+    first, second = order[shared], order[shared + 1]
+    return np.c_[first, second] // simplices.shape[1], simplices.ravel()[second]
+
+
+def unshared(faces: Indices, count: int) -> Indices:
+    """The rows of those faces that only one cell has."""
+    _, first, cells = np.unique(_keys(faces, count)[1], return_index=True, return_counts=True)
+    return np.asarray(first[cells == 1])
 
 
 def lone_facets(mesh: Mesh) -> tuple[Indices, Indices]:

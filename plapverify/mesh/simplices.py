@@ -68,13 +68,12 @@ class Mesh:
 
     def smoothed(self, vectors: Array) -> Array:
         """On each simplex, a mean of `vectors` over the simplices that touch it."""
-        at_points = np.column_stack([self.at_points(part) for part in vectors.T])
-        return self.in_cells(at_points)
+        return self.in_cells(self.at_points(vectors))
 
     def gradient(self, values: Array) -> Array:
-        """The gradient on each simplex, of shape (m, d)."""
+        """The gradient on each simplex, of shape (m, d), and with any further axes of `values`."""
         rises = values[self.simplices[:, 1:]] - values[self.simplices[:, :1]]
-        return np.asarray(np.einsum("mij,mj->mi", self._inverses, rises))
+        return np.asarray(np.einsum("mij,mj...->mi...", self._inverses, rises))
 
     def in_cells(self, values: Array) -> Array:
         """The mean over each simplex of the function with these values at the points."""
@@ -82,11 +81,13 @@ class Mesh:
 
     def against_hats(self, flux: Array) -> Array:
         """∫ flux · ∇φ for the hat function φ of each point, with `flux` given on each simplex."""
-        return np.asarray(self._hat_gradients @ flux.ravel())
+        return np.asarray(self._hat_gradients @ flux.reshape(-1, *flux.shape[2:]))
 
     def at_points(self, values: Array) -> Array:
         """At each point, the mean of `values` over the simplices around it."""
-        return np.asarray(self._shares @ values / np.where(self.mass > 0, self.mass, 1))
+        sums = self._shares @ values.reshape(len(values), -1)
+        means = sums / np.where(self.mass > 0, self.mass, 1)[:, None]
+        return np.asarray(means.reshape(-1, *values.shape[1:]))
 
     @property
     def _edges(self) -> Array:

@@ -11,11 +11,17 @@ from urllib.parse import quote
 
 from plapverify.errors import InputError
 from plapverify.evidence.outcome import Case
-from plapverify.report import cases, disk, junit, markdown, page, store, text
+from plapverify.report import cases, disk, junit, markdown, page, store, tables, text
 from plapverify.report.disk import StrPath
 from plapverify.report.model import CheckResult, Report
 
-_VIEWS = {"report.html": page.render, "junit.xml": junit.render, "summary.md": markdown.render}
+_VIEWS = {
+    "report.html": page.render,
+    "junit.xml": junit.render,
+    "summary.md": markdown.render,
+    "studies.csv": tables.as_csv,
+    "studies.tex": tables.as_latex,
+}
 _Writers = dict[Path, Callable[[Path], None]]
 
 
@@ -32,7 +38,7 @@ def write_report(report: Report, folder: StrPath, flags: Sequence[str] = ()) -> 
 
 
 def write_views(report: Report, folder: StrPath) -> None:
-    """Write report.html, junit.xml and summary.md."""
+    """Write report.html, junit.xml, summary.md, studies.csv and studies.tex."""
     _replace({}, _views(report, folder))
 
 

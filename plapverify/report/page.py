@@ -14,6 +14,7 @@ from plapverify import wording
 from plapverify.evidence.outcome import Diagnosis, Picture
 from plapverify.report import plots, summary, text
 from plapverify.report.model import CheckResult, Report, full_name
+from plapverify.report.tables import against_exact
 from plapverify.wording import grouped, percent
 
 _MARKS = {"pass": "✓", "fail": "✕", "inconclusive": "?", "xfail": "×", "skipped": "–"}
@@ -60,6 +61,7 @@ def render(report: Report) -> str:
         skipped=grouped(skipped, lambda check: check.message),
         passed=grouped((check for check in checks if check.status == "pass"), _title),
         declared=_declared(report),
+        tables=against_exact(report),
     )
 
 

@@ -6,6 +6,7 @@ from rich.text import Text
 from plapverify.report import summary, text
 from plapverify.report.model import Change, CheckResult, Comparison, Report
 from plapverify.report.screen import Screen
+from plapverify.report.tables import against_exact
 from plapverify.wording import grouped
 
 HEIGHT = 30  # lines; only the advice and the comparison with a baseline can exceed it
@@ -79,6 +80,8 @@ def _verdict(report: Report, screen: Screen) -> list[Text]:
     lines += _BLANK if evidence else []
     for label, fact in evidence.items():
         lines += screen.paragraph(fact, label=f"{label}: ", style="bold", most=HEIGHT)
+    for table in against_exact(report):
+        lines += _BLANK + [screen.command(line) for line in table.lines()]
     return lines
 
 

@@ -1,6 +1,6 @@
 """Random problems, methods and ways of saving, each drawn from a seed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,15 @@ METHODS = {
 }
 SAVED = ("with cells", "bare points", "single precision", "4 digits", "cell centres")
 STEPPERS = ("backward Euler", "midpoint", "semi-implicit")
+# What the solver is told, and what `inspect` is told.
+EQUATIONS = {
+    "Δ_p": ({}, {}),
+    "reaction": ({"reaction": 4.0}, {"reaction": "4*u"}),
+    "Carreau": ({"epsilon": 0.5}, {"diffusivity": "(s^2 + 0.25)^((p-2)/2)"}),
+    "D(u)": ({"power": 1.0}, {"diffusivity": "(1 + u^2)*s^(p-2)"}),
+}
+RIGHT_WALLS = {"flux = 0": (0.0, 0.0), "flux = 0.3": (0.0, 0.3), "flux = 1 - 2*u": (2.0, 1.0)}
+BOXES = ("square", "irregular", "interval")
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,9 @@ class Case:
     stepper: str | None = None
     snapshots: int = 9
     between: tuple[int, int] = (1, 2)  # steps between snapshots, on each mesh
+    end: float = 0.02
+    equation: str = "Δ_p"
+    wall: str | None = None  # another condition on the side x = 1
 
     @classmethod
     def drawn(cls, seed):
@@ -56,6 +68,37 @@ class Case:
         times = pick(STEPPERS), pick((2, 3, 5, 9, 17)), pick(((1, 1), (1, 2), (2, 4)))
         return cls(*common, pick(EVOLVING), None if closed else "cos(3*x)/4", *times)
 
+    @classmethod
+    def wider(cls, seed):
+        """In turn a long series, mixed conditions, another equation, and a plain case."""
+        random, case = np.random.default_rng([seed, 1]), cls.drawn(seed)
+
+        def pick(options):
+            return list(options)[random.integers(len(options))]
+
+        if seed % 4 == 3:
+            return case
+        if "differences" in case.method or case.domain == "cube":
+            case = replace(case, method="linear elements", domain="irregular", nodes=200)
+        if seed % 4 == 2:
+            return replace(case, equation=pick(list(EQUATIONS)[1:]))
+        domain = pick(BOXES[:2] if "bilinear" in case.method else BOXES)
+        case = replace(
+            case, domain=domain, nodes=pick((30, 60) if domain == "interval" else (120, 200))
+        )
+        if seed % 4 == 1:
+            return replace(case, wall=pick(RIGHT_WALLS), g=case.g or "cos(3*x)/4")
+        return replace(
+            case,
+            p=pick((2, 2.5, 3, 4)),
+            f=pick(EVOLVING),
+            g="cos(3*x)/4",
+            stepper=pick(STEPPERS[:2]),
+            snapshots=pick((41, 81, 161)),
+            between=pick(((1, 1), (1, 2))),
+            end=pick((0.1, 0.4)),
+        )
+
     def run(self, level, shift=0.0, **mistake):
         """The arrays that the solver saves on the coarse mesh, 0, or on the fine one, 1."""
         nodes = self.nodes * {"interval": 2, "cube": 6}.get(self.domain, 4) ** level
@@ -64,10 +107,11 @@ class Case:
         else:
             order = 1 + ("quadratic" in self.method)
             scheme = elements(self.domain, nodes, order, quads="bilinear" in self.method)
-        solver, points = Solver(scheme, self.p + shift, **mistake), scheme.points
+        stated = EQUATIONS[self.equation][0] | {"robin": RIGHT_WALLS.get(self.wall)}
+        solver, points = Solver(scheme, self.p + shift, **stated | mistake), scheme.points
         if self.stepper:
             steps = self.snapshots, self.between[level], self.stepper
-            times, u = solver.evolve(self._initial, EVOLVING[self.f], not self.g, 0.02, *steps)
+            times, u = solver.evolve(self._initial, EVOLVING[self.f], not self.g, self.end, *steps)
             return self._saved(points, scheme.cells, u) | {"times": times}
         u = solver.steady(SOURCES[self.f], WALLS[self.g])
         if (self.method, self.domain) == ("first-order differences", "disc"):
@@ -75,7 +119,8 @@ class Case:
         return self._saved(points, scheme.cells, u)
 
     def inspect(self, *runs):
-        return pv.inspect(*runs, p=self.p, f=self.f, g=self.g, no_flux=not self.g)
+        stated = EQUATIONS[self.equation][1] | {"boundary": [f"x+: {self.wall}"] * bool(self.wall)}
+        return pv.inspect(*runs, p=self.p, f=self.f, g=self.g, no_flux=not self.g, **stated)
 
     def _initial(self, *x):
         r = np.sqrt(sum(c**2 for c in x))

@@ -19,6 +19,9 @@ class Scheme:
     mass: object
     boundary: np.ndarray
     cells: np.ndarray | None = None
+    value: object = None  # gives u at the quadrature points
+    right_wall: object = None  # the mass matrix of the side x = 1
+    elements: np.ndarray | None = None  # all nodes of each cell, the corners first
 
 
 def circles(radii, h):
@@ -76,7 +79,12 @@ def elements(domain, nodes, order=1, quads=False):
     gradient = [matrix(lambda b, k=k: b.grad[k]) for k in range(dim)]
     mass = value.T @ sparse.diags_array(weights) @ value
     cells = mesh.t.T if order == 1 and name != "Hex" else None
-    return Scheme(basis.doflocs.T, gradient, weights, mass, basis.get_dofs().flatten(), cells)
+    right, wall = mesh.facets_satisfying(lambda x: np.isclose(x[0], 1), True), None
+    if len(right):
+        product = skfem.BilinearForm(lambda u, v, _: u * v)
+        wall = sparse.csr_array(product.assemble(skfem.FacetBasis(mesh, element, facets=right)))
+    boundary, dofs = basis.get_dofs().flatten(), basis.element_dofs.T
+    return Scheme(basis.doflocs.T, gradient, weights, mass, boundary, cells, value, wall, dofs)
 
 
 def differences(domain, nodes):
@@ -94,7 +102,7 @@ def differences(domain, nodes):
 
 @dataclass(frozen=True)
 class Solver:
-    """Newton's method on the energy. Every field after `p` seeds a mistake."""
+    """Newton's method on the energy. The fields after `p` change the problem."""
 
     scheme: Scheme
     p: float
@@ -102,9 +110,21 @@ class Solver:
     epsilon: float = 1e-7
     orthotropic: bool = False
     iterations: int = 100
+    reaction: float = 0.0  # the λ of a term λ u
+    power: float = 0.0  # of 1 + u², as a factor on the diffusivity
+    robin: tuple | None = None  # α and r in flux = r − α u on the side x = 1
+    free: object = None  # tells the nodes of the boundary at which u is not held
+
+    @property
+    def held(self):
+        x = self.scheme.points[self.scheme.boundary].T
+        free = self.free(*x) if self.free else np.zeros(x.shape[1], dtype=bool)
+        if self.robin:
+            free |= np.isclose(x[0], 1) & ~np.isclose(x[1:] % 1, 0).any(axis=0)
+        return self.scheme.boundary[~free]
 
     def steady(self, f, g):
-        x, fixed = self.scheme.points.T, self.scheme.boundary
+        x, fixed = self.scheme.points.T, self.held
         load, u = self.scheme.mass @ (f(*x) + 0 * x[0]), g(*x) + 0 * x[0]
         u = replace(self, p=2, iterations=1).minimise(u, fixed, 0 * self.scheme.mass, load)
         return self.minimise(u, fixed, 0 * self.scheme.mass, load)
@@ -112,7 +132,7 @@ class Solver:
     def evolve(self, u0, f, closed, end, snapshots, between, stepper="backward Euler"):
         """The times and the states, with the boundary `closed` or held at its initial values."""
         x, mass = self.scheme.points.T, self.scheme.mass
-        fixed, states = [] if closed else self.scheme.boundary, [u0(*x)]
+        fixed, states = [] if closed else self.held, [u0(*x)]
         tau = end / ((snapshots - 1) * between)
         share = 0.5 if stepper == "midpoint" else 1.0
         for step in range((snapshots - 1) * between):
@@ -125,6 +145,10 @@ class Solver:
     def minimise(self, u, fixed, inertia, load, lagged=False):
         free, u = np.setdiff1d(np.arange(len(u)), fixed), u.copy()
         axes, weights, p = self.scheme.gradient, self.factor * self.scheme.weights, self.p
+        inertia = inertia + self.reaction * self.scheme.mass
+        if self.robin:
+            inertia = inertia + self.robin[0] * self.scheme.right_wall
+            load = load + self.robin[1] * self.scheme.right_wall.sum(axis=1)
         groups = [[axis] for axis in axes] if self.orthotropic else [axes]
 
         def squares(group, v):
@@ -136,6 +160,12 @@ class Solver:
 
         for _ in range(self.iterations):
             picard, extra = inertia, 0 * inertia
+            if self.power:
+                weights = (
+                    self.factor
+                    * self.scheme.weights
+                    * (1 + (self.scheme.value @ u) ** 2) ** self.power
+                )
             for group in groups:
                 s = squares(group, u)
                 a = weights * s ** (p / 2 - 1)

@@ -13,7 +13,13 @@ from tests.inspection.solvers import elements, mesh_of
 
 
 def run_on(points, *cells):
-    return runs.run_of("a", solution_in([Frame(points, {"u": points[:, 0]}, cells)], None))
+    return runs.run_of(
+        "a",
+        solution_in(
+            [Frame(points, {"u": np.exp(points[:, 0]) + np.sin(9 * points.sum(axis=1))}, cells)],
+            None,
+        ),
+    )
 
 
 def on_unit_box(points):
@@ -34,7 +40,7 @@ def test_higher_order_cells_are_split_at_every_node(shape, mesh, element):
     run = run_on(basis.doflocs.T, Cells(shape, basis.element_dofs.T))
     assert len(run.mesh.points) == basis.N
     assert run.mesh.volumes.sum() == pytest.approx(1)
-    assert len(run.boundary) == on_unit_box(basis.doflocs.T).sum()
+    assert len(run.boundary.points) == on_unit_box(basis.doflocs.T).sum()
 
 
 def test_hexahedra_that_are_turned_against_each_other_have_no_inner_boundary():
@@ -42,14 +48,14 @@ def test_hexahedra_that_are_turned_against_each_other_have_no_inner_boundary():
     nodes = block.nodes.copy()
     nodes[::3] = nodes[::3][:, [1, 2, 3, 0, 5, 6, 7, 4]]
     run = run_on(points, Cells("hexahedron", nodes))
-    assert (len(run.boundary), run.mesh.volumes.sum()) == (5**3 - 3**3, pytest.approx(1))
+    assert (len(run.boundary.points), run.mesh.volumes.sum()) == (5**3 - 3**3, pytest.approx(1))
 
 
 def test_hanging_nodes_are_no_boundary():
     squares = [(0, 0, 2), (0, 2, 2), (2, 2, 2), (2, 0, 1), (3, 0, 1), (2, 1, 1), (3, 1, 1)]
     points = np.vstack([(x, y) + side * CORNERS[:4, :2] for x, y, side in squares]) / 4
     run = run_on(points, Cells("quad", np.arange(len(points)).reshape(-1, 4)))
-    assert on_unit_box(run.boundary).all()
+    assert on_unit_box(run.boundary.points).all()
 
 
 def test_the_two_sides_of_a_slit_stay_apart():
@@ -58,7 +64,7 @@ def test_the_two_sides_of_a_slit_stay_apart():
     for copy, node in enumerate(slit, len(points)):
         nodes[8:][nodes[8:] == node] = copy
     run = run_on(np.vstack([points, points[slit]]), Cells("quad", nodes))
-    assert [0.25, 0.5] in run.boundary.tolist()
+    assert [0.25, 0.5] in run.boundary.points.tolist()
 
 
 def test_data_on_cells_know_a_hole_of_one_cell():

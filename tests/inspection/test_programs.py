@@ -58,7 +58,7 @@ def test_parallel_pieces_join_into_the_serial_run():
     pieces, serial = (
         run_of(one.name, one.solution) for one in read_inputs([FOLDER / n for n in names], None)
     )
-    assert (pieces.nodes, len(pieces.boundary)) == (13 * 13, 4 * 12)
+    assert (pieces.count, len(pieces.boundary.points)) == (13 * 13, 4 * 12)
     assert pieces.mesh.volumes.sum() == pytest.approx(1)
     np.testing.assert_allclose(np.sort(pieces.states[0]), np.sort(serial.states[4]), atol=1e-7)
 
@@ -78,6 +78,6 @@ def test_the_command_writes_a_report_and_guards_a_baseline(tmp_path, capsys):
     assert run("disc_36.vtu", "disc_72.vtk", flags=baseline) == 0
     assert run("disc_mistake_72.vtk", flags=baseline) == 1
     assert "regression" in capsys.readouterr().out
-    assert run("disc_36.vtu") == 3
+    assert run("disc_cells_36.vtk") == 3
     assert run("absent.vtu") == 2
     assert "absent.vtu: no such file" in capsys.readouterr().err

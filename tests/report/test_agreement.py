@@ -134,7 +134,7 @@ def test_a_failed_write_shows_the_verdict_and_leaves_nothing_of_the_last_run(
         publish(covered(check(status="fail")), tmp_path)
     assert capsys.readouterr().out.startswith("FAIL")
     after = {path.read_bytes() for path in tmp_path.iterdir()}
-    assert len(after) == 3
+    assert len(after) == 5
     assert not before & after
 
 

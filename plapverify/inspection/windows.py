@@ -1,0 +1,41 @@
+"""The windows of time over which the weak form is averaged."""
+
+import numpy as np
+
+from plapverify.arrays import Array
+from plapverify.mesh.simplices import Indices
+
+# A row for each window, with its start and its end as shares of the run's duration. The windows
+# of one span are judged together, so that a time step has to explain all of them at once.
+Span = Array
+
+WHOLE: Span = np.array([[0.0, 1.0]])
+_SHORTEST = 4  # intervals: Simpson's rule, and its error by leaving out every other time
+_MOST_WINDOWS = 8  # in one span, so that a fault in one of them is not lost among the others
+
+
+def spans(times: Array) -> list[Span]:
+    """The whole run, its halves, and windows of 4, 32, … intervals that cover every snapshot."""
+    count = len(times) - 1
+    if count < 2:
+        return [WHOLE]
+    shares = (times - times[0]) / np.ptp(times)
+    # Rough initial values spoil the quadrature at early times only.
+    found = [WHOLE, np.array([[0.5, 1.0]]), np.array([[0.0, 0.5]])][: 3 if count >= 4 else 2]
+    length = _SHORTEST
+    while length < count:
+        stride = length // 2 if count <= _MOST_WINDOWS * length // 2 else length
+        starts = np.r_[0 : count - length : stride, count - length]
+        windows = shares[np.c_[starts, starts + length]]
+        groups = np.array_split(windows, -(-len(windows) // _MOST_WINDOWS))
+        found += groups + [groups[0][1:]] * (len(groups) == 1 and len(windows) > 2)
+        length *= _MOST_WINDOWS
+    return found
+
+
+def snapshots(times: Array, span: Span) -> Indices:
+    """The first and the last snapshot of each window, which has at least two in an evolution."""
+    nearest = np.interp(times[0] + span * np.ptp(times), times, np.arange(len(times)))
+    first, last = np.rint(nearest).astype(np.intp).T
+    first = np.minimum(first, max(len(times) - 2, 0))
+    return np.column_stack([first, np.minimum(np.maximum(last, first + 1), len(times) - 1)])
