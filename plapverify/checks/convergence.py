@@ -45,6 +45,9 @@ def variants(spec: ProblemSpec, declared: Declaration, depth: Depth) -> Mapping[
     needed = dict.fromkeys(names, depth > Depth.FIRST)
     needed |= {name: depth == Depth.EVERY for name in ("inverted", "torsion") if name in names}
     needed |= {n: needed[n] and bool(declared.order) for n in _FOR_THE_ORDER if n in names}
+    # Even with no declared order, one smooth problem shows a wall that lags behind the interior.
+    smooth = [name for name in ("wave", "harmonic", "manufactured") if name in names]
+    needed |= dict.fromkeys(smooth[: depth == Depth.EVERY], True)
     if not spec.is_plain:
         needed |= {f"{GENERIC}-{r}": depth > Depth.FIRST for r in OTHER_REGIMES if differs(spec, r)}
     if spec.steady:

@@ -21,7 +21,7 @@ from plapverify.diagnosis.changes import cheap_grids, shows, solved_grids
 from plapverify.diagnosis.experiment import Failure, remembered
 from plapverify.equation import flux
 from plapverify.equation.boundary import AXES, Condition, Dirichlet, Neumann, Periodic, Side
-from plapverify.equation.fields import Affine, Halted, Shifted
+from plapverify.equation.fields import Affine, Constant, Halted, Shifted, Sum
 from plapverify.equation.generic import USUAL_DRAW, Draw, role_patterns
 from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import DATA, Coordinates, Field, data_of, with_data
@@ -78,6 +78,11 @@ class Solutions:
         posed = {(each.cells, each.T): each for r in grids for each in model.problems(r)}
         self._replayer = copy.copy(solver)  # it answers any problem as it did the posed one
         vars(self._replayer)["solve"] = lambda other: solver.solve(posed[other.cells, other.T])
+        if model.spec.floats and model.flux:
+            # A wrong flux upsets the balance, which a solver restores with a constant source.
+            run = self._judged(model, None, grids[-1:]).balances[-1]
+            constant = Constant(multiple(run.residual, run.integral(1 + 0 * run.rate))[0])
+            self.model = replace(model, source=Sum((model.source or Constant(0.0), constant)))
 
     @cached_property
     def inside(self) -> Residuals:
@@ -147,8 +152,8 @@ class Solutions:
             return self._judged(mistake.posed(wall), wall, self.grids[-2:-1]).study.last.error
 
         likeliest = sorted(mistakes, key=left)[: _TRIED[self.solver.dim]]
-        # A brief run hardly leaves g, so it is said to hold g only if nothing else fits.
-        likeliest.sort(key=lambda mistake: mistake.words.startswith("holds u = g"))
+        # A solution that hardly moves seems to be held, so that is said only if nothing else fits.
+        likeliest.sort(key=lambda mistake: mistake.words.startswith("holds"))
         # A factor on f or k may as well be one on the diffusion, which the rival equations name.
         scaled = [self._scaled(found, name) for name in data if wall or name == "initial"]
         return [each for each in likeliest + scaled if self._explains(each, found)]
@@ -244,7 +249,7 @@ def _mistakes(model: ModelProblem, name: str, wall: Wall | None) -> Iterator[Mis
     if name == "flux":
         for law in (spec.equation.flux, flux.orthotropic(spec.p)):
             yield everywhere(
-                "imposes {} as a slope, without its diffusivity,", partial(as_slope, law)
+                "imposes {} as a slope, without its diffusivity", partial(as_slope, law)
             )
 
 
@@ -387,7 +392,7 @@ def _response(
     """The change of the solution's local means per `NUDGE` of a datum; None if the mesh changes."""
     solver = found.adapter
     assert isinstance(solver, Solver)
-    base = found.errors[:3][-1]  # it hardly depends on the grid, so a coarse one serves
+    base = found.errors[-2]  # it hardly depends on the grid, so a coarser one serves
     changed = with_data(base.problem, **{name: nudged(data_of(base.problem)[name], by)})
     values = solver.solve(changed).values
     if values.shape != base.error.shape:

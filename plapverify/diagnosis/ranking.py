@@ -99,7 +99,10 @@ def _merged(found: Sequence[CheckResult], checks: Sequence[CheckResult]) -> Diag
     )
     general = _factor_by_p(factors) if first.kind is Kind.FACTOR else ""
     if len(votes) > 1 and (name := exponents and exponent_name(exponents)):
-        general = f"Its diffusivity goes like |∇u|^(q−2) with q = {name}"
+        heads = {text.partition("q = ")[0] for text in votes}
+        is_whole = len(heads) == 1 and not any("times" in text for text in votes)
+        head = heads.pop() if is_whole else "Its diffusivity goes like |∇u|^(q−2) with "
+        general = f"{head}q = {name}"
     asked = ("guarantees",) * (first.question == "guarantees") + ("contract", "equation")
     peers = [c for c in checks if c.entry == first.entry and c.question in asked]
     wrong = {c.place for c in peers if c.status in ("fail", "xfail", "inconclusive")}
@@ -110,7 +113,8 @@ def _merged(found: Sequence[CheckResult], checks: Sequence[CheckResult]) -> Diag
     else:
         failing = {p for _, dim, p in wrong if dim in dims}
         spared = {c.p for c in right if c.dim in dims} - failing
-        claim += _scope(first, ps, spared, failing) if spared and not first.gave_up else ""
+        flawed = {c.p for c in checks if c.status == "fail" and c.place[:2] == first.place[:2]}
+        claim += _scope(first, ps, spared, failing, flawed) if spared and not first.gave_up else ""
     if {c.dim for c in right if c.p in ps} - {dim for _, dim, _ in wrong}:
         claim += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"
     message = f"{claim}{stop}{rest}.{_other_signs(first, checks)}"
@@ -121,6 +125,11 @@ def _would_have_seen(check: CheckResult, failed: CheckResult) -> bool:
     """Whether `check` is the one that `failed` elsewhere, and passed sharply enough to see that."""
     same = full_name(check.id, check.entry) == full_name(failed.id, failed.entry)
     size = abs(failed.figures.get("factor", math.inf) - 1)
+    same &= (
+        failed.kind is not Kind.ORDER
+        or check.check != "convergence"
+        or "declared order" in check.figures
+    )
     return same and check.status == "pass" and (check.resolution or 1.0) < size
 
 
@@ -152,8 +161,13 @@ def _factor_by_p(factors: Mapping[float, float]) -> str:
     return f"It behaves as c × Δ_p with a factor c that depends on p: {'; '.join(listed)}"
 
 
-def _scope(first: CheckResult, ps: set[float], spared: set[float], failing: set[float]) -> str:
-    """The cause was found at `ps`. No check of its question failed at the `spared` values."""
+def _scope(
+    first: CheckResult, ps: set[float], spared: set[float], failing: set[float], flawed: set[float]
+) -> str:
+    """The cause was found at `ps`. No check of its question failed at the `spared` values.
+
+    Some did at the `failing` ones, and a check of any question at the `flawed` ones.
+    """
     at_any_p = first.kind in _AT_ANY_P
     if spared == {2} and not at_any_p:
         return "" if first.kind is Kind.NONLINEAR else " (p = 2 hides it)"
@@ -163,6 +177,6 @@ def _scope(first: CheckResult, ps: set[float], spared: set[float], failing: set[
         and all(map(float.is_integer, spared))
     ):
         return ", for non-integer p only"
-    if max(spared) < min(failing) == min(ps) and not at_any_p:
+    if max(spared) < min(failing | flawed) == min(ps) and not at_any_p:
         return f" (from p = {min(ps):g} on; it is right up to p = {max(spared):g})"
     return " (seen for p = " + ", ".join(f"{p:g}" for p in sorted(ps)) + ")"

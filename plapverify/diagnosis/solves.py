@@ -19,7 +19,7 @@ from plapverify.equation.boundary import AXES, Side, sides_of
 from plapverify.equation.catalogue import forced, without_solution
 from plapverify.equation.fields import Constant
 from plapverify.equation.model_problem import rescaled
-from plapverify.equation.problem import Problem
+from plapverify.equation.problem import Problem, with_data
 from plapverify.evidence import sentences
 from plapverify.evidence.fits import Runs, multiple
 from plapverify.evidence.rivals import Rival, best_of, identify
@@ -27,7 +27,7 @@ from plapverify.evidence.weak import WeakTerms
 from plapverify.mesh.walls import NEAR_WALL
 from plapverify.studies.convergence import Convergence
 from plapverify.studies.ladder import Ladder
-from plapverify.studies.residuals import Residuals, throughout
+from plapverify.studies.residuals import Residuals, balance, throughout
 from plapverify.studies.strength import REFINEMENT, at_once
 
 _STOPS_EARLY = "as when an iteration stops before it has converged"
@@ -38,6 +38,10 @@ def other_equation(solver: Solver, failure: Failure) -> Cause | None:
     for each in generic_solutions(solver, failure):
         if not (named := identify(each.inside.balances)):
             continue
+        found = failure.evidence
+        unforced = isinstance(found, Convergence) and not found.model.source
+        if named.kind is Kind.SOURCE and unforced and not shows(each.inside.study):
+            continue  # neither problem fails by its source
         k = each.model.coefficient
         if named.kind is not Kind.FACTOR or not named.factor:
             return named
@@ -83,6 +87,12 @@ def _first_instants(solver: Solver) -> list[WeakTerms]:
     sooner = at_once(solver, grids[1], pace=0.5) if runs and not solver.is_steady else None
     if sooner and abs(sup(sooner.storage) - (rate := sup(runs[1].storage))) > at.SAME_SHAPE * rate:
         return []  # the change is not proportional to the time
+    model = forced(solver.spec) if runs and solver.is_steady and not solver.walls.closed else None
+    if model and solver.p == 2:
+        # That source is an eigenfunction, on which an unconverged iteration looks like a factor.
+        problem = with_data(model.problem(grids[-1]), source=Constant(1 / solver.spec.side))
+        if _factor(balance(solver, [problem])[0])[1] > at.SAME_SHAPE + _factor(runs[-1])[1]:
+            return []
     return runs
 
 

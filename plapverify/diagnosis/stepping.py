@@ -147,9 +147,8 @@ def overrun(solver: Evolver, failure: Failure) -> Cause | None:
     if failure.check != "rescaling" or failure.kind or not (problem := failure.problem):
         return None
     whole, half = (solver.solve(replace(problem, T=share * problem.T)) for share in (1, 0.5))
-    if np.array_equal(whole.values, problem.u0(*whole.points.T)) or not np.array_equal(
-        whole.values, half.values
-    ):
+    moved = whole.values.any() and (whole.values != problem.u0(*whole.points.T)).any()
+    if not (moved and np.array_equal(whole.values, half.values)):
         return None
     message = "A short T and half of it give the same result, as when a step is not cut to end at T"
     return Cause(Kind.FINAL_TIME, message)

@@ -55,7 +55,8 @@ EXPERIMENTS = (
     _cured(
         changes.unit_sides,
         Kind.SPACING,
-        "on a box with sides of length 1, so h is taken from such a box",
+        "on a box with sides of length 1, so h is taken from such a box, or a fixed pseudo-time or "
+        "tolerance suits no other",
         relies_on=_SCALABLE,
     ),
     _cured(
@@ -127,11 +128,20 @@ EXPERIMENTS = (
 )
 
 
+def _is_refuted(cause: Cause, subject: Adapter, failure: Failure) -> bool:
+    """A source enters linearly, so a mistake in it shows at p = 2 too."""
+    if not (cause.kind is Kind.SOURCE and isinstance(subject, Solver)):
+        return False
+    tested = failure.symptom is Symptom.ERROR and subject.equation.has(Property.P_LAPLACIAN)
+    return tested and changes.cures(subject, failure, changes.linear)
+
+
 def explain(adapter: Adapter, failure: Failure) -> Cause | None:
     """The first cause that an experiment supports. One that the subject breaks shows nothing."""
     for experiment in (each for each in EXPERIMENTS if each.applies(adapter, failure)):
         try:
-            if cause := experiment.run(adapter.for_diagnosis, failure):
+            cause = experiment.run(subject := adapter.for_diagnosis, failure)
+            if cause and not _is_refuted(cause, subject, failure):
                 return cause
         except NotApplicable:
             continue

@@ -30,6 +30,7 @@ _EPSILON_MARGIN = 1.4
 # A guarantee that is missed by more than an iteration leaves is dropped, not tolerated.
 _MOST_FOR_GUARANTEES = 1e-5
 _NEEDS = {check.name: check.claims for check in CHECKS}
+_OF_ORDER = ("monotonicity", "comparison", "stability", "cfl-law")  # which no ε makes fail
 _ROUNDS = 4  # one for each field, and one for what a new tolerance uncovers
 
 
@@ -37,7 +38,7 @@ def amendment(report: Report, attempt: Attempt) -> Overrides:
     """The fields to change so that the subject passes; none if there is no such change."""
     changes: Overrides = {}
     # A tolerance would hide a small loss of monotonicity, but would not mend it.
-    if any(_NEEDS[c.check] == ("monotone",) and _is_claim_alone(c) for c in _unsettled(report)):
+    if any(c.check in _OF_ORDER and _is_claim_alone(c) for c in _unsettled(report)):
         changes = {"claims": tuple(c for c in report.declaration.claims if c != "monotone")}
         report = _without(report, changes["claims"])
     for _ in range(_ROUNDS):

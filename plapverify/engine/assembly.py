@@ -19,8 +19,11 @@ from plapverify.report.model import (
     coverage_of,
     versions_in_use,
 )
+from plapverify.report.summary import orders_on_smooth_data
 from plapverify.subject.declaration import Declaration
 from plapverify.wording import listed
+
+_FIRST_ORDER = 1.3  # schemes of second order show 1.5 or more on the grids in use
 
 
 def assemble(
@@ -34,6 +37,7 @@ def assemble(
     expected = options.expected_failures
     checks = tuple(excused(result, expected) for result in advised(results))
     unjudged = _unjudged_order(declaration, checks)
+    unjudged += _first_order(declaration, checks)
     unjudged += [] if options.select else _unjudged_claims(declaration, checks)
     unjudged += [] if options.ps else _unjudged_ps(declaration, checks)
     # A selection leaves checks out on purpose, and with them the data that only they would see.
@@ -70,6 +74,15 @@ def _unjudged_claims(declaration: Declaration, checks: Sequence[CheckResult]) ->
     if not claims or any(check.status == "fail" for check in checks):
         return []
     return [f"Claimed, but not judged, since no check applies here: {listed(claims)}."]
+
+
+def _first_order(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:
+    """Many a slip costs only the order, and passes unless one is declared."""
+    orders = orders_on_smooth_data(checks)
+    if declaration.order or not orders or max(orders) > _FIRST_ORDER:
+        return []
+    seen = f"On smooth data it converges with order {max(orders):.1f} only"
+    return [f"{seen}. If it is meant to do better, declare its `order`, and read the cause."]
 
 
 def _unjudged_order(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:

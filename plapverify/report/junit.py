@@ -27,10 +27,10 @@ def render(report: Report) -> str:
         SubElement(properties, "property", name=text.plain(key), value=text.plain(value))
     suite.extend(_of_check(check, name) for check in report.checks)
     suite.extend(_of_run(report, name))
-    # Many readers show only the text of failures, so the first one begins with the advice.
+    # Many readers show only the text of failures, so the first one ends with the advice.
     first = next((outcome for outcome in suite.iter() if outcome.tag in ("failure", "error")), None)
     if first is not None:
-        first.text = _paragraphs(*report.advice, first.text)
+        first.text = _paragraphs(first.text, *report.advice)
     answers = (f"{question} {words}" for question, _, words in summary.answers(report))
     evidence = (f"{label}: {fact}" for label, fact in summary.evidence(report).items())
     SubElement(suite, "system-out").text = _paragraphs(*report.advice, *answers, *evidence)

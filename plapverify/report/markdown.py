@@ -16,7 +16,7 @@ def render(report: Report) -> str:
     rows = [f"| {question} | {_MARKS[answer]} {words} |" for question, answer, words in answers]
     blocks = [
         f"## {_MARKS[report.verdict]} plapverify on {name}: {report.verdict}",
-        *_in_full(*report.advice),
+        *_in_full(*report.advice) * report.inspected,
         "\n".join(["| Question | Answer |", "|---|---|", *rows]),
         *_in_full(*summary.caveats(report)),
         *(f"**{label}:** {_inline(fact)}" for label, fact in summary.evidence(report).items()),
@@ -28,6 +28,7 @@ def render(report: Report) -> str:
         blocks += _baseline(report.comparison)
     for group in text.findings(report, "fail", "inconclusive", "xfail"):
         blocks += _finding(group)
+    blocks += [] if report.inspected else _in_full(*report.advice)
     blocks += _remarks("Warning", list(text.warnings(report)))
     blocks += _remarks("Note", list(report.notes))
     return "\n\n".join(block for block in blocks if block) + "\n"

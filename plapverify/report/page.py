@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
 from plapverify import wording
-from plapverify.evidence.outcome import Diagnosis, Picture
+from plapverify.evidence.outcome import Picture
 from plapverify.report import plots, summary, text
 from plapverify.report.model import CheckResult, Report, full_name
 from plapverify.report.tables import against_exact
@@ -55,7 +55,6 @@ def render(report: Report) -> str:
         grids=list(_grids(checks)),
         findings=findings,
         diagnoses=list({diagnosis.message: diagnosis for diagnosis in report.diagnoses}.values()),
-        causes=_new_causes(report, findings),
         refined=grouped((check for check in checks if check.series), _title),
         bounded=grouped(bounded, _title),
         skipped=grouped(skipped, lambda check: check.message),
@@ -88,16 +87,6 @@ def _grids(checks: list[CheckResult]) -> Iterator[_Grid]:
                 for question, asked in by_question.items()
             }
             yield _Grid(entry, dim, ps, rows)
-
-
-def _new_causes(report: Report, findings: list[list[CheckResult]]) -> dict[str, Diagnosis]:
-    """By id, the first finding with each kind of cause that the diagnoses do not name."""
-    causes, named = {}, {diagnosis.kind for diagnosis in report.diagnoses}
-    for check in (check for group in findings for check in group):
-        if check.cause and check.cause.kind not in named:
-            causes[check.id] = check.cause
-            named.add(check.cause.kind)
-    return causes
 
 
 def _declared(report: Report) -> dict[str, str]:

@@ -7,7 +7,7 @@ from statistics import median
 from plapverify.evidence.outcome import COARSEST_RESOLUTION
 from plapverify.legacy.reports import UNPROVEN
 from plapverify.report import text
-from plapverify.report.model import CheckResult, Comparison, Coverage, Fit, Report
+from plapverify.report.model import CheckResult, Comparison, Coverage, Fit, Report, full_name
 from plapverify.wording import counted, grouped, listed, percent
 
 _QUESTIONS = {
@@ -23,6 +23,7 @@ _DATA = {
     "boundary": "the boundary data",
 }
 _STATED = "The stated equation"
+_ITERATION_NOISE = 1e-5  # no order is read from a residual under this
 _NORMS = ("max error", "L¹ error")
 
 
@@ -178,8 +179,24 @@ def _orders(report: Report) -> str:
                 orders.setdefault(series.label, []).append(series.order)
             elif check.check == "consistency" and marched:
                 orders.setdefault("truncation error", []).append(series.order)
+    if smooth := orders_on_smooth_data(report.checks):
+        orders = {"weak residual of smooth data": smooth} | orders
     medians = ", ".join(f"{median(found):z.2f} for the {label}" for label, found in orders.items())
     return medians + " (medians)" * any(len(found) > 1 for found in orders.values())
+
+
+def orders_on_smooth_data(checks: Sequence[CheckResult]) -> list[float]:
+    """Of a solver on the generic problem. Most exact solutions are too rough to show its order."""
+    names = {"steady": "convergence.generic", "evolve": "consistency"}
+    studies = (
+        c for c in checks if c.status == "pass" and full_name(c.id, c.entry) == names.get(c.entry)
+    )
+    return [
+        math.log(s.error[-2] / s.error[-1]) / math.log(s.h[-2] / s.h[-1])
+        for check in studies
+        for s in check.series
+        if len(s.h) > 1 and min(s.error[-2:]) > _ITERATION_NOISE
+    ]
 
 
 def _fit(fit: Fit) -> str:

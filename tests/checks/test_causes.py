@@ -109,6 +109,14 @@ def test_a_pass_names_what_it_left_unjudged():
     assert "has a reaction (mass)" in skipped
 
 
+def test_a_pass_of_first_order_says_so():
+    lagging = misread(LINE.steady, f=lambda q: lambda x: q.f(x - q.h))
+    for steady, is_first in ((lagging, True), (LINE.steady, False)):
+        report = pv.verify(replace(LINE, steady=steady, order=None, claims=()), ps=[3])
+        assert report.verdict == "pass"
+        assert any("with order 1.0 only" in note for note in report.notes) == is_first
+
+
 def test_a_wide_stencil_is_failed_on_a_few_nodes():
     terms = []
 
@@ -126,12 +134,13 @@ def test_a_wide_stencil_is_failed_on_a_few_nodes():
     assert max(terms) < 400**2 / 3  # the widest stencil, on fewer nodes than it reaches
 
 
-def test_a_failure_asks_for_less_work_than_a_pass():
+def test_the_work_of_a_failure_is_counted_against_its_twin():
     work = {}
     for name in ("batch-3-source-sign-sound", "batch-3-source-sign-faulty"):
         with cost.counting() as calls:
             pv.verify(SOUND.get(name) or FAULTY[name].subject)
         work[name] = sum(calls)
     sound, faulty = work.values()
-    assert 0 < faulty < sound
+    assert faulty > 0
+    assert not list(cost.too_costly(work))
     assert list(cost.too_costly(work | {name: 2 * sound + 6}))

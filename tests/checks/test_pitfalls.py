@@ -1,6 +1,7 @@
 """Whole solvers: what is said of each kind of mistake, and of sound code that looks like one."""
 
 import math
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -45,9 +46,13 @@ def test_a_step_a_tenth_too_long_breaks_a_guarantee(stem, p):
         ("dirty-lifting", None, "however short T is"),
         ("unit-interval-only", None, "`problem.bounds`"),
         ("ends-are-neighbours", "mass", "periodic seam"),
-        ("flux-as-slope-1d", "convergence.plane", "imposed as a slope"),
-        ("flux-sign-on-one-wall-2d", "convergence", "wrong sign on the wall x = -2.25"),
-        ("flux-ignored-1d", "convergence", "flux is ignored"),
+        ("flux-as-slope-1d", "convergence.plane", "flux as a slope"),
+        (
+            "flux-sign-on-one-wall-2d",
+            "convergence",
+            "x- it takes the prescribed flux with the wrong",
+        ),
+        ("flux-ignored-1d", "convergence", "ignores the prescribed flux"),
         ("k-outside-1d", "convergence.variable-k", "k outside the divergence"),
         ("k-under-the-power-2d", "convergence", "k under the power"),
         ("k-twice-1d", "convergence.constant-k", "k^2"),
@@ -109,7 +114,7 @@ def test_a_flux_that_is_read_at_the_first_step_only_is_named():
 
     subject = pv.Subject(evolve=FirstFlux.evolve, dims=(1,), boundary="flux", source="transient")
     report = pv.verify(subject, ps=[3], select=["convergence"])
-    assert "not updated as time goes on" in report.diagnoses[0].message
+    assert re.search("does not update|are read at a wrong time", report.diagnoses[0].message)
 
 
 @pytest.mark.parametrize(("drift", "status"), [(0.0, "pass"), (0.1, "fail")])
@@ -258,7 +263,7 @@ def test_a_slice_that_reads_the_far_edge_is_named():
         return (flux[1:] - flux[-1:] + np.diff(u, 2, axis=1)[1:-1]) / h**2
 
     report = pv.verify(pv.Subject(operator=operator, dims=(2,), p_range=(2, 2)))
-    assert "Along axis 0, far nodes" in report.diagnoses[0].message
+    assert "Along axis 0 the flux is differenced against a far edge" in report.diagnoses[0].message
 
 
 def test_a_wide_stencil_may_leave_its_edge_zero():

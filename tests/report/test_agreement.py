@@ -102,13 +102,13 @@ def test_no_view_passes_if_the_baseline_does_not(
         assert (tmp_path / "again" / name).read_bytes() == (tmp_path / name).read_bytes()
 
 
-def test_advice_comes_first_and_a_line_to_copy_stays_whole(published):
+def test_an_offer_comes_last_and_a_line_to_copy_stays_whole(published):
     command = "plapverify check my.py:op  --claims " + ",".join(["<a>*b*"] * 500)
     advice = "The equation is right. " * 200 + "Only a claim fails.", f"Run:\n{command}"
     _, views = published(covered(check(), check("mass", "fail"), advice=advice))
     in_all(views, advice[0])
     for view in views:
-        assert view.index(command) < view.index("what mass saw")
+        assert view.index(command) > view.index("what mass saw")
 
 
 def test_result_files_have_a_fit_and_no_claims_or_seed(published):

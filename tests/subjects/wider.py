@@ -183,7 +183,7 @@ def _subjects(dim):
         "mixed-sign-on-one-wall": (steady(NormalPointsUpOnLowWall, **mixed), "flux"),
         "mixed-sign-on-high-wall": (evolve(NormalPointsDownOnHighWall, **mixed), "flux"),
         "mixed-flux-ignored": (evolve(FluxIgnored, **mixed), "flux"),
-        "mixed-sides-assumed": (steady(LowWallAlwaysHeld, **mixed), "flux"),
+        "mixed-sides-assumed": (steady(LowWallAlwaysHeld, **mixed), "boundary"),
         "k-outside": (evolve(KOutside, **k), "coefficient"),
         "k-under-the-power": (steady(KUnderThePower, **k), "coefficient"),
         "k-twice": (evolve(KTwice, **constant), "coefficient"),
