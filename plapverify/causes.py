@@ -163,6 +163,11 @@ class Kind(str, Enum):
     JACOBIAN = _Traits(
         "jacobian", "The flux's derivative is |∇u|^(p−2) (I + (p − 2) e ⊗ e), with e = ∇u/|∇u|."
     )
+    GRADIENT = _Traits(
+        "gradient",
+        "Derive the operator from the energy's own sum: with the same differences, the same ε and "
+        "the same weights. It is minus the gradient, divided by the volume h^d of a cell.",
+    )
     FROZEN = _Traits(
         "frozen", "Rebuild the matrix or the diffusivity whenever u changes.", rank=Rank.FITTED
     )

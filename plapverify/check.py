@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from inspect import cleandoc
+from types import UnionType
 from typing import Any, Generic, TypeVar
 
 from hypothesis.strategies import SearchStrategy
@@ -81,7 +82,7 @@ class Method(Generic[AnyAdapter]):
     `judge` must depend on the case alone, which is what makes a saved case replayable.
     """
 
-    needs: type  # the adapter, or the class that it derives from
+    needs: type | UnionType  # the adapter, or the class that it derives from
     judge: Callable[[AnyAdapter, Case], Outcome]
     cases: Callable[[AnyAdapter, Request], Iterable[Case]]
     data: Callable[[Case], str]  # completes the sentence "The data are …" of a failure

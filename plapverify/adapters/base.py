@@ -1,12 +1,11 @@
 """What every adapter offers."""
 
-from abc import ABC, abstractmethod
 from functools import lru_cache
 from typing import ClassVar, Self
 
 from plapverify.arrays import Array
-from plapverify.equation.equation import Equation
-from plapverify.equation.model_problem import SMALL_BOX, ModelProblem, ProblemSpec
+from plapverify.equation.equation import Equation, Property
+from plapverify.equation.model_problem import SMALL_BOX, ModelProblem, ProblemSpec, usual_grid
 from plapverify.evidence.refinement import Level, lattice_scatter
 from plapverify.subject.calls import Host, Solved
 from plapverify.subject.declaration import Declaration
@@ -20,7 +19,7 @@ def equation_of(declaration: Declaration, p: float) -> Equation:
     return Equation(p, *terms, box=declaration.bounds or Equation.box)
 
 
-class Adapter(ABC):
+class Adapter:
     """One entry point of a subject, in one dimension, at one p. It keeps what it has measured."""
 
     entry: ClassVar[str]
@@ -35,14 +34,15 @@ class Adapter(ABC):
         )
 
     @classmethod
-    @abstractmethod
     def declared_spec(cls, declaration: Declaration, dim: int, p: float) -> ProblemSpec:
         """What problems have to suit, as far as the declaration tells."""
+        equation, walls = equation_of(declaration, p), declaration.walls.within(dim)
+        return ProblemSpec(equation=equation, grid=usual_grid(dim), boundary=walls)
 
     @classmethod
-    @abstractmethod
     def declared_data(cls, declaration: Declaration, dim: int, p: float) -> list[str]:
         """The names of the data for each of which a pass states a resolution."""
+        return ["reaction"] * (not equation_of(declaration, p).has(Property.CONSERVATIVE))
 
     @property
     def spec(self) -> ProblemSpec:
@@ -54,13 +54,13 @@ class Adapter(ABC):
         return self
 
     @property
-    @abstractmethod
     def widens(self) -> bool:
         """Whether the stencil takes in more nodes as h shrinks."""
+        return False
 
-    @abstractmethod
     def width(self, h: float) -> float:
         """How far the stencil reaches, in nodes."""
+        return 1.0
 
     def level(self, h: float, signed: Array, floor: float, peak: float = 0.0) -> Level:
         """Errors on one grid, with the scatter that this subject's stencil may add to them."""
@@ -69,6 +69,6 @@ class Adapter(ABC):
         width = max(self.width(h), 1)
         return Level(h, signed, floor, peak, width, lattice_scatter(self.p, self.dim, width))
 
-    @abstractmethod
     def solution(self, model: ModelProblem, refinement: float) -> Solved | None:
-        """The subject's solution of a problem; None if the grid is beyond format or budget."""
+        """The subject's solution of a problem; None if it can give none on this grid."""
+        return None

@@ -72,10 +72,8 @@ class Stepper(Adapter):
 
     @classmethod
     def declared_data(cls, declaration: Declaration, dim: int, p: float) -> list[str]:
-        reacts = not equation_of(declaration, p).has(Property.CONSERVATIVE)
-        return ["source"] * (cls.has_own_step and declaration.source != "none") + [
-            "reaction"
-        ] * reacts
+        source = ["source"] * (cls.has_own_step and declaration.source != "none")
+        return source + super().declared_data(declaration, dim, p)
 
     def solution(self, model: ModelProblem, refinement: float) -> Solved | None:
         return self._marcher.solution(model, refinement)

@@ -9,6 +9,9 @@ A spectral operator gets periodic functions instead, and is compared in the weak
 
 An `evolve` solves the generic problem, in which no declared datum has a symmetry, for a time that
 shrinks with h. The weak residual of its results must vanish, on whatever mesh they come.
+
+A `pointwise` residual gets cubic polynomials, and must be right to round-off, also at critical
+points. An `energy` gets smooth hills on ever finer grids, and must tend to their integrals.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +20,9 @@ from itertools import islice
 
 import numpy as np
 
+from plapverify.adapters.energy import Energy
 from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.pointwise import Pointwise
 from plapverify.adapters.stepper import NARROW, Stepper
 from plapverify.arrays import sup
 from plapverify.causes import Cause, Kind
@@ -36,7 +41,7 @@ from plapverify.evidence import orders
 from plapverify.evidence.outcome import Case, Outcome, Series, picture
 from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import GOALS, ROUGH_FLOOR, SHALLOW_ERROR
-from plapverify.studies import generic_runs, outcomes, residuals
+from plapverify.studies import energies, generic_runs, outcomes, polynomials, residuals
 from plapverify.studies.truncation import Truncation, curvature, on_patches, on_tori
 from plapverify.wording import place
 
@@ -279,6 +284,21 @@ CHECK = Check(
             exported=lambda spec, request: islice(generic_runs.cases(spec, request), 1),
             posed=lambda spec, case, r: _short_run(spec, case).problems(r),
             costly=True,
+            revision=3,
+        ),
+        Method(
+            needs=Pointwise,
+            judge=polynomials.judge,
+            cases=polynomials.cases,
+            data=polynomials.data_of,
+            ps=all_ps,
+            revision=3,
+        ),
+        Method(
+            needs=Energy,
+            judge=energies.judge,
+            cases=energies.cases,
+            data=energies.data_of,
             revision=3,
         ),
     ),

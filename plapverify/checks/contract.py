@@ -13,7 +13,9 @@ from itertools import combinations
 import numpy as np
 
 from plapverify.adapters.base import Adapter
+from plapverify.adapters.energy import Energy
 from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.pointwise import Pointwise
 from plapverify.adapters.solver import GRID_STEP, Solver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.adapters.stepper import Stepper
@@ -27,6 +29,7 @@ from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
 from plapverify.errors import NotApplicable, SubjectFault
 from plapverify.evidence.outcome import Case, Outcome
+from plapverify.studies import polynomials
 
 _LEAST_NOISE = 1e-7  # of a rate, which a threaded sum or an iteration may leave
 _WHOLE_RISE = 3  # the largest step between neighbours in an array of integers
@@ -147,6 +150,26 @@ def _judge_solve(solver: Solver, problem: Problem, case: Case) -> Outcome:
     return _repeats(first.values, again, solver.noise)
 
 
+def _judge_residual(pointwise: Pointwise, case: Case) -> Outcome:
+    """Critical points are left to `consistency`, so that a NaN there hides no other fault."""
+    first, other, *_ = (
+        polynomials.Sample.of(pointwise, each) for each in polynomials.regular_cases(pointwise)
+    )
+    if not np.isfinite(values := pointwise.rates(first.u, first.points)).all():
+        return _failure(Kind.NON_FINITE, "It returns NaN or inf where the gradient is not zero")
+    pointwise.rates(other.u, other.points[:5])
+    allowed = max(_LEAST_NOISE, polynomials.noise(pointwise))
+    return _repeats(values, lambda: pointwise.rates(first.u, first.points), allowed)
+
+
+def _judge_energy(energy: Energy, case: Case) -> Outcome:
+    (u, h), (other, _) = energy.tent(0), energy.tent(1)
+    first = energy.values([u, np.full_like(u, u.flat[0])], h)[:1]
+    energy.values([other], 1.3 * h)
+    allowed = max(_LEAST_NOISE, 1e3 * energy.eps, 10 * energy.declaration.tolerance)
+    return _repeats(first, lambda: energy.values([u], h), allowed)
+
+
 def _repeats(first: Array, again: Callable[[], Array], noise: float) -> Outcome:
     size, answers = sup(first) or 1.0, [first, again()]
     if (gap := sup(answers[1] - first) / size) <= noise:
@@ -188,6 +211,20 @@ CHECK = Check(
             cases=lambda solver, request: (c for c in _cases(solver, request) if c["u"].any()),
             data=_data,
             revision=2,
+        ),
+        Method(
+            needs=Pointwise,
+            judge=_judge_residual,
+            cases=lambda *_: [{"data": "ordinary"}],
+            data=_data,
+            revision=3,
+        ),
+        Method(
+            needs=Energy,
+            judge=_judge_energy,
+            cases=lambda *_: [{"data": "ordinary, and flat"}],
+            data=_data,
+            revision=3,
         ),
     ),
 )

@@ -17,6 +17,7 @@ from functools import partial
 
 from plapverify.adapters.base import Adapter
 from plapverify.adapters.solver import Solver
+from plapverify.adapters.stepper import Stepper
 from plapverify.check import Check, Depth, Method, Request
 from plapverify.equation.catalogue import known_solution, problem_names, without_solution
 from plapverify.equation.model_problem import ModelProblem, ProblemSpec
@@ -110,7 +111,7 @@ CHECK = Check(
     compares=True,
     methods=(
         Method(
-            needs=Adapter,
+            needs=Stepper | Solver,
             judge=judge,
             cases=lambda adapter, request: cases(adapter.spec, request),
             data=_data,

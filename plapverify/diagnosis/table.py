@@ -5,12 +5,22 @@ away says less, and the last row says only what was seen.
 """
 
 from plapverify.adapters.base import Adapter
+from plapverify.adapters.energy import Energy
 from plapverify.adapters.evolve import Evolver
+from plapverify.adapters.pointwise import Pointwise
 from plapverify.adapters.solver import Solver
 from plapverify.adapters.steady import SteadySolver
 from plapverify.adapters.stepper import Stepper
 from plapverify.causes import Cause, Kind
-from plapverify.diagnosis import changes, misreadings, operators, solves, stated_terms, stepping
+from plapverify.diagnosis import (
+    changes,
+    closed_forms,
+    misreadings,
+    operators,
+    solves,
+    stated_terms,
+    stepping,
+)
 from plapverify.diagnosis.changes import Cure
 from plapverify.diagnosis.experiment import Experiment, Failure, Symptom
 from plapverify.equation.equation import Property
@@ -33,6 +43,8 @@ def _cured(
 
 
 EXPERIMENTS = (
+    Experiment(Pointwise, closed_forms.of_residual),
+    Experiment(Energy, closed_forms.of_energy),
     Experiment(Stepper, operators.standing_peak),
     Experiment(Stepper, operators.formula, relies_on=_P_LAPLACIAN),
     Experiment(Stepper, operators.special_data, relies_on=_P_LAPLACIAN),

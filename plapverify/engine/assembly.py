@@ -70,7 +70,9 @@ def _unjudged_claims(declaration: Declaration, checks: Sequence[CheckResult]) ->
     """A pass would otherwise seem to confirm them. A failure leaves checks out anyway."""
     needs = {check.name: check.claims for check in CHECKS}
     judged = {claim for c in checks if c.status != "skipped" for claim in needs[c.check]}
-    claims = [f'"{claim}"' for claim in declaration.claims if claim not in judged]
+    apply = [c for c in CHECKS if any(map(c.method_for, declaration.entries))]
+    unjudged = {claim for check in apply for claim in check.claims} - judged
+    claims = [f'"{claim}"' for claim in declaration.claims if claim in unjudged]
     if not claims or any(check.status == "fail" for check in checks):
         return []
     return [f"Claimed, but not judged, since no check applies here: {listed(claims)}."]

@@ -132,6 +132,11 @@ class Equation:
     def admits(self, values: Array) -> bool:
         return bool(self.u_range[0] <= values.min() and values.max() <= self.u_range[1])
 
+    def room(self, value: float, sign: int = 0) -> float:
+        """How far data may move from `value`, upwards, downwards or both ways, as usual data do."""
+        ends = self.u_range if not sign else self.u_range[sign > 0 :][:1]
+        return min(max(map(abs, self.window)), *(abs(end - value) for end in ends))
+
     @property
     def singular(self) -> bool:
         """Whether D grows without bound as the slope vanishes, so that no explicit step is safe."""

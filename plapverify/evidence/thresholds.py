@@ -40,6 +40,11 @@ SETTLED_WIDTH = 8
 
 # An operator's truncation error is extrapolated over many octaves, until round-off shows.
 OPERATOR_FLOOR = 1e-6
+# A residual by automatic differentiation is exact, but for round-off and a tiny guard against 0/0.
+# This is for each of the p factors of its power, and lets an ε² of 1e-12 pass.
+POINTWISE_FLOOR = 1e-12
+# An energy's integrand is not smooth at critical points, so its error has no clean expansion.
+ENERGY_FLOOR = 1e-4
 # A step may hide an iteration, which stops at some point.
 STEP_FLOOR = 3e-5
 # For test functions on which sound errors fall slowly, and for slopes far from 1.

@@ -13,6 +13,7 @@ import numpy as np
 
 from plapverify.arrays import Array, mesh
 from plapverify.causes import Kind
+from plapverify.equation.cubic import Cubic
 from plapverify.equation.problem import Problem
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.declaration import Declaration, Subject
@@ -64,7 +65,7 @@ class Calls:
         Nodes that the subject trimmed are NaN.
         """
         # Python floats, since a NumPy scalar would turn a subject's float32 into float64.
-        arguments = (float(h), float(p), float(tau))[: 2 if entry == "operator" else 3]
+        arguments = (float(h), float(p), float(tau))[: 3 if entry == "step" else 2]
         given = u.copy()
         source = {}
         if entry == "step" and self._subject.source != "none":
@@ -77,8 +78,7 @@ class Calls:
         returned = self._invoke(call, getattr(self._subject, entry), given, *arguments, **source)
         self._inspect(entry, call, returned, misfit_of_array(returned, u.shape))
         values, eps = _numbers(returned, call)
-        if given.tobytes() != u.tobytes():
-            raise SubjectFault(Kind.MUTATION, f"{call()} changed its input u; work on a copy")
+        _require_unchanged("u", given, u, call)
         if source and (source["f"] != (0 if f is None else f)).any():
             raise SubjectFault(Kind.MUTATION, f"{call()} changed its input f; work on a copy")
         return _untrimmed(values, u.shape, call), eps
@@ -110,6 +110,39 @@ class Calls:
             raise SubjectFault(Kind.NON_FINITE, f"{call()} returned {seen}")
         on_grid = points.shape == nodes.shape and np.allclose(points, nodes, 0, 1e-9 * problem.h)
         return Solved(points, values, on_grid, eps)
+
+    def at_points(self, u: Cubic, x: Array, p: float) -> tuple[Array, float]:
+        """The result of `pointwise`, with one value for each point, and its machine epsilon."""
+        given = x.copy()
+
+        def call() -> str:
+            return f"pointwise(u, x of shape {x.shape}, p={p:g})"
+
+        def function(points: Any) -> Any:  # a plain one, which a compiler can hash and trace
+            return u.at(points)
+
+        returned = self._invoke(call, self._subject.pointwise, function, given, float(p))
+        values, eps = _values(returned, [(len(x),), (len(x), 1)], "one value for each point", call)
+        _require_unchanged("x", given, x, call)
+        return values.ravel(), _arithmetic(values, eps)
+
+    def energies(self, arrays: Sequence[Array], h: float, p: float) -> tuple[Array, float]:
+        """The result of `energy` for each array, and its machine epsilon."""
+
+        def call() -> str:
+            return f"energy(u of shape {arrays[0].shape}, h={h:g}, p={p:g})"
+
+        found = []
+        for u in arrays:
+            returned = self._invoke(
+                call, self._subject.energy, given := u.copy(), float(h), float(p)
+            )
+            value, eps = _values(returned, [(), (1,) * u.ndim, (1,)], "one number", call)
+            _require_unchanged("u", given, u, call)
+            if not np.isfinite(value):
+                raise SubjectFault(Kind.NON_FINITE, f"{call()} returned {value.item()}")
+            found.append(value.item())
+        return np.array(found), _arithmetic(np.array(found), eps)
 
     def jacobian_times(self, u: Array, h: float, p: float, vectors: Sequence[Array]) -> list[Array]:
         """The products of `jacobian` at `u` with `vectors`, each in the shape of `u`."""
@@ -156,9 +189,7 @@ class Calls:
         if hidden := hidden_values(result):
             self._doubts.setdefault(entry, f"{call()} returned {hidden}")
 
-    def _invoke(
-        self, call: Callable[[], str], function: Callable[..., Any], *args: Any, **kwargs: Any
-    ) -> Any:
+    def _invoke(self, call: Callable[[], str], function: Any, *args: Any, **kwargs: Any) -> Any:
         if self._on_call:
             self._on_call(call())
         try:
@@ -213,6 +244,31 @@ def _numbers(returned: Any, call: Callable[[], str]) -> tuple[Array, float]:
         raise SubjectFault(Kind.SHAPE, f"{call()} returned no array of reals: {error}") from None
     narrow = array.dtype.kind == "f" and array.dtype.itemsize < 8
     return values, float(np.finfo(array.dtype if narrow else np.float64).eps)
+
+
+def _values(
+    returned: Any, shapes: list[tuple[int, ...]], wanted: str, call: Callable[[], str]
+) -> tuple[Array, float]:
+    """`_numbers` of a result that must have one of these `shapes`, or else is a wrong call."""
+    try:
+        values, eps = _numbers(returned, call)
+    except SubjectFault as fault:
+        raise WrongCall.because(f"{fault}. Return {wanted}, as NumPy can read it.") from None
+    if values.shape not in shapes:
+        raise WrongCall.because(f"{call()} returned shape {values.shape}. Return {wanted}.")
+    return values, eps
+
+
+def _arithmetic(values: Array, eps: float) -> float:
+    """Arithmetic in single precision shows even if its results are stored in double."""
+    with np.errstate(over="ignore"):
+        narrow = np.array_equal(values, values.astype(np.float32)) and np.ptp(values) > 0
+    return max(eps, float(np.finfo(np.float32).eps)) if narrow else eps
+
+
+def _require_unchanged(name: str, given: Array, kept: Array, call: Callable[[], str]) -> None:
+    if given.tobytes() != kept.tobytes():
+        raise SubjectFault(Kind.MUTATION, f"{call()} changed its input {name}; work on a copy")
 
 
 def _untrimmed(values: Array, shape: tuple[int, ...], call: Callable[[], str]) -> Array:

@@ -19,9 +19,10 @@ from plapverify.causes import Kind
 from plapverify.equation.problem import DATA, Problem
 from plapverify.errors import InputError, SubjectFault
 from plapverify.subject.child import Child
-from plapverify.subject.declaration import ENTRIES, Subject
+from plapverify.subject.declaration import Subject
 
 VERSION = "pv1"
+_ENTRIES = ("operator", "step", "evolve", "steady")  # those that the protocol has
 # What a program may ask for at points, and whether it depends on the time.
 _DATA = {datum.method: datum.timed for datum in DATA.values()} | {"dirichlet": False}
 _NUMBERS = ("steps", "alpha")  # what it may ask for that is one number
@@ -44,8 +45,8 @@ def command(
     listed = isinstance(argv, (list, tuple)) and len(argv) > 0
     if not listed or not all(isinstance(word, (str, os.PathLike)) for word in argv):
         raise InputError(f"argv={argv!r}: must be a list of strings, the program first")
-    if not entries or not all(entry in ENTRIES for entry in entries):
-        raise InputError(f"entries={entries!r}: must be one or more of {ENTRIES}")
+    if not entries or not all(entry in _ENTRIES for entry in entries):
+        raise InputError(f"entries={entries!r}: must be one or more of {_ENTRIES}")
     folder = Path(cwd).absolute()
     if not folder.is_dir():
         raise InputError(f"cwd={cwd!r}: no such folder")

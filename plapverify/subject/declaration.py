@@ -41,11 +41,14 @@ from plapverify.subject.rules import (
 if TYPE_CHECKING:
     from plapverify.equation.grid import Domain
 
-ENTRIES = ("operator", "step", "evolve", "steady")
+ENTRIES = ("operator", "step", "evolve", "steady", "pointwise", "energy")
 CLAIMS = ("monotone", "conservative", "symmetric", "homogeneous")
 _SOLVES = ("evolve", "steady")
 _VARIABLES = {"diffusivity": DIFFUSIVITY_VARIABLES, "reaction": REACTION_VARIABLES}
-_NOT_GIVEN = {"operator": (*AXES, "t"), "step": (*AXES, "t"), "steady": ("t",)}
+_NOT_GIVEN = {
+    **dict.fromkeys(("operator", "step", "energy"), (*AXES, "t")),
+    **dict.fromkeys(("steady", "pointwise"), ("t",)),
+}
 
 
 def _box(given: Any) -> tuple[tuple[float, float], ...] | None:
@@ -101,6 +104,11 @@ class _Shared:
                         f"{name}={text!r}: names {', '.join(lacking)}, which `{entry}` is not "
                         "given. Check that code through `evolve`, or leave the variable out."
                     )
+        if "energy" in entries and "u" in variables_in(self.diffusivity, DIFFUSIVITY_VARIABLES):
+            raise InputError(
+                f"diffusivity={self.diffusivity!r}: depends on u, so the equation is the gradient "
+                "flow of no `energy`. Check that code through `operator` or `steady`."
+            )
 
 
 @keyword_dataclass
@@ -112,7 +120,9 @@ class Subject(_Shared):
     - `operator(u, h, p)` returns Δ_p u, in the shape of `u` or trimmed equally on every side;
     - `step(u, h, p, tau)` returns `u` one step later, and gets `f=` if there is a source;
     - `evolve(problem)` returns u at `problem.T`, on `problem.axes` or as `(points, values)`;
-    - `steady(problem)` returns the solution of −Δ_p u = f, u = g, in the same forms.
+    - `steady(problem)` returns the solution of −Δ_p u = f, u = g, in the same forms;
+    - `pointwise(u, x, p)` returns Δ_p u at the points `x`, for a function `u` of such points;
+    - `energy(u, h, p)` returns ∫ |∇u|^p / p over the array, as a number.
 
     `diffusivity` and `reaction` state another equation, u_t − div(D ∇u) + c = f. The other fields
     are the declaration; docs/subjects.md explains each.
@@ -122,6 +132,8 @@ class Subject(_Shared):
     step: Callable[..., Any] | None = function()
     evolve: Callable[..., Any] | None = function()
     steady: Callable[..., Any] | None = function()
+    pointwise: Callable[..., Any] | None = function()
+    energy: Callable[..., Any] | None = function()
     dims: Collection[int] = subset((1, 2), (1, 2, 3), tuple)
     claims: Collection[str] = subset(
         CLAIMS, CLAIMS, frozenset, flag=Flag("none|NAME,...", list, f"out of {', '.join(CLAIMS)}")

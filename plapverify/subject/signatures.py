@@ -17,6 +17,8 @@ _ARGUMENTS = {
     "step": ("u", "h", "p", "tau"),
     "evolve": ("problem",),
     "steady": ("problem",),
+    "pointwise": ("u", "x", "p"),
+    "energy": ("u", "h", "p"),
     "jacobian": ("u", "h", "p"),
     "halo": ("h", "p"),
     "max_step": ("h", "p", "dim", "a", "L"),

@@ -9,6 +9,7 @@ from dataclasses import replace
 from plapverify import Subject
 from tests.subjects import (
     blind_spots,
+    closed_forms,
     faulty_evolves,
     faulty_operators,
     faulty_steadies,
@@ -27,7 +28,7 @@ from tests.subjects.fault import Fault
 
 __all__ = ["FAULTY", "SOUND", "Fault"]
 
-_MIXED = (textbook, informed, pitfalls, wider, stated, blind_spots, reported)
+_MIXED = (textbook, informed, pitfalls, wider, stated, blind_spots, closed_forms, reported)
 
 SOUND: dict[str, Subject] = {
     name: replace(subject, name=name)
