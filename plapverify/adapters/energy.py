@@ -11,11 +11,17 @@ from plapverify.arrays import Array
 from plapverify.equation.scales import COARSEST
 from plapverify.subject.calls import Calls
 
-_ROOM = 4  # nodes on each side of a tent's peak, beyond those that a declared halo needs
+_MARGIN = 4  # layers of nodes, which are enough for the usual stencils
 
 
 class Energy(Adapter):
     entry = "energy"
+
+    @property
+    def margin(self) -> int:
+        """The layers of nodes that an array needs around those that matter."""
+        declared = self.declaration.halo
+        return _MARGIN + (declared if isinstance(declared, int) else 0)
 
     def values(self, arrays: Sequence[Array], h: float) -> Array:
         return self.host.run(Calls.energies, arrays, h, self.p)[0]
@@ -38,8 +44,7 @@ class Energy(Adapter):
         They rise from the equation's base at the edge, so that it does not matter whether a code
         stops there, pads the array with zeros or wraps it around.
         """
-        declared, equation = self.declaration.halo, self.equation
-        margin = max(margin, declared if isinstance(declared, int) else 0) + _ROOM
+        margin, equation = margin + self.margin, self.equation
         shape = [2 * margin + 3 - axis for axis in range(self.dim)]
         depth = np.min([np.minimum(k, np.flip(k)) for k in np.indices(shape)], axis=0)
         roughness = np.random.default_rng(seed).uniform(-1, 1, shape) * min(0.3, 1 / self.p)

@@ -124,7 +124,7 @@ def _energy_formula(energy: Energy) -> Cause | None:
         return cause
     found = np.array(
         [
-            [np.subtract(*energies.measured(energy, hill, halvings)[:2]) for hill in hills]
+            [np.subtract(*energies.measured(energy, hill, halvings)) for hill in hills]
             for halvings in _HALVINGS[energy.dim]
         ]
     )
@@ -141,7 +141,7 @@ def _energy_formula(energy: Energy) -> Cause | None:
 def _power_of_h(energy: Energy, hill: energies.Hill) -> Cause | None:
     """Twice the values over twice the lengths have the same slopes, and so 2^d times the energy."""
     both = hill, replace(hill, height=2 * hill.height)
-    once, twice = (np.subtract(*energies.measured(energy, each, 0)[:2]) for each in both)
+    once, twice = (np.subtract(*energies.measured(energy, each, 0)) for each in both)
     if once * twice <= 0 or sup(power := np.log2(twice / once) - energy.dim) < at.PLAIN_CHANGE:
         return None
     message = f"The energy is h^{power:.3g} × its integral"

@@ -29,10 +29,10 @@ from plapverify.studies import outcomes
 # Gauss points along an axis, which integrate its slopes to about 1e-6.
 _CELLS, _USUAL, _MOST = {1: 32, 2: 16, 3: 8}, {1: 6, 2: 4, 3: 4}, {1: 9, 2: 6, 3: 5}
 _GAUSS_POINTS = {1: 1000, 2: 200, 3: 56}
-_MARGIN = 4  # flat nodes around the hill, beside those of a declared halo
 _LEVELS = np.linspace(0, 1, 4001) ** 2  # shares of the largest slope or value
 _MIDDLES = (_LEVELS[1:] + _LEVELS[:-1]) / 2
 _ROUNDINGS = 50  # of a long sum
+_LOW = 1e-3  # of the height of a hill: on one so low, even a strong reaction hides no diffusion
 _FILLED = 0.9  # of the usual values of u
 
 
@@ -88,13 +88,16 @@ class Hill:
     def of(cls, energy: Energy, case: Case) -> "Hill":
         return cls(energy.dim, energy.equation.base, case["slope"], case["height"], case["aspect"])
 
-    def sampled(self, cells: int, margin: int) -> tuple[Array, float]:
-        """Its values on a grid with `cells` across the last axis, and that grid's h."""
-        step = 2 * self._radii[-1] / cells
-        counts = [math.ceil(radius / step) + margin for radius in self._radii]
-        axes = (np.arange(-n, n + 1) * step / r for n, r in zip(counts, self._radii, strict=True))
+    def step(self, halvings: int) -> float:
+        """The h of the first grid, halved so many times."""
+        return 2 * self._radii[-1] * self._length / (_CELLS[self.dim] << halvings)
+
+    def sampled(self, h: float, margin: int) -> Array:
+        """Its values on a grid that reaches `margin` nodes beyond it."""
+        cells = (radius * self._length / h for radius in self._radii)
+        axes = (np.arange(-round(n) - margin, round(n) + margin + 1) / n for n in cells)
         shape = _hill(np.ix_(*(np.clip(axis, -1, 1) for axis in axes)))
-        return self.base + self.height / self._parts[0].top * shape, step * self._length
+        return np.asarray(self.base + self.height / self._parts[0].top * shape)
 
     def diffusion(self, equation: Equation, by_axis: bool = False) -> float:
         """∫ Φ(|∇u|), or Σ_k ∫ Φ(|∂_k u|)."""
@@ -124,16 +127,15 @@ class Hill:
         return abs(self.height) / self.slope * self._parts[1].top / self._parts[0].top
 
 
-def measured(energy: Energy, hill: Hill, halvings: int) -> tuple[float, float, float]:
-    """The subject's energy of the hill, that of flat data in its place, and h."""
-    halo = energy.declaration.halo
-    margin = _MARGIN + (halo if isinstance(halo, int) else 0)
-    u, h = hill.sampled(_CELLS[energy.dim] * 2**halvings, margin)
+def measured(energy: Energy, hill: Hill, halvings: int) -> tuple[float, float]:
+    """The subject's energy of the hill, and that of flat data in its place."""
+    h = hill.step(halvings)
+    u = hill.sampled(h, energy.margin)
     # Only the energy of Δ_p itself is stated with its constant.
     if energy.equation.has(Property.P_LAPLACIAN) and not energy.declaration.tolerance:
-        return float(energy.values([u], h)[0]), 0.0, h
+        return float(energy.values([u], h)[0]), 0.0
     whole, flat = energy.values([u, np.full_like(u, hill.base)], h).tolist()
-    return whole, flat, h
+    return whole, flat
 
 
 def cases(energy: Energy, _: Request | None = None) -> Iterator[Case]:
@@ -149,6 +151,8 @@ def cases(energy: Energy, _: Request | None = None) -> Iterator[Case]:
             slope = fitting_slope(p, 1e-2, slope, energy.eps)
             height *= slope
         yield {"slope": slope, "height": height, "aspect": (1.0, 1.5)[k % 2], "coarse": k > 0}
+    if not equation.has(Property.CONSERVATIVE):
+        yield {"slope": slopes[0], "height": _LOW * height, "aspect": 1.0, "coarse": True}
 
 
 def judge(energy: Energy, case: Case) -> Outcome:
@@ -164,11 +168,10 @@ def judge(energy: Energy, case: Case) -> Outcome:
 
     def levels() -> Iterator[Level]:
         for halvings in range(_MOST[dim]):
-            if not fits(
-                energy.p, hill.sampled(1, 0)[1] / _CELLS[dim] / 2**halvings, hill.slope, energy.eps
-            ):
+            if not fits(energy.p, hill.step(halvings), hill.slope, energy.eps):
                 return
-            whole, flat, h = measured(energy, hill, halvings)
+            whole, flat = measured(energy, hill, halvings)
+            h = hill.step(halvings)
             counted = ", counted from that of flat data," * bool(flat)
             seen.append(
                 f"At h = {h:.3g} it is {whole - flat:.7g}{counted} in place of {exact:.7g}."

@@ -17,7 +17,7 @@ from plapverify.causes import Cause, Kind
 from plapverify.check import Request
 from plapverify.equation.algebra import Variables
 from plapverify.equation.cubic import Cubic
-from plapverify.equation.equation import state
+from plapverify.equation.equation import Property, state
 from plapverify.equation.scales import fitting_slope
 from plapverify.equation.symbolic import Jet
 from plapverify.errors import NotApplicable
@@ -30,6 +30,7 @@ FUNCTIONS = {
     "convex": (1.0, (1, 1, 1)),
     "concave": (1.0, (-1, -1, -1)),
     "aligned": (1.0, (1, -1, 1)),  # at the centre its gradient runs along one axis
+    "nearly plane": (1.0, (1e-4, 1e-4, 1e-4)),  # so that even a weak reaction shows
     "bowl": (0.0, (1, 1, 1)),
     "saddle": (0.0, (-1, 1, 1)),
     "constant": (0.0, (0, 0, 0)),
@@ -109,6 +110,8 @@ def regular_cases(pointwise: Pointwise, seed: int = 0) -> Iterator[Case]:
 def cases(pointwise: Pointwise, request: Request) -> Iterator[Case]:
     regular = list(regular_cases(pointwise, request.draw(_SEEDS)))
     yield from regular
+    if not pointwise.equation.has(Property.CONSERVATIVE):
+        yield {**regular[0], "function": "nearly plane"}
     if not pointwise.equation.singular:  # otherwise the equation has no value at a critical point
         critical = (name for name, (tilt, _) in FUNCTIONS.items() if not tilt)
         yield from (
@@ -145,9 +148,8 @@ def judge(pointwise: Pointwise, case: Case) -> Outcome:
         sensitivity = sup(np.nan_to_num(term / (allowed + errors)))
         return 1 / sensitivity if sensitivity and jet.slope.all() else None
 
-    # Of the resolutions for a datum the worst counts, so only a case that shows it states one.
-    of_reaction = resolution(reaction)
-    data = {"reaction": of_reaction} if of_reaction and of_reaction < math.sqrt(floor) else {}
+    of_reaction = case["function"] == "nearly plane" and resolution(reaction)
+    data = {"reaction": of_reaction} if of_reaction else {}
     agrees = "to the declared tolerance" if pointwise.declaration.tolerance else "to round-off"
     message = f"It agrees with the equation {agrees}."
     return Outcome("pass", message, resolution=resolution(diffusion), data=data)
