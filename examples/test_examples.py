@@ -21,6 +21,7 @@ MISTAKES = {
     "glacier": ("shallow_ice.py", "/ 4) ** (n + 2)", "/ 4) ** (n + 1)"),
     "denoising": ("denoising.py", "+ EPSILON**2)", "+ EPSILON)"),
     "carreau": ("carreau_duct.py", "RELAXATION**2 * dot", "RELAXATION * dot"),
+    "jax": ("jax_residual.py", "jnp.sqrt(slope @ slope + GUARD)", "jnp.linalg.norm(slope)"),
 }
 PLANAR = {"dolfinx", "ngsolve", "glacier", "denoising", "carreau"}
 EXPONENTS = {"glacier": "4", "denoising": "1.5"}

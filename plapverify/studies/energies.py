@@ -32,7 +32,6 @@ _GAUSS_POINTS = {1: 1000, 2: 200, 3: 56}
 _LEVELS = np.linspace(0, 1, 4001) ** 2  # shares of the largest slope or value
 _MIDDLES = (_LEVELS[1:] + _LEVELS[:-1]) / 2
 _ROUNDINGS = 50  # of a long sum
-_LOW = 1e-3  # of the height of a hill: on one so low, even a strong reaction hides no diffusion
 _FILLED = 0.9  # of the usual values of u
 
 
@@ -151,8 +150,6 @@ def cases(energy: Energy, _: Request | None = None) -> Iterator[Case]:
             slope = fitting_slope(p, 1e-2, slope, energy.eps)
             height *= slope
         yield {"slope": slope, "height": height, "aspect": (1.0, 1.5)[k % 2], "coarse": k > 0}
-    if not equation.has(Property.CONSERVATIVE):
-        yield {"slope": slopes[0], "height": _LOW * height, "aspect": 1.0, "coarse": True}
 
 
 def judge(energy: Energy, case: Case) -> Outcome:

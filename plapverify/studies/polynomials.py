@@ -111,7 +111,7 @@ def cases(pointwise: Pointwise, request: Request) -> Iterator[Case]:
     regular = list(regular_cases(pointwise, request.draw(_SEEDS)))
     yield from regular
     if not pointwise.equation.has(Property.CONSERVATIVE):
-        yield {**regular[0], "function": "nearly plane"}
+        yield {**regular[0], "function": "nearly plane", "slope": 1.0}
     if not pointwise.equation.singular:  # otherwise the equation has no value at a critical point
         critical = (name for name, (tilt, _) in FUNCTIONS.items() if not tilt)
         yield from (

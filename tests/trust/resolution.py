@@ -14,8 +14,8 @@ def scaled(subject, c):
     if subject.reaction != "0" or "robin" in str(subject.boundary):  # those terms would change too
         return replace(subject, diffusivity=f"({subject.diffusivity}) / {float(c)!r}")
 
-    def operator(u, h, p):
-        return float(c) * np.asarray(subject.operator(u, h, p))
+    def times_c(function):
+        return lambda *arguments: float(c) * np.asarray(function(*arguments))
 
     def step(u, h, p, tau, **source):
         return subject.step(u, h, p, c * tau, **{name: f / c for name, f in source.items()})
@@ -32,7 +32,7 @@ def scaled(subject, c):
         return replace(problem, T=c * problem.T, _source=source, _boundary=boundary, _flux=flux)
 
     changed = {
-        "operator": operator,
+        **{name: times_c(getattr(subject, name)) for name in ("operator", "pointwise", "energy")},
         "step": step,
         "evolve": lambda problem: subject.evolve(posed(problem)),
         "steady": lambda problem: subject.steady(posed(problem)),
