@@ -66,7 +66,9 @@ def _common_factor(runs: Runs[Any], noise: float) -> Cause | None:
     equation = runs.finest.equation
     fitted = runs.fit(lambda run: run.storage, lambda run: run.storage - stated_residual(run))
     (factor,), reacts = fitted.factors, not equation.has(Property.CONSERVATIVE)
-    if abs(factor - 1) < noise or not fitted.misfit < at.SAME_SHAPE * min(abs(factor - 1), 1):
+    if min(abs(factor), abs(factor - 1)) < noise or not fitted.misfit < at.SAME_SHAPE * min(
+        abs(factor - 1), 1
+    ):
         return None
     operator = sentences.operator_of(equation)
     return sentences.scaled(float(factor), f"({operator} − c)" if reacts else operator)

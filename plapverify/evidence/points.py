@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from plapverify.arrays import Array, sup
-from plapverify.equation.algebra import Variables
+from plapverify.arrays import Array, Variables, sup
 from plapverify.equation.equation import Equation
 from plapverify.equation.symbolic import Jet
 

@@ -12,10 +12,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 from plapverify.adapters.pointwise import Pointwise
-from plapverify.arrays import Array, sup
+from plapverify.arrays import Array, Variables, sup
 from plapverify.causes import Cause, Kind
 from plapverify.check import Request
-from plapverify.equation.algebra import Variables
 from plapverify.equation.cubic import Cubic
 from plapverify.equation.equation import Property, state
 from plapverify.equation.scales import fitting_slope

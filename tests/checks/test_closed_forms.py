@@ -123,6 +123,12 @@ def test_state_and_a_changed_input_break_the_contract(entry):
         assert report.diagnoses[0].kind == kind
 
 
+@pytest.mark.parametrize("factor", [0.0, -1.0, 1e200])
+@pytest.mark.parametrize("subject", [RESIDUAL, replace(PAIR, operator=None)])
+def test_a_result_that_is_far_off_fails(subject, factor):
+    assert pv.verify(scaled(subject, factor), ps=[2.5, 3], dims=[2]).verdict == "fail"
+
+
 def test_a_command_has_neither():
     with pytest.raises(pv.InputError, match="must be one or more of"):
         pv.command(["true"], "energy")

@@ -63,6 +63,32 @@ def test_a_failure_is_found_with_any_jobs_and_replays_there(target, cli, python)
     assert cli(*replay)[0] == 0
 
 
+def test_a_residual_and_an_energy_run_there_too(target, cli, python):
+    code = """
+        def residual(u, x, p):
+            slope = lambda y: u(y + 1e-30j).imag / 1e-30
+            flux = lambda y: np.abs(slope(y)) ** (p - 2) * slope(y)
+            return (flux(x + 1e-7) - flux(x - 1e-7)) / 2e-7
+
+        def energy(u, h, p):
+            return {} * h * np.sum(np.abs(np.diff(u) / h) ** p) / p
+
+        entries = dict(pointwise=residual, energy=energy, operator=sound)
+        mine = pv.Subject(**entries, dims=(1,), tolerance=1e-6)
+    """
+    words = "check", target(code.format(2)), *FEW, "--select", "gradient", "--python", python
+    assert cli(*words, "--jobs", 2)[0] == 1
+    failed = [check for check in written()["checks"] if check["status"] == "fail"]
+    assert [check["id"] for check in failed] == [
+        "consistency-energy-1d-p3",
+        "gradient-energy-1d-p3",
+    ]
+    replays = [shlex.split(check["replay"])[1:] for check in failed]
+    assert [cli(*replay)[0] for replay in replays] == [1, 1]
+    target(code.format(1.0))
+    assert [cli(*replay)[0] for replay in (*replays, words)] == [0, 0, 0]
+
+
 def test_verdicts_are_those_of_our_own_python(target, python):
     name = target("""
         def jacobian(u, h, p):

@@ -22,6 +22,9 @@ test_mended = pv.pytest_checks(sound, expected_failures=known)
 test_crash = pv.pytest_checks("mine.py:mine")
 nothing_to_solve = pv.Subject(steady=lambda problem: 0 * problem.axes[0], dims=(1,))
 test_unproven = pv.pytest_checks(nothing_to_solve, select=["convergence"])
+energy = lambda u, h, p: h * (abs(u[1:] - u[:-1]) ** p).sum() / h**p / p
+no_residual = lambda u, x, p: 0 * u(x)
+test_others = pv.pytest_checks(pv.Subject(energy=energy, pointwise=no_residual))
 """
 
 
@@ -49,6 +52,7 @@ def test_one_item_per_check_under_xdist(target):
         "test_known": {*usual, ("consistency", "xfail")},
         "test_mended": {*usual, ("consistency", "failure")},
         "test_crash": {("contract", "failure"), ("consistency", "skip"), ("coverage", "failure")},
+        "test_others": {*usual, ("consistency", "pass"), ("consistency", "failure")},
         "test_unproven": {("contract", "pass"), ("convergence", "pass"), ("coverage", "failure")},
     }
     assert "[XPASS(strict)] units are off" in shown
