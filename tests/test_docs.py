@@ -7,8 +7,11 @@ from pathlib import Path
 
 import pytest
 
+from plapverify.causes import Kind
 from plapverify.checks import CHECKS
 from plapverify.equation.catalogue import PROBLEM_NAMES
+from plapverify.evidence import thresholds
+from plapverify.subject.declaration import ENTRIES, RULES
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -77,3 +80,36 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("name", [*(check.name for check in CHECKS), *PROBLEM_NAMES])
 def test_every_check_and_problem_is_in_the_manual(name):
     assert f"`{name}`" in text("checks.md")
+
+
+def rows(page, heading):
+    """The cells of the tables from `heading` to the next one."""
+    section = re.split(r"\n#+ ", text(page).partition(f"# {heading}\n")[2])[0]
+    lines = (line for line in section.splitlines() if line.startswith("|"))
+    return [[cell.strip() for cell in re.split(r"(?<!\\)\|", line)[1:-1]] for line in lines]
+
+
+def test_each_check_of_the_equation_is_listed_with_its_entry_points():
+    listed, name = {}, None
+    for first, entries, _ in rows("checks.md", "Does it solve the right equation?")[2:]:
+        name = first.strip("`") or name
+        listed.setdefault(name, set()).update(entries.split(", "))
+    checks = (check for check in CHECKS if check.question == "equation")
+    assert listed == {c.name: {entry for entry in ENTRIES if c.method_for(entry)} for c in checks}
+
+
+def test_the_floors_are_those_of_the_code():
+    floors = [value for name, value in vars(thresholds).items() if name.endswith("_FLOOR")]
+    table = rows("checks.md", "Does an error vanish?")[2:]
+    listed = {float(row[1].partition(",")[0]) for row in table}
+    assert listed == {floor for floor in floors if floor < 1}
+
+
+def test_the_kinds_are_those_of_the_code():
+    cells = " ".join(row[0] for row in rows("checks.md", "Diagnoses")[2:])
+    assert set(re.findall(r"`([a-z-]+)`", cells)) == {kind.value for kind in Kind}
+
+
+@pytest.mark.parametrize("name", sorted(RULES.keys() - {"name"}))
+def test_every_field_of_the_declaration_is_in_the_manual(name):
+    assert re.search(rf"^\|[^|]*`{name}[`(]", text("subjects.md"), re.MULTILINE)

@@ -208,7 +208,8 @@ class Subject(_Shared):
             require(bool(box), "bounds", box, 'a box around the region, with domain="own"')
         if box is None:
             return
-        require(len(box) in self.dims, "bounds", box, f"of a dimension in {self.dims}")
+        dims = (1, 2, 3) if self.dims == Subject.dims else self.dims
+        require(len(box) in dims, "bounds", box, f"of a dimension in {dims}")
         require(
             own or self.unequal_spacing or Domain(box).parts is not None,
             "bounds",
