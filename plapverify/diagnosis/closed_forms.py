@@ -17,7 +17,7 @@ from plapverify.equation.equation import Equation, Property, state
 from plapverify.equation.scales import DOUBLE
 from plapverify.equation.symbolic import Jet
 from plapverify.evidence import sentences
-from plapverify.evidence.fits import Runs, stated_residual
+from plapverify.evidence.fits import Runs, driving, stated_residual
 from plapverify.evidence.outcome import Case
 from plapverify.evidence.points import PointTerms
 from plapverify.evidence.rivals import Rival, best_of, of_formulas
@@ -122,7 +122,7 @@ def _energy_formula(energy: Energy) -> Cause | None:
     hills = [energies.Hill.of(energy, case) for case in energies.cases(energy)]
     # Long ridges tell a factor from a fault in how the slopes along the axes are combined.
     hills += [replace(h, slope=h.slope / 2, height=h.height / 3, aspect=4.0) for h in hills[:2]]
-    if equation.has(Property.SCALABLE) and (cause := _power_of_h(energy, hills[0])):
+    if equation.has(Property.SCALABLE) and (cause := _wrong_volume(energy, hills[0])):
         return cause
     found = np.array(
         [
@@ -132,7 +132,7 @@ def _energy_formula(energy: Energy) -> Cause | None:
     )
     scale = abs(found[-1]) + [h.diffusion(equation) + abs(h.reaction(equation)) for h in hills]
     runs = Runs([_Energies(equation, hills, values, scale) for values in found])
-    by_axis = runs.fit(lambda run: run.storage + run.diffusion_of(equation, by_axis=True))
+    by_axis = runs.fit(lambda run: run.diffusion_of(equation, by_axis=True) - driving(run))
     rivals = [Rival(by_axis, sentences.ORTHOTROPIC)] * (energy.dim > 1)
     named = best_of(runs, [*rivals, *of_formulas(runs)])
     return (
@@ -140,12 +140,21 @@ def _energy_formula(energy: Energy) -> Cause | None:
     )
 
 
-def _power_of_h(energy: Energy, hill: energies.Hill) -> Cause | None:
+def _wrong_volume(energy: Energy, hill: energies.Hill) -> Cause | None:
     """Twice the values over twice the lengths have the same slopes, and so 2^d times the energy."""
-    both = hill, replace(hill, height=2 * hill.height)
-    once, twice = (np.subtract(*energies.measured(energy, each, 0)) for each in both)
-    if once * twice <= 0 or sup(power := np.log2(twice / once) - energy.dim) < at.PLAIN_CHANGE:
+    trials = (hill, 1), (replace(hill, height=2 * hill.height), 1), (hill, 2)
+    once, twice, finer = (np.subtract(*energies.measured(energy, *trial)) for trial in trials)
+    if not min(once, twice, finer) > 0:
         return None
-    message = f"The energy is h^{power:.3g} × its integral"
-    lacks = ", as when the sum lacks the volume h^d of a cell" * math.isclose(power, -energy.dim)
-    return Cause(Kind.SPACING, message + lacks)
+    power, h = math.log2(twice / once) - energy.dim, hill.step(2)
+    if abs(power) < at.PLAIN_CHANGE:
+        return None
+    if abs(math.log2(once / finer) - power) < at.PLAIN_CHANGE:
+        lacks = ", as when the sum lacks the volume h^d of a cell" * math.isclose(
+            power, -energy.dim
+        )
+        return Cause(Kind.SPACING, f"The energy is h^{power:.3g} × its integral{lacks}")
+    volume = hill.sampled(h, energy.margin).size * h**energy.dim
+    if math.isclose(finer * volume, hill.diffusion(energy.equation), rel_tol=at.SAME_SHAPE):
+        return Cause(Kind.SPACING, "The energy is the mean over the array, and not the integral")
+    return None

@@ -108,7 +108,7 @@ def least(function: Callable[[float], float], scanned: Array, precision: float) 
     values = [function(x) for x in scanned]
     best = int(np.argmin(values))
     around = scanned[max(best - 1, 0)], scanned[min(best + 1, len(scanned) - 1)]
-    place, value, *_ = fminbound(function, *around, xtol=precision, full_output=True)
+    place, value, *_ = fminbound(function, *around, xtol=precision, full_output=True, disp=0)
     return float(place if value < values[best] else scanned[best])
 
 

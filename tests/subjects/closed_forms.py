@@ -181,6 +181,7 @@ FAULTY = {
     "energy-1%-high": _energy("factor", density=lambda square, p: 1.01 * square ** (p / 2) / p),
     "energy-square-for-norm": _energy("exponent", density=lambda square, p: square**p / (2 * p)),
     "energy-without-the-volume": _energy("spacing", lambda u, h, p: energy(u, h, p) / h**u.ndim),
+    "energy-as-a-mean": _energy("spacing", lambda u, h, p: energy(u, h, p) / h**u.ndim / u.size),
     "energy-orthotropic": _energy("orthotropic", orthotropic_energy),
     "energy-with-a-cross-term": _energy(None, slopes=lambda u, h: [sum(cell_slopes(u, h))]),
     "energy-nan-on-flat-data": _energy(
