@@ -92,7 +92,9 @@ def generic(spec: ProblemSpec, draw: Draw = USUAL_DRAW, moving: bool = False) ->
         if source and spec.source == "transient":
             source = Swaying(source, _SOURCE_SWAY, pace)
         if any(walls[side].varies for side in walls.having(Neumann)):
-            flux = Swaying(flux, _FLUX_SWAY, pace)
+            # By a share of the largest flux, so that the change also shows on a side with little.
+            size = sup(np.asarray(flux(sample_points(spec), 0.0)))
+            flux = Sum((flux, Swaying(Constant(0.0), _FLUX_SWAY / spec.dim**0.5, pace, -size)))
         if any(walls[side].varies for side in walls.having(Robin)):
             robin = Swaying(robin, _FLUX_SWAY, pace, alpha * base)
         values = _moving_values(spec, shape, pace)

@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 
 from plapverify.adapters.solver import Solver
 from plapverify.check import Depth, Request
+from plapverify.equation.equation import Property
 from plapverify.equation.generic import DRAW_SIZE, USUAL_DRAW, generic, role_patterns
-from plapverify.equation.model_problem import ModelProblem, ProblemSpec
+from plapverify.equation.model_problem import STRETCH, ModelProblem, ProblemSpec
 from plapverify.equation.regimes import tuned
 from plapverify.evidence.outcome import Case
 from plapverify.studies.ladder import Ladder, budget
@@ -48,6 +49,8 @@ def model_of(spec: ProblemSpec, case: Case) -> ModelProblem:
         return generic(replace(spec, ball=None), draw)
     if not case.get("long"):
         return briefly(generic(spec, draw))
+    if not spec.is_plain and spec.equation.has(Property.SCALABLE):
+        spec = spec.scaled(STRETCH)  # this raises T/h further, and costs no more explicit steps
     return late(generic(spec.with_more_steps(), draw, moving=True))
 
 
