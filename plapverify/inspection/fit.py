@@ -27,6 +27,8 @@ _SECOND_ORDER = 0.5  # times the square of the error that a first-order scheme m
 _PRECISION = 0.003  # of the search over the logarithm of q − 1
 _ORDER = 0.8  # a first-order scheme falls a little short of its order on coarse meshes
 _NOISIEST = 0.5  # of the terms: with a larger error of the quadrature, nothing is fitted
+_RESOLVED = 0.05  # of the terms: the largest error of the quadrature on meshes that resolve them
+_UNSEEN = 0.2  # of that error: what neither the misfit nor the change between two runs then shows
 _WIDEST = 1.0  # a bar this many times p − 1, or the factor, says that the data cannot show it
 _TRIED = 4  # comparisons on which the exponent is fitted
 
@@ -46,17 +48,18 @@ class Factor:
 
     @classmethod
     def of(cls, c: Comparison) -> "Factor":
+        # Two runs that resolve the terms well show their errors by the change and by the misfit.
+        is_measured = c.is_paired and c.floor < _RESOLVED
+
         def fitted(terms: Terms) -> Parameter:
-            found = _regression(
-                c,
-                terms,
-                terms.driving,
-                [terms.diffusion],
+            scaling, share = (
                 _scaling(c, terms.driving, terms.diffusion),
+                _UNSEEN if is_measured else 1,
             )
+            found = _regression(c, terms, terms.driving, [terms.diffusion], scaling, share)
             # A scheme's error of second order may be a plain factor, which leaves no misfit.
             hidden = _SECOND_ORDER * float(np.mean(terms.first_order)) ** 2 * abs(found.value)
-            return Parameter(found.value, found.error + hidden)
+            return Parameter(found.value, found.error + share * hidden)
 
         return cls(c, [fitted(terms) for terms in c.terms[-2:]])
 
@@ -149,10 +152,18 @@ def _flux_size(c: Comparison, q: float) -> float:
 
 
 def _regression(
-    c: Comparison, terms: Terms, target: Array, columns: list[Array], factor: float
+    c: Comparison,
+    terms: Terms,
+    target: Array,
+    columns: list[Array],
+    factor: float,
+    share: float = 1.0,
 ) -> Parameter:
     """The coefficient of the first column. `factor` is that on the noise of the diffusion."""
-    noise, weighted = c.noise(terms, factor) + _SMALLEST, [c.weights * each for each in columns]
+    noise, weighted = (
+        share * c.noise(terms, factor) + _SMALLEST,
+        [c.weights * each for each in columns],
+    )
     values, bars = regression(c.weights * target, weighted, c.weights * terms.stepping, noise)
     return Parameter(float(values[0]), float(bars[0]))
 
