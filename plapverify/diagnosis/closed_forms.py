@@ -94,7 +94,6 @@ class _Energies:
     scale: Array
 
     supply = np.zeros(())
-    size = 1.0
     is_homogeneous = False
 
     @property
@@ -103,6 +102,9 @@ class _Energies:
 
     @property
     def steepest(self) -> float:
+        return 1.0
+
+    def size_of(self, equation: Equation) -> float:
         return 1.0
 
     def diffusion_of(self, equation: Equation, by_axis: bool = False) -> Array:

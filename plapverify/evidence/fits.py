@@ -36,9 +36,8 @@ class Measured(Protocol):
     def supply(self) -> Array:
         """f."""
 
-    @property
-    def size(self) -> float:
-        """That of the diffusion."""
+    def size_of(self, equation: Equation) -> float:
+        """That of its flux, which stands in for the other terms where there are none."""
 
     @property
     def is_homogeneous(self) -> bool:
@@ -170,7 +169,7 @@ class Runs(Generic[Run]):
         """Of the terms that do not depend on the flux, or of the flux where there are none."""
         run = self.finest
         if run.is_homogeneous:
-            return run.size or math.inf
+            return run.size_of(run.equation) or math.inf
         return max(sup(run.storage), sup(run.supply), sup(run.absorption_of(run.equation)), 1e-300)
 
     @cached_property

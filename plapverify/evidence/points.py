@@ -20,7 +20,6 @@ class PointTerms:
     returned: Array  # in the place of div(D ∇u) − c
 
     supply = np.zeros(())
-    size = 1.0
     is_homogeneous = False
 
     @property
@@ -30,6 +29,9 @@ class PointTerms:
     @property
     def steepest(self) -> float:
         return sup(self.jet.slope)
+
+    def size_of(self, equation: Equation) -> float:
+        return 1.0
 
     def diffusion_of(self, equation: Equation) -> Array:
         return -equation.divergence(self.jet, self.at) / self._scale

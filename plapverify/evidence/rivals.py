@@ -114,8 +114,9 @@ def of_weak_forms(runs: Runs[WeakTerms]) -> Iterator[Rival]:
 
 
 def _other_formulas(runs: Runs[Any]) -> Iterator[Rival]:
-    yield from _exponents(runs)
+    yield from _exponent(runs, is_scaled=False)
     yield from _numbers(runs)
+    yield from _exponent(runs, is_scaled=True)
     yield from regularisations(runs)
     yield from _added_terms(runs)
     yield from _power_of_u(runs)
@@ -130,13 +131,19 @@ def _is_plausible(factor: float) -> bool:
 
 
 def _with_diffusion(runs: Runs[Any], equation: Equation) -> Fitted:
-    return runs.fit(lambda run: run.diffusion_of(equation) - driving(run))
+    """With no other term, a flux that is merely smaller would fit better, so it is scaled."""
+    run, share = runs.finest, 1.0
+    if run.is_homogeneous:
+        share = run.size_of(run.equation) / (run.size_of(equation) or math.nan)
+    return runs.fit(lambda run: share * run.diffusion_of(equation) - driving(run))
 
 
 def _with_number(runs: Runs[Any], variant: Variant, value: float) -> Fitted:
     other = replace(variant, value=value)
+    if other.reaction == runs.finest.equation.reaction:
+        return _with_diffusion(runs, other)
     return runs.fit(
-        lambda run: run.storage + run.diffusion_of(other) + run.absorption_of(other) - run.supply
+        lambda run: run.storage + stated_diffusion(run) + run.absorption_of(other) - run.supply
     )
 
 
@@ -182,28 +189,27 @@ def _factors(runs: Runs[Any]) -> Iterator[Rival]:
         yield Rival(fitted, sentences.clock(fitted.factors[0]))
 
 
-def _exponents(runs: Runs[Any]) -> Iterator[Rival]:
+def _exponent(runs: Runs[Any], is_scaled: bool) -> Iterator[Rival]:
+    """Another exponent, with the factor 1 or with the one that fits."""
     stated, p = runs.finest.equation, runs.finest.equation.p
-    if "p" not in stated.uses("D"):
+    if "p" not in stated.uses("D") or (is_scaled and runs.finest.is_homogeneous):
         return
 
-    def plain(log_q: float) -> Fitted:
-        return _with_diffusion(runs, replace(stated, p=1 + math.exp(log_q)))
-
-    def with_factor(log_q: float) -> Fitted:
+    def fit(log_q: float) -> Fitted:
         other = replace(stated, p=1 + math.exp(log_q))
-        return runs.fit(driving, lambda run: run.diffusion_of(other))
+        if is_scaled:
+            return runs.fit(driving, lambda run: run.diffusion_of(other))
+        return _with_diffusion(runs, other)
 
+    log_q = runs.search(fit, math.log((p - 1) / 12), math.log(3 * p))
+    fitted = fit(log_q)
+    q = _rounded_exponent(1 + math.exp(log_q), fitted.misfit)
     what = "It behaves as Δ_q" if stated.diffusivity == POWER_LAW else "It has q in place of p,"
-    for fit in (plain, with_factor)[: 1 if runs.finest.is_homogeneous else 2]:
-        log_q = runs.search(fit, math.log((p - 1) / 12), math.log(3 * p))
-        fitted = fit(log_q)
-        q = _rounded_exponent(1 + math.exp(log_q), fitted.misfit)
-        named = sentences.other_exponent(q, p, what)
-        if fit is with_factor and abs(fitted.factors[0] - 1) > FIT_FLOOR:
-            named = replace(named, message=f"{named.message}, times {fitted.factors[0]:.3g}")
-        if abs(q - p) > _ROUNDING[0] * p and all(map(_is_plausible, fitted.factors)):
-            yield Rival(fitted, named)
+    named = sentences.other_exponent(q, p, what)
+    if is_scaled and abs(fitted.factors[0] - 1) > FIT_FLOOR:
+        named = replace(named, message=f"{named.message}, times {fitted.factors[0]:.3g}")
+    if abs(q - p) > _ROUNDING[0] * p and all(map(_is_plausible, fitted.factors)):
+        yield Rival(fitted, named)
 
 
 def _rounded_exponent(q: float, misfit: float) -> float:
@@ -213,7 +219,7 @@ def _rounded_exponent(q: float, misfit: float) -> float:
 
 
 def _numbers(runs: Runs[Any]) -> list[Rival]:
-    """Each number of the stated formulas with another value. The shortest value comes first."""
+    """Each number of the formulas with another value. Short values and constants come first."""
     found = []
     for number in numbers_in(runs.finest.equation):
         fit = partial(_with_number, runs, number.variant)
@@ -223,7 +229,12 @@ def _numbers(runs: Runs[Any]) -> list[Rival]:
             value = _over_decades(runs, fit, number.value, -_DECADES, _DECADES)
         if (value := rounded(value, fit)) != number.value:
             digits = len(f"{value:e}".partition("e")[0].strip("-0."))
-            found.append((digits, Rival(fit(value), sentences.other_number(number, value))))
+            found.append(
+                (
+                    (digits, number.is_power),
+                    Rival(fit(value), sentences.other_number(number, value)),
+                )
+            )
     return [rival for _, rival in sorted(found, key=lambda pair: pair[0])]
 
 

@@ -137,11 +137,17 @@ class WeakTerms:
         flux's divergence along each single axis, since these have to cancel. In 1-D the flux is
         constant, and the size is that of the flux itself.
         """
-        if not self.is_homogeneous:
+        if not self.is_homogeneous or self.mesh.dim == 1:
             return sup(self.against_gradients(self.flux))
+        return self.size_of(self.equation)
+
+    def size_of(self, equation: Equation) -> float:
+        flux = self.flux if equation is self.equation else self._flux_of(equation)
         if self.mesh.dim == 1:
-            return sup(self.coefficient * self.flux[:, 0]) * float(self.tests.max())
-        return max(sup(self.against_gradients(self.flux * e)) for e in np.eye(self.mesh.dim))
+            return sup(self.integral(self.mesh.at_points(abs(flux[:, 0])))) / float(
+                np.ptp(self.mesh.points)
+            )
+        return max(sup(self.against_gradients(flux * e)) for e in np.eye(self.mesh.dim))
 
     @property
     def is_homogeneous(self) -> bool:

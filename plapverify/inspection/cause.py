@@ -19,7 +19,7 @@ from plapverify.evidence.rivals import identify
 from plapverify.evidence.thresholds import SLOWEST_ORDER
 from plapverify.inspection.bumps import for_map
 from plapverify.inspection.comparison import Comparison, WeakForms
-from plapverify.inspection.fit import diffusion_of, plain_exponent
+from plapverify.inspection.fit import diffusion_of, further_share, plain_exponent
 from plapverify.inspection.windows import WHOLE, Span, snapshots
 from plapverify.inspection.wording import rounded_place
 from plapverify.report.model import Fit
@@ -145,6 +145,13 @@ def _other_constant(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | No
     if fit.factor and abs(fit.factor) > (fit.factor_error or 0):
         studies = [c.with_error(1 / fit.factor - 1) for c in study.comparisons]
         consider(studies, sentences.scaled(fit.factor, sentences.operator_of(stated)))
+    if worst.fine.absorption.any():
+        factor = 1 + further_share(worst, worst.fine.absorption)
+        studies = [
+            c.with_error(1 / (factor or _PRECISION) - 1, lambda terms: terms.absorption)
+            for c in study.comparisons
+        ]
+        consider(studies, sentences.scaled_reaction(round(factor, 2)))
     is_open = fit.p and (not found or abs(fit.p - stated.p) > (fit.p_error or 0))
     if fit.p and is_open and (q := plain_exponent(worst, replace(stated, p=fit.p))) > 1:
         statement = replace(study.forms[-1].statement, equation=replace(stated, p=q))
@@ -154,7 +161,8 @@ def _other_constant(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | No
                 [c.study for c in other.comparisons],
                 sentences.other_exponent(round(q, 2), stated.p),
             )
-    return min(found, key=lambda pair: pair[0])[1] if found else None
+    causes = [cause for _, cause in sorted(found, key=lambda pair: pair[0])]
+    return replace(causes[0], message=". Or: ".join(c.message for c in causes)) if causes else None
 
 
 def vanishing_epsilon(c: Comparison) -> float | None:

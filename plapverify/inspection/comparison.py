@@ -32,6 +32,7 @@ _LONGEST_STEP = 1.1  # times the gap between snapshots, with a margin for the hi
 _STEPPERS = ([0, 2, 3, 4], [1, 2, 3, 4])  # the rows of `Terms.stepping` that one scheme can have
 _OTHER_STEPPERS = 0.2  # of the error of the time steps: how far a scheme's may be from the models
 _FEWEST_BUMPS = 3
+_BARELY = 1.0  # cells in the radius of a bump
 _SHARPEST = 3  # comparisons whose resolution is searched for, by a first estimate of it
 _FACTORS = np.geomspace(FILE_FLOOR / 2, 10, 256)  # the errors among which it is sought
 
@@ -181,6 +182,10 @@ class WeakForms:
     def _comparisons(self) -> Iterator[Comparison]:
         fine, coarse = self.forms[-1], self.forms[-2:][0]
         paired = coarse.resolved & fine.resolved & (coarse.spacing >= FINER * fine.spacing)
+        if not paired.any():  # a run that barely resolves the bumps tells more than none
+            paired = (
+                fine.resolved & (coarse.cells >= _BARELY) & (coarse.spacing >= FINER * fine.spacing)
+            )
         whole = fine.terms(WHOLE).size
         for span in spans(fine.run.times):
             terms = {form: form.terms(span) for form in self.forms}
@@ -190,7 +195,9 @@ class WeakForms:
                 rows = (bumps + len(whole) * np.arange(len(span))[:, None]).ravel()
                 if len(bumps) < _FEWEST_BUMPS or not np.isfinite(scale[rows]).all():
                     continue
-                forms = [form for form in self.forms if form.resolved[bumps].all()]
+                forms = [
+                    form for form in self.forms if form is coarse or form.resolved[bumps].all()
+                ]
                 forms = forms if chosen is paired else [fine]
                 parts = [terms[form][rows] for form in forms]
                 yield Comparison(span, bumps, rows, forms, parts, scale[rows])

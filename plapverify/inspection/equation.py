@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
 from plapverify.evidence.outcome import COARSEST_RESOLUTION, Outcome
 from plapverify.evidence.thresholds import FILE_FLOOR
@@ -19,6 +20,7 @@ from plapverify.inspection.fit import Factor, best_fit
 from plapverify.inspection.run import SavedRun
 from plapverify.inspection.statement import Statement
 from plapverify.inspection.terms import WeakForm
+from plapverify.inspection.windows import lone_peaks
 from plapverify.inspection.wording import FINER_RUN, described, limit, series
 from plapverify.report.model import Fit
 from plapverify.wording import percent
@@ -109,12 +111,23 @@ def _small(study: WeakForms, fit: Fit, factor: Factor | None) -> tuple[Outcome, 
     elif statement.evolves and study.sharpest(lambda terms: terms.storage)[0] > _CLOCK:
         message = "But u changes too little or too suddenly between the snapshots to show u_t."
         advice = "Save several snapshots while u changes. Give only the last of a steady state."
+    elif len(peaks := _unexplained_peaks(study.forms[-1].run, statement)):
+        message = f"But the snapshot at t = {peaks[0]:.4g} does not continue those around it."
+        advice = "Look at how that snapshot was written, or save more of them around that time."
     else:
         terms = {"source": lambda t: t.supply, "reaction": lambda t: t.absorption}
         data = {name: study.sharpest(terms[name])[0] for name in statement.data if name in terms}
         data |= {"coefficient": resolution} if fit.factor else {}
         return Outcome("pass", "", resolution=resolution, data=data), sharpest
     return Outcome("inconclusive", message, advice=advice), sharpest
+
+
+def _unexplained_peaks(run: SavedRun, statement: Statement) -> Array:
+    """The times of the snapshots that stand out, although the source does not."""
+    peaks = lone_peaks(run.times, run.states)
+    if peaks.any():
+        peaks &= ~lone_peaks(run.times, statement.f(run.at_points, slice(None)).T)
+    return run.times[peaks]
 
 
 def _what_is_missing(c: Comparison) -> str:

@@ -117,6 +117,11 @@ def plain_exponent(c: Comparison, start: Equation) -> float:
     )
 
 
+def further_share(c: Comparison, term: Array) -> float:
+    """The multiple of `term` that the left of the equation lacks."""
+    return _regression(c, c.fine, c.fine.driving - c.fine.diffusion, [term], 1).value
+
+
 def _with_change(on_runs: Sequence[Parameter], c: Comparison) -> Parameter:
     fine = on_runs[-1]
     if len(on_runs) == 1:

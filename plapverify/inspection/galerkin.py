@@ -40,8 +40,9 @@ _BUMPS = 24
 _CANDIDATES = 2000  # for their centres
 _MARGIN = 10.0  # times the misfit under the bumps: what another scheme could pass off as a factor
 _OFF = 1e-3  # of its terms: a node with a smaller residual is not looked at
-_APART = 30.0  # wrong nodes stand out by this much from the right ones, and from that threshold
+_APART = 30.0  # wrong nodes stand out by this much from those that may be right
 _CRITICAL = 0.3  # of the mean flux: where it is smaller, a critical point is near
+_SOLVED = 1e-7  # of the terms: what a converged iteration leaves at a node
 _MOST_OFF = 3000  # nodes that are tried with every rule
 _EXPLAINED = 0.03  # the most of the residual that a rival equation may leave
 _COARSEST = 0.01  # with a coarser resolution, the scheme is in doubt
@@ -266,7 +267,9 @@ class Galerkin:
         is_plain = ~excused[own.inner, None] & (flux > _CRITICAL * flux.mean(axis=0))
         if not off.any():
             return off
-        stands_out = np.median((left / scale)[off]) > _APART * threshold
+        # The residual of another scheme may peak too, but it falls off smoothly around its peak.
+        right = _APART * (self.found.misfit + _SOLVED) * scale + own.whole.noise[own.inner]
+        stands_out = np.median((left / right)[left > right]) > _APART
         return off if stands_out and (off & is_plain).any() else None
 
     def _local_fault(self, wrong: NDArray[np.bool_]) -> Outcome:

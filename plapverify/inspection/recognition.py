@@ -1,7 +1,7 @@
 """Finds the scheme whose Galerkin equations the values of a file satisfy, on a sample of nodes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -22,7 +22,7 @@ from plapverify.inspection.schemes import (
     When,
 )
 from plapverify.mesh.elements import Elements
-from plapverify.mesh.quadrature import RULES, VERTICES, Rule, points_and_weights
+from plapverify.mesh.quadrature import CENTRE, RULES, VERTICES, Rule, points_and_weights
 from plapverify.mesh.simplices import Indices
 
 # Of the terms: the mean misfit at the nodes that an iteration or an unknown rule may leave.
@@ -112,7 +112,7 @@ class Sample:
         if name == "diffusion":
             return (Way(rule, when) for rule in rules)
         if name == "storage":
-            return (Way(rule) for rule in (RULES[0], VERTICES))
+            return (Way(rule) for rule in rules if rule in (RULES[0], VERTICES))
         varies = stated.evolves and (name == "absorption" or "t" in stated.f.uses)
         times = (
             dict.fromkeys([1.0 if when == LAGGED else when, 1.0, 0.0, 0.5, MIDPOINT])
@@ -192,6 +192,7 @@ class Sample:
             for _ in range(3):  # without the nodes that fit worst, which may be wrong
                 error = -float(residual[kept] @ term[kept] / (term[kept] @ term[kept] or 1))
                 left = np.nan_to_num(abs(residual + error * term), nan=np.inf)
+                left /= np.clip(abs(1 + error), _ROUND_OFF, 1)  # or no terms at all would fit best
                 kept = np.argpartition(left, count - 1)[:count]
             beyond = np.sort(np.maximum(left - self.noise, 0))[:count].mean()
             yield Candidate(scheme, name, error, float(left[kept].mean()), float(beyond))
@@ -217,8 +218,10 @@ class Sample:
         def points(rule: Rule, block: Elements) -> bytes:
             return points_and_weights(rule, block.dim, block.is_simplex)[0].tobytes()
 
-        keys = {rule: tuple(points(rule, block) for block in self.form.elements) for rule in RULES}
-        return [rule for rule in RULES if rule == next(r for r in RULES if keys[r] == keys[rule])]
+        is_linear = all(block.order == 1 for block in self.form.elements)
+        rules = [rule for rule in RULES if is_linear or rule not in (VERTICES, CENTRE)]
+        keys = {rule: tuple(points(rule, block) for block in self.form.elements) for rule in rules}
+        return [rule for rule in rules if rule == next(r for r in rules if keys[r] == keys[rule])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,9 +243,13 @@ class Equations:
     def supply(self) -> Array:
         return -self._term("supply")
 
-    @property
-    def size(self) -> float:
-        return 1.0
+    def size_of(self, equation: Equation) -> float:
+        form = replace(
+            self.sample.form,
+            statement=replace(self.sample.form.statement, equation=equation),
+            _rules={},
+        )
+        return float(form.flux.mean() / self.sample.form.flux.mean())
 
     @property
     def is_homogeneous(self) -> bool:

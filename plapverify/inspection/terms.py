@@ -130,12 +130,15 @@ class WeakForm:
         return np.where(mean > 0, mean, np.inf)
 
     @cached_property
-    def resolved(self) -> NDArray[np.bool_]:
-        """Whether each bump spans enough cells. A few large ones among small ones count heavily."""
+    def cells(self) -> Array:
+        """Those in the radius of each bump. A few large ones among small ones count heavily."""
         mesh = self.run.mesh
         sizes = self.mean(mesh.at_points((mesh.diameters / self.run.width) ** 4)) ** 0.25
-        cells = self.bumps.radii / (sizes * self.run.width / mesh.dim**0.5)
-        return np.asarray((sizes > 0) & (cells >= FEWEST_CELLS))
+        return np.where(sizes > 0, self.bumps.radii / (sizes * self.run.width / mesh.dim**0.5), 0)
+
+    @property
+    def resolved(self) -> NDArray[np.bool_]:
+        return self.cells >= FEWEST_CELLS
 
     @property
     def overflows(self) -> bool:

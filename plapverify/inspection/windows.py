@@ -1,8 +1,10 @@
 """The windows of time over which the weak form is averaged."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, sup
+from plapverify.evidence.thresholds import FILE_FLOOR
 from plapverify.mesh.simplices import Indices
 
 # A row for each window, with its start and its end as shares of the run's duration. The windows
@@ -11,6 +13,7 @@ Span = Array
 
 WHOLE: Span = np.array([[0.0, 1.0]])
 _SHORTEST = 4  # intervals: Simpson's rule, and its error by leaving out every other time
+_PEAK = 6.0  # times the bend two snapshots away: a bend that no smooth evolution has
 _MOST_WINDOWS = 8  # in one span, so that a fault in one of them is not lost among the others
 
 
@@ -31,6 +34,25 @@ def spans(times: Array) -> list[Span]:
         found += groups + [groups[0][1:]] * (len(groups) == 1 and len(windows) > 2)
         length *= _MOST_WINDOWS
     return found
+
+
+def lone_peaks(times: Array, values: Array) -> NDArray[np.bool_]:
+    """Whether each snapshot stands out, while those before and after it continue each other.
+
+    Such a snapshot would pass for an error of the quadrature. `values` has a row for each time.
+    """
+    if len(times) < _SHORTEST + 3:
+        return np.zeros(len(times), dtype=bool)
+
+    def off_line(j: int) -> float:
+        share = (times[j] - times[j - 1]) / (times[j + 1] - times[j - 1])
+        return sup(values[j] - (1 - share) * values[j - 1] - share * values[j + 1])
+
+    bends = np.array([np.inf, *(off_line(j) for j in range(1, len(times) - 1)), np.inf])
+    beside = np.minimum(bends[1:-3], bends[3:-1])
+    further = np.maximum(*(np.nan_to_num(b, posinf=0) for b in (bends[:-4], bends[4:])))
+    least = np.maximum(_PEAK * further, FILE_FLOOR * np.ptp(values))
+    return np.pad((bends[2:-2] > least) & (beside > bends[2:-2] / 3) & (beside < bends[2:-2]), 2)
 
 
 def snapshots(times: Array, span: Span) -> Indices:

@@ -62,7 +62,8 @@ def test_a_run_whose_change_falls_between_two_snapshots_does_not_pass():
 
 def test_every_snapshot_counts():
     runs = [(x, u * np.where(np.arange(401) == 217, 2, 1)[:, None], t) for x, u, t in series(1, 10)]
-    assert pv.inspect(*runs, p=3, f="cos(2*pi*t)", g=0).verdict == "fail"
+    report = pv.inspect(*runs, p=3, f="cos(2*pi*t)", g=0)
+    assert (report.verdict, "t = 5.425" in report.checks[0].message) == ("inconclusive", True)
 
 
 def test_nine_snapshots_show_a_factor_of_two_percent():
