@@ -50,7 +50,7 @@ def located(side):
     return "xyz".index(side[0]), "-+".index(side[1])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def discretised(bounds, cells, own, periodic):
     """The mesh, each node's unknown, and the matrices of the gradients and means on the cells."""
     mesh = structured([np.linspace(*ends, n + 1) for ends, n in zip(bounds, cells, strict=True)])
@@ -69,6 +69,7 @@ def discretised(bounds, cells, own, periodic):
         return sparse.csr_array((entries.T.ravel(), *pattern), (count, math.prod(shape)))
 
     gradient = sparse.vstack([matrix(hats) for hats in mesh.hats], "csr")
+    gradient.data[abs(gradient.data) < 1e-12 * abs(gradient.data).max()] = 0
     gradient.eliminate_zeros()
     return mesh, unknown, gradient, matrix(np.full((corners, count), 1 / corners))
 
@@ -82,6 +83,7 @@ class General:
         self.mesh, self.unknown, self.gradient, self.mean = discretised(
             problem.bounds, problem.cells, self.own, periodic
         )
+        self.divergence, self.feels_u = self.gradient.T, "u" in law.stated.get("diffusivity", "")
         first = np.unique(self.unknown, return_index=True)[1]
         self.x, self.mass = self.mesh.points[first].T, self.gathered(self.mesh.mass)
         self.centres = self.mesh.points[self.mesh.elements].mean(axis=0).T
@@ -123,7 +125,8 @@ class General:
     def state(self, u):
         """On each cell the gradient, its length and the mean value."""
         gradient = (self.gradient @ (u - u[0])).reshape(self.dim, -1)
-        return gradient, np.sqrt(np.einsum("am,am->m", gradient, gradient)), self.mean @ u
+        slope = np.sqrt(np.einsum("am,am->m", gradient, gradient))
+        return gradient, slope, self.mean @ u if self.feels_u else None
 
     def diffusivity(self, slope, mean):
         return self.weight * self.law.diffusivity(slope, mean, self.centres, self.p)
@@ -138,13 +141,14 @@ class General:
     def residual(self, u, t, load):
         gradient, slope, mean = self.state(u)
         flux = self.diffusivity(slope, mean) * gradient
-        return ~self.held * (flux.ravel() @ self.gradient + self.reaction(u, t) - load)
+        return ~self.held * (self.divergence @ flux.ravel() + self.reaction(u, t) - load)
 
     def evolve(self):
         problem = self.problem
-        count = max(problem.cells) // 6 + 2
+        count = min(problem.cells) // 6 + 2
         u, tau = self.with_values(problem.u0(*self.x), 0.0), problem.T / count
-        self.couplings = abs(self.gradient) @ np.ones(len(u))
+        self.sizes = abs(self.divergence)
+        self.couplings = self.sizes.sum(axis=0)
         for n in range(count):
             u = self.step(u, n * tau, tau)
         return self.result(u)
@@ -154,7 +158,7 @@ class General:
         _, slope, mean = self.state(u)
         D, steeper = (self.diffusivity(slope * (1 + k * NUDGE), mean) for k in (0, 1))
         stiffness = np.tile(np.maximum(D, D + (steeper - D) / NUDGE), self.dim)
-        rows = (stiffness * self.couplings) @ abs(self.gradient) + abs(self.reaction_slope(u, t))
+        rows = self.sizes @ (stiffness * self.couplings) + abs(self.reaction_slope(u, t))
         return (rows / self.mass)[~self.held].max()
 
     def step(self, u, t, tau):
@@ -216,14 +220,14 @@ class General:
         tensor = [[None] * self.dim for _ in range(self.dim)]
         for i, j in product(range(self.dim), repeat=2):
             tensor[i][j] = sparse.diags_array(D * (i == j) + along * e[i] * e[j])
-        diffusion = self.gradient.T @ (sparse.block_array(tensor, format="csr") @ self.gradient)
+        diffusion = self.divergence @ (sparse.block_array(tensor, format="csr") @ self.gradient)
         return diffusion + sparse.diags_array(self.reaction_slope(u, 0.0))
 
     def solved(self, matrix, load):
         free, step = ~self.held, 0 * load
         matrix = sparse.csr_array(matrix)[free][:, free]
         if self.dim < 3:
-            step[free] = spsolve(matrix, load[free], "MMD_AT_PLUS_A")
+            step[free] = spsolve(matrix, load[free])
         else:
             scale, jacobi = abs(load).max(), sparse.diags_array(1 / matrix.diagonal())
             step[free] = scale * bicgstab(matrix, load[free] / scale, rtol=1e-4, M=jacobi)[0]

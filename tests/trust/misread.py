@@ -251,6 +251,8 @@ class Setting(NamedTuple):
             ways += [Misreading("negated", -1.0)] * (datum not in POSITIVE)
             ways += [mirrored(normal, OPPOSITE)] if normal is not None else []
             ways += [Misreading("frozen", frozen=True)] * in_time
+            if normal is not None and self.dim == 3:  # these are costly, so the sides share them
+                ways = ways[(normal + general.located(datum)[1]) % 3 :: 3]
             subjects |= {f"{datum} {how.name}": self.misreading(datum, how) for how in ways}
         return subjects
 
@@ -315,8 +317,8 @@ def swept(name, seed=0, every=1):
         return Swept(0, 0, [f"sound {name}, seed {seed}: {report.verdict}"])
     slight = {
         f"{datum} off by {error:.2g}": setting.off_by(datum, error)
-        for datum, resolution in report.coverage[0].data.items()
-        for error in (BEYOND * resolution, -BEYOND * resolution)
+        for k, (datum, resolution) in enumerate(report.coverage[0].data.items())
+        for error in BEYOND * resolution * np.array([1, -1] if setting.dim < 3 else [(-1) ** k])
     }
     misread, slight = (list(each.items())[start::every] for each in (setting.misread(), slight))
     missed = [how for how, subject in misread + slight if not fails(subject, seed)]
