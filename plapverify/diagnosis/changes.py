@@ -32,10 +32,12 @@ class Cure:
     change: Change
     kind: Kind
     words: str
+    control: Change | None = None  # a like change, which must not help if `kind` is the cause
 
     def __call__(self, solver: Solver, failure: Failure) -> Cause | None:
         what = "The order is met" if failure.symptom is Symptom.ORDER else "The failure goes away"
         cured = cures(solver, failure, self.change)
+        cured = cured and not (self.control and cures(solver, failure, self.control))
         return Cause(self.kind, f"{what} {self.words}") if cured else None
 
 
@@ -51,10 +53,21 @@ def cures(solver: Solver, failure: Failure, change: Change) -> bool:
     if failure.symptom is Symptom.ORDER:
         return isinstance(found, Convergence) and _meets_order(found, changed)
     wall = found.wall if isinstance(found, Residuals) else None
-    before = _study(solver, failed, wall)
+    before = _study(solver, failed, wall, grids := cheap_grids(failed.spec))
+    # Cells that are nearly square hide much, so this one change is worth the failed study's grids.
+    if (
+        change is square_cells
+        and before
+        and not shows(before)
+        and isinstance(found, Convergence | Residuals)
+    ):
+        before = _study(solver, failed, wall, grids := solved_grids(found))
     if before and not shows(before):
         return False
-    after, error = _study(solver, changed, wall), min(sup(before.last.signed), 1) if before else 1
+    after, error = (
+        _study(solver, changed, wall, grids),
+        min(sup(before.last.signed), 1) if before else 1,
+    )
     return bool(after and after.fate == "vanishes" and sup(after.last.signed) < at.CURED * error)
 
 
@@ -76,9 +89,11 @@ def solved_grids(found: Convergence | Residuals) -> Sequence[float]:
     return found.ladder.refinements[: len(found.study.levels) if found.study else 0]
 
 
-def _study(solver: Solver, model: ModelProblem, wall: Wall | None) -> Study | None:
+def _study(
+    solver: Solver, model: ModelProblem, wall: Wall | None, grids: Sequence[float]
+) -> Study | None:
     """None if the subject breaks down."""
-    ladder = Ladder.whole(cheap_grids(model.spec))
+    ladder = Ladder.whole(grids)
     try:
         if model.exact:
             return Convergence(solver, model, ladder).study
@@ -110,6 +125,11 @@ def square_grid(build: Builder, solver: Solver) -> ModelProblem | None:
 
 def unit_sides(build: Builder, solver: Solver) -> ModelProblem | None:
     return _on_cube(build, solver.spec, 1.0, solver.spec.grid.at(0, 0, 0))
+
+
+def small_box(build: Builder, solver: Solver) -> ModelProblem | None:
+    """Any term of lower order fades as the box shrinks, and an iteration needs less pseudo-time."""
+    return _on_cube(build, solver.spec, at.SMALL_SIDE, solver.spec.grid.at(0, 0, 0))
 
 
 def unit_box(build: Builder, solver: Solver) -> ModelProblem | None:

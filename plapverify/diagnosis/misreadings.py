@@ -6,7 +6,7 @@ A mistake is named if the solutions fail the posed problem, and solve that other
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations, product
 from typing import Any, NamedTuple
@@ -20,11 +20,11 @@ from plapverify.diagnosis import thresholds as at
 from plapverify.diagnosis.changes import cheap_grids, shows, solved_grids
 from plapverify.diagnosis.experiment import Failure, remembered
 from plapverify.equation import flux
-from plapverify.equation.boundary import AXES, Condition, Dirichlet, Neumann, Periodic, Side
+from plapverify.equation.boundary import AXES, Condition, Dirichlet, Neumann, Periodic, Robin, Side
 from plapverify.equation.fields import Affine, Constant, Halted, Shifted, Sum
 from plapverify.equation.generic import USUAL_DRAW, Draw, role_patterns
 from plapverify.equation.model_problem import ModelProblem
-from plapverify.equation.problem import DATA, Coordinates, Field, data_of, with_data
+from plapverify.equation.problem import DATA, Coordinates, Field, Problem, data_of, with_data
 from plapverify.equation.scales import DOUBLE
 from plapverify.evidence.fits import multiple
 from plapverify.evidence.refinement import Level, Study
@@ -45,6 +45,9 @@ _NAMES = {
     "flux": ("the prescribed flux", Kind.FLUX),
     "robin": ("Robin's datum r", Kind.ROBIN),
 }
+# A factor on f or k may as well be one on the diffusion, which the rival equations name. In Robin's
+# condition, one would fit nearly any mistake.
+_SCALED = ("initial", "boundary", "flux")
 _INSIDE = ("initial", "source", "coefficient")
 # The conditions that may stand in the place of another, and whether they get the problem's data.
 _IN_ITS_PLACE: dict[str, Condition] = {
@@ -70,11 +73,31 @@ class Mistake(NamedTuple):
     factor: float | None = None
 
 
+@dataclass(frozen=True)
+class _MisreadRobin(Robin):
+    """The outward flux is `factor` · (r − α u), or that is taken as the slope."""
+
+    factor: float = 1.0
+    as_slope: bool = False
+
+    def outflow(self, problem: Problem, given: Array, u: Array) -> Array:
+        q = self.factor * super().outflow(problem, given, u)
+        return np.asarray(np.sign(q) * abs(q) ** (problem.p - 1)) if self.as_slope else q
+
+
+_IN_PLACE_OF_ROBINS = {
+    "takes the inward flux in Robin's condition": _MisreadRobin(True, factor=-1.0),
+    "lets half of the flux r − α u pass": _MisreadRobin(True, factor=0.5),
+    "lets twice the flux r − α u pass": _MisreadRobin(True, factor=2.0),
+    "has the slope in place of the flux in Robin's condition": _MisreadRobin(True, as_slope=True),
+}
+
+
 class Solutions:
     """A solver's solutions of one problem on a few grids."""
 
     def __init__(self, solver: Solver, model: ModelProblem, grids: Sequence[float]) -> None:
-        self.solver, self.model, self.grids = solver, model, grids
+        self.solver, self.model, self.grids, self._posed = solver, model, grids, model
         posed = {(each.cells, each.T): each for r in grids for each in model.problems(r)}
         self._replayer = copy.copy(solver)  # it answers any problem as it did the posed one
         vars(self._replayer)["solve"] = lambda other: solver.solve(posed[other.cells, other.T])
@@ -109,9 +132,9 @@ class Solutions:
     @cached_property
     def misread(self) -> list[Cause]:
         """The mistakes that explain these solutions, the likeliest first."""
-        if shows(self.inside.study):
-            mistakes = self._fitting(self.inside, [n for n in _INSIDE if n in self.model.data])
-            return [Cause(each.kind, f"It {each.words}", each.factor) for each in mistakes]
+        data = [name for name in _INSIDE if name in self.model.data]
+        if shows(self.inside.study) and (mistakes := self._fitting(self.inside, data)):
+            return [*map(self._cause, mistakes)]
         causes = []
         for wall, found in self.wrong_sides.items():
             datum = self.condition(wall).datum
@@ -122,8 +145,7 @@ class Solutions:
                     if self.condition(other) == self.condition(wall)
                     and self._explains(mistake, there)
                 ]
-                message = f"On {self.named(alike)} it {mistake.words}"
-                causes.append(Cause(mistake.kind, message, mistake.factor))
+                causes.append(self._cause(mistake, alike))
             if causes:
                 break
         return causes
@@ -145,8 +167,6 @@ class Solutions:
         mistakes = [each for name in data for each in _mistakes(model, name, wall)]
         mistakes += _in_robins_condition(model) if "robin" in data else ()
         mistakes += _other_conditions(model) if isinstance(wall, Side) else ()
-        if not wall and model.source and self._feels_the_source():
-            mistakes = [each for each in mistakes if each.posed(None).source]
 
         def left(mistake: Mistake) -> float:
             return self._judged(mistake.posed(wall), wall, self.grids[-2:-1]).study.last.error
@@ -154,15 +174,23 @@ class Solutions:
         likeliest = sorted(mistakes, key=left)[: _TRIED[self.solver.dim]]
         # A solution that hardly moves seems to be held, so that is said only if nothing else fits.
         likeliest.sort(key=lambda mistake: mistake.words.startswith("holds"))
-        # A factor on f or k may as well be one on the diffusion, which the rival equations name.
-        scaled = [self._scaled(found, name) for name in data if wall or name == "initial"]
+        scaled = [self._scaled(found, name) for name in data if name in _SCALED]
         return [each for each in likeliest + scaled if self._explains(each, found)]
 
-    def _feels_the_source(self) -> bool:
-        """A source that is only far too small leaves the same residual as one that is ignored."""
-        problem = self.model.problem(self.grids[0])
-        results = [self.solver.solve(each) for each in (problem, with_data(problem, source=None))]
-        return not np.array_equal(results[0].values, results[1].values)
+    def _cause(self, mistake: Mistake, walls: Sequence[Wall] = ()) -> Cause:
+        """A datum that is far too small leaves the same residual as one that is ignored."""
+        words, posed = mistake.words, mistake.posed(walls[0] if walls else None)
+        boundary = self.model.spec.boundary
+        everywhere = not walls or self.named(walls) == "the whole boundary" or not boundary.uniform
+        if words.startswith("ignores") and everywhere and not boundary.mixed:
+            lost = dict.fromkeys(self._posed.data.keys() - posed.data.keys())
+            problem = self._posed.problem(self.grids[0])
+            results = [self.solver.solve(each) for each in (problem, with_data(problem, **lost))]
+            if not np.array_equal(results[0].values, results[1].values):
+                what = words.removeprefix("ignores ")
+                words = f"multiplies {what} by a factor near 0, such as h, tau or a wrong unit"
+        subject = f"On {self.named(walls)} it" if walls else "It"
+        return Cause(mistake.kind, f"{subject} {words}", mistake.factor)
 
     def _explains(self, mistake: Mistake, found: Residuals) -> bool:
         study = self._judged(mistake.posed(found.wall), found.wall, self.grids).study
@@ -187,7 +215,8 @@ class Solutions:
         else:
             factor = 1 - multiple(stated := limit(1.0), stated - limit(0.0))[0]
         words, kind = _NAMES[name]
-        words = f"takes {shown_factor(factor)} × {words}"
+        shown = shown_factor(factor) if abs(factor - 1) < at.PLAIN_CHANGE else f"about {factor:.2g}"
+        words = f"takes {shown} × {words}"
         return Mistake(kind, words, partial(posed, factor), factor)
 
 
@@ -254,35 +283,32 @@ def _mistakes(model: ModelProblem, name: str, wall: Wall | None) -> Iterator[Mis
 
 
 def _in_robins_condition(model: ModelProblem) -> Iterator[Mistake]:
-    alpha, inward = model.problem(1).alpha, model.robin and Affine(model.robin, -1.0)
+    alpha = model.problem(1).alpha
     variants: dict[str, dict[str, Any]] = {
         "takes α = 1 in Robin's condition": {"alpha": 1.0},
         "has the term α u with the wrong sign": {"alpha": -alpha},
         "leaves out the term α u": {"alpha": DOUBLE * alpha},
-        "takes the inward flux in Robin's condition": {"alpha": -alpha, "robin": inward},
         "takes α r for Robin's datum r": {"robin": model.robin and Affine(model.robin, alpha)},
     }
     for words, changes in variants.items():
         yield Mistake(Kind.ROBIN, words, partial(lambda m, _: m, replace(model, **changes)))
+    for words, condition in _IN_PLACE_OF_ROBINS.items():
+        yield Mistake(Kind.ROBIN, words, partial(_with_condition, model, condition))
 
 
 def _other_conditions(model: ModelProblem) -> Iterator[Mistake]:
-    def posed(condition: Condition, wall: Wall | None) -> ModelProblem:
-        walls = model.spec.boundary
-        conditions = tuple(condition if side == wall else walls[side] for side in walls.sides)
-        spec = replace(model.spec, boundary=replace(walls, conditions=conditions))
-        data = data_of(model.problem(1)) if condition.takes_data else {}
-        return _with(
-            replace(model, spec=spec), str(condition.datum), data.get(str(condition.datum))
-        )
-
     for words, condition in _IN_ITS_PLACE.items():
         if not condition.takes_data or condition.datum in model.data:
-            yield Mistake(
-                Kind.BOUNDARY,
-                f"{words}, in place of its declared condition",
-                partial(posed, condition),
-            )
+            posed = partial(_with_condition, model, condition)
+            yield Mistake(Kind.BOUNDARY, f"{words}, in place of its declared condition", posed)
+
+
+def _with_condition(model: ModelProblem, condition: Condition, wall: Wall | None) -> ModelProblem:
+    walls, datum = model.spec.boundary, str(condition.datum)
+    conditions = tuple(condition if side == wall else walls[side] for side in walls.sides)
+    spec = replace(model.spec, boundary=replace(walls, conditions=conditions))
+    data = data_of(model.problem(1)) if condition.takes_data else {}
+    return _with(replace(model, spec=spec), datum, data.get(datum))
 
 
 def generic_solutions(solver: Solver, failure: Failure, draw: Draw = ()) -> Iterator[Solutions]:
@@ -330,8 +356,9 @@ def _is_the_same(one: Cause, other: Cause) -> bool:
 def wrong_side(solver: Solver, failure: Failure) -> Cause | None:
     """Where no known mistake fits, the place still tells much."""
     for each in generic_solutions(solver, failure):
-        if not shows(each.inside.study) and (sides := each.wrong_sides):
-            errors = {wall: found.study.last.error for wall, found in sides.items()}
+        errors = {wall: found.study.last.error for wall, found in each.wrong_sides.items()}
+        inside = each.inside.study
+        if not shows(inside) and max(errors.values(), default=0) > at.GROWTH * inside.estimate.size:
             walls = [wall for wall in errors if errors[wall] >= at.CURED * max(errors.values())]
             condition = each.condition(walls[0])
             kind = _NAMES[condition.datum][1] if condition.takes_data and condition.datum else None
@@ -363,7 +390,8 @@ def slight_factor(solver: Solver, failure: Failure) -> Cause | None:
             elif name == "flux" and not found.model.T:
                 message += f", or {shown_factor(1 / (1 + excess))} × each integral over the cells"
             kind = kind if found.model.T else Kind.FACTOR
-            return Cause(kind, f"{message}, as with a slip in a quadrature weight")
+            factor = None if found.model.T else 1 / (1 + excess)
+            return Cause(kind, f"{message}, as with a slip in a quadrature weight", factor)
     return None
 
 

@@ -83,6 +83,8 @@ def _is_wrong(check: CheckResult) -> bool:
 
 
 def _rank(check: CheckResult) -> Rank:
+    if check.check == "boundary" and not check.gave_up and check.kind in _AT_ANY_P:
+        return Rank.FITTED  # that side was seen to miss its condition
     return check.kind.traits.rank if check.kind else Rank.SYMPTOM
 
 
@@ -115,6 +117,8 @@ def _merged(found: Sequence[CheckResult], checks: Sequence[CheckResult]) -> Diag
         spared = {c.p for c in right if c.dim in dims} - failing
         flawed = {c.p for c in checks if c.status == "fail" and c.place[:2] == first.place[:2]}
         claim += _scope(first, ps, spared, failing, flawed) if spared and not first.gave_up else ""
+        if not spared and factors and not general and len(ps) == 1 and failing - ps:
+            claim += f" (at p = {first.p:g})"  # it may be no factor at the others
     if {c.dim for c in right if c.p in ps} - {dim for _, dim, _ in wrong}:
         claim += ", in " + " and ".join(f"{dim}-D" for dim in sorted(dims)) + " only"
     message = f"{claim}{stop}{rest}.{_other_signs(first, checks)}"
@@ -177,6 +181,6 @@ def _scope(
         and all(map(float.is_integer, spared))
     ):
         return ", for non-integer p only"
-    if max(spared) < min(failing | flawed) == min(ps) and not at_any_p:
+    if 2 <= max(spared) < min(failing | flawed) == min(ps) and not at_any_p:
         return f" (from p = {min(ps):g} on; it is right up to p = {max(spared):g})"
     return " (seen for p = " + ", ".join(f"{p:g}" for p in sorted(ps)) + ")"

@@ -38,16 +38,24 @@ def other_equation(solver: Solver, failure: Failure) -> Cause | None:
     for each in generic_solutions(solver, failure):
         if not (named := identify(each.inside.balances)):
             continue
-        found = failure.evidence
+        found, model = failure.evidence, each.model
         unforced = isinstance(found, Convergence) and not found.model.source
-        if named.kind is Kind.SOURCE and unforced and not shows(each.inside.study):
-            continue  # neither problem fails by its source
+        # Over a long run, a source that is read at a wrong time passes for a multiple of itself.
+        moves = model.spec.source == "transient" and model.T and not model.brief
+        run = each.inside.balances[-1]
+        is_level = not model.T and run.size < at.PLAIN_ERROR * sup(
+            run.supply
+        )  # so any f near 0 fits
+        if named.kind is Kind.SOURCE and (
+            moves or is_level or (unforced and not shows(each.inside.study))
+        ):
+            continue
         k = each.model.coefficient
         if named.kind is not Kind.FACTOR or not named.factor:
             return named
         if isinstance(k, Constant) and cures(solver, failure, unit_coefficient):
             return sentences.power_of_k(1 + math.log(named.factor, k.value), solver.p)
-        return _with_equivalents(named, each.inside.balances[-1], k is not None)
+        return _with_equivalents(named, run, k is not None)
     return None
 
 
@@ -98,7 +106,9 @@ def _first_instants(solver: Solver) -> list[WeakTerms]:
 
 def first_instant(solver: Solver, failure: Failure) -> Cause | None:
     runs = _first_instants(solver)
-    return _with_equivalents(named, runs[-1]) if runs and (named := identify(runs)) else None
+    named = identify(runs) if runs else None
+    # The source of these runs has symmetries, so the generic problem is the judge of that term.
+    return _with_equivalents(named, runs[-1]) if named and named.kind is not Kind.SOURCE else None
 
 
 def wrong_units(solver: Solver, failure: Failure) -> Cause | None:
@@ -140,6 +150,15 @@ def is_right_at_once(solver: Solver, slope: float = 1.0) -> bool:
     """Whether the operator is right on data of this slope, before any time step can go wrong."""
     run = at_once(solver, REFINEMENT[solver.dim], slope)
     return run is not None and abs(_factor(run)[0] - 1) < at.CHEAP_GRID_ERROR[solver.dim]
+
+
+def scales_with(solver: Solver, q: float) -> bool:
+    """Whether the factor on Δ_p grows like slope^(q−p), as that of Δ_q does. True if unknown."""
+    gentle, steep = (at_once(solver, cheap_grids(solver.spec)[1], slope) for slope in (1.0, 2.0))
+    if not (gentle and steep) or min(factors := [_factor(run)[0] for run in (gentle, steep)]) <= 0:
+        return True
+    steepening = math.log(steep.steepest / gentle.steepest)
+    return abs(math.log(factors[1] / factors[0])) > at.CURED * abs(q - solver.p) * steepening
 
 
 def later_equation(solver: Evolver, failure: Failure) -> Cause | None:

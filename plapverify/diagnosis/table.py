@@ -37,9 +37,10 @@ def _cured(
     words: str,
     explains: Symptom = _ERROR,
     relies_on: tuple[Property, ...] = (),
+    control: changes.Change | None = None,
 ) -> Experiment:
     """`words` complete the sentence "The failure goes away …"."""
-    return Experiment(Solver, Cure(change, kind, words), explains, relies_on)
+    return Experiment(Solver, Cure(change, kind, words, control), explains, relies_on)
 
 
 EXPERIMENTS = (
@@ -50,6 +51,7 @@ EXPERIMENTS = (
     Experiment(Stepper, operators.special_data, relies_on=_P_LAPLACIAN),
     Experiment(Stepper, stated_terms.other_terms),
     Experiment(Stepper, operators.long_step),
+    Experiment(SteadySolver, solves.wrong_units, relies_on=_P_LAPLACIAN),
     Experiment(Solver, misreadings.misread_datum, _ERROR | _SIDE),
     Experiment(Solver, misreadings.one_of_several_conditions),
     _cured(
@@ -67,8 +69,8 @@ EXPERIMENTS = (
     _cured(
         changes.unit_sides,
         Kind.SPACING,
-        "on a box with sides of length 1, so h is taken from such a box, or a fixed pseudo-time or "
-        "tolerance suits no other",
+        "on a box with sides of length 1, so h is taken from such a box",
+        control=changes.small_box,
         relies_on=_SCALABLE,
     ),
     _cured(
@@ -77,9 +79,10 @@ EXPERIMENTS = (
         "on the unit box, so it ignores `problem.bounds`, or mixes up coordinates",
         _ERROR | _SIDE,
         _SCALABLE,
+        control=changes.unit_sides,
     ),
     Experiment(Evolver, stepping.jump_at_the_start),
-    Experiment(Solver, solves.wrong_units, relies_on=_P_LAPLACIAN),
+    Experiment(Evolver, solves.wrong_units, relies_on=_P_LAPLACIAN),
     Experiment(Evolver, solves.frozen_reaction),
     Experiment(Solver, solves.other_equation),
     Experiment(Solver, solves.linear_axis, relies_on=(Property.POWER_LAW,)),
@@ -124,6 +127,12 @@ EXPERIMENTS = (
         relies_on=_P_LAPLACIAN,
     ),
     _cured(
+        changes.small_box,
+        Kind.ASSEMBLY,
+        "on a small box, so look for a term of lower order, or a fixed step, time or tolerance",
+        relies_on=_P_LAPLACIAN,
+    ),
+    _cured(
         changes.linear,
         Kind.NONLINEAR,
         "at p = 2, so it lies in the diffusivity or in its iteration",
@@ -141,11 +150,16 @@ EXPERIMENTS = (
 
 
 def _is_refuted(cause: Cause, subject: Adapter, failure: Failure) -> bool:
-    """A source enters linearly, so a mistake in it shows at p = 2 too."""
-    if not (cause.kind is Kind.SOURCE and isinstance(subject, Solver)):
+    """A fit to one problem must also foretell the results of another."""
+    if not (isinstance(subject, Solver) and subject.equation.has(Property.P_LAPLACIAN)):
         return False
-    tested = failure.symptom is Symptom.ERROR and subject.equation.has(Property.P_LAPLACIAN)
-    return tested and changes.cures(subject, failure, changes.linear)
+    if cause.exponent:
+        return not solves.scales_with(subject, cause.exponent)
+    if cause.kind is Kind.FACTOR and subject.is_steady:  # it is the same on a box of any size
+        return changes.cures(subject, failure, changes.small_box)
+    # A source enters linearly, so a mistake in it shows at p = 2 too.
+    of_source = cause.kind is Kind.SOURCE and failure.symptom is Symptom.ERROR
+    return of_source and changes.cures(subject, failure, changes.linear)
 
 
 def explain(adapter: Adapter, failure: Failure) -> Cause | None:

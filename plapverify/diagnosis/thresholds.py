@@ -29,6 +29,8 @@ SAME_FACTOR = 0.03
 CHEAP_GRID_ERROR = {1: 0.06, 2: 0.16, 3: 0.4}
 # A factor that is this many decades from 1 comes from a mistake in the units.
 DECADES_OF_UNITS = 3
+# The side of a box on which a term of lower order no longer shows.
+SMALL_SIDE = 1 / 16
 # A shorter run lasts this share of T.
 SHORTER = 0.1
 # An error is largest at a wall if it reaches this share of its maximum there.

@@ -81,7 +81,8 @@ def _unjudged_claims(declaration: Declaration, checks: Sequence[CheckResult]) ->
 def _first_order(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:
     """Many a slip costs only the order, and passes unless one is declared."""
     orders = orders_on_smooth_data(checks)
-    if declaration.order or not orders or max(orders) > _FIRST_ORDER:
+    failed = any(check.status == "fail" for check in checks)
+    if failed or declaration.order or not orders or max(orders) > _FIRST_ORDER:
         return []
     seen = f"On smooth data it converges with order {max(orders):.1f} only"
     return [f"{seen}. If it is meant to do better, declare its `order`, and read the cause."]

@@ -25,7 +25,7 @@ def render(report: Report) -> str:
     facts = {"verdict": report.verdict, "profile": report.profile, "seed": str(report.seed)}
     for key, value in {**facts, **report.versions}.items():
         SubElement(properties, "property", name=text.plain(key), value=text.plain(value))
-    suite.extend(_of_check(check, name) for check in report.checks)
+    suite.extend(_of_check(check, name, report) for check in report.checks)
     suite.extend(_of_run(report, name))
     # Many readers show only the text of failures, so the first one ends with the advice.
     first = next((outcome for outcome in suite.iter() if outcome.tag in ("failure", "error")), None)
@@ -40,8 +40,9 @@ def render(report: Report) -> str:
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
 
-def _of_check(check: CheckResult, subject: str) -> Element:
-    cause = f"Likely cause: {check.cause.message}" if check.cause else ""
+def _of_check(check: CheckResult, subject: str, report: Report) -> Element:
+    named = (each for each in report.diagnoses if check.cause and each.kind == check.cause.kind)
+    cause = next((f"Likely cause: {each.message}" for each in named), "")
     details = check.message, cause, check.advice, check.traceback, check.replay
     case = _testcase(f"{subject}.{check.question}", check.id, check.status, *details)
     case.set("time", _time(check.seconds))

@@ -48,6 +48,26 @@ def test_the_cause_leads_to_the_bug(name, p, kind, words):
     assert (named.kind, words in named.message) == (kind, True), named
 
 
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        (lambda u, f, h: f * h, "the source by a factor near 0"),
+        (lambda u, f, h: f - 0.1 * u, "a further term in u"),
+        (lambda u, f, h: f + 0.1 * np.gradient(u, h), "a term of lower order"),
+    ],
+)
+def test_a_term_that_fades_on_a_small_box_is_not_taken_for_a_wrong_spacing(slip, words):
+    def evolve(problem):
+        (x,), h, steps = problem.axes, problem.h, int(3 * problem.T / problem.h**2) + 4
+        u, f = problem.u0(x), problem.f(x)
+        for _ in range(steps):
+            u[1:-1] += problem.T / steps * (np.diff(u, 2) / h**2 + slip(u, f, h)[1:-1])
+        return u
+
+    subject = pv.Subject(evolve=evolve, dims=(1,), p_range=(2, 2), source="steady", claims=())
+    assert words in cause(subject, fail_fast=True).message
+
+
 def test_a_source_without_its_cell_is_not_said_to_be_ignored():
     per_cell = misread(LINE.steady, f=lambda q: lambda *x: q.f(*x) / q.h)
     subject = replace(LINE, steady=per_cell, bounds=[(0, 1e5)])

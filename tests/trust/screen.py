@@ -9,9 +9,11 @@ import plapverify as pv
 NUMBER = r"\d+(?:\.\d+)?"
 # Faults of these kinds solve the right equation, and only fall short of their declaration.
 OF_THE_DECLARATION = ("regularised", "unconverged", "step-count", "time-step", None)
-# So do these, which have no listed kind: a cut-off at tiny slopes, and two capped iterations.
+# So do these, which have no listed kind: a cut-off at tiny slopes, a source that is split off in
+# ten steps, and two capped iterations.
 LEAVE_A_SMALL_ERROR = (
     "gentle-slopes-dropped",
+    "batch-1-source-outside-substeps-faulty",
     "batch-2-silent-iteration-cap-faulty",
     "batch-3-unconverged-iterate-accepted-faulty",
 )
