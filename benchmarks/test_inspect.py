@@ -1,5 +1,6 @@
 """How far `inspect` can be trusted, and that its time and memory grow at most linearly."""
 
+import math
 import os
 import subprocess
 import sys
@@ -15,23 +16,25 @@ from plapverify.files.frames import grid_cells, grid_points
 from plapverify.mesh.cells import elements_of, simplices_of
 from tests.inspection.cases import Case
 
-SEEDS = range(2000, 2120)  # the thresholds were chosen on seeds under 2000
+SEEDS = range(3000, 3160)  # the thresholds were chosen on seeds under 2000
 MISTAKES = {"factor": {"factor": 1.02}, "exponent": {"shift": 0.1}}
 
 
 def test_sound_runs_never_fail_and_error_bars_hold(record):
     counts = Counter()
-    for case in map(Case.drawn, SEEDS):
+    for case in map(Case.wider, SEEDS):
         coarse, fine = case.run(0), case.run(1)
         for given, runs in (("coarse", [coarse]), ("fine", [fine]), ("both", [coarse, fine])):
             report = case.inspect(*runs)
             counts[given, report.verdict] += 1
+            if given == "both" and (not case.stepper or case.snapshots >= 5):
+                counts["both, steady or with 5 or more snapshots", report.verdict] += 1
             if fit := report.fit:
                 bars = (fit.p, fit.p_error, case.p), (fit.factor, fit.factor_error, 1)
                 held = [abs(value - true) <= error for value, error, true in bars if value]
                 counts[given, "with error bars"] += bool(held)
                 counts[given, "all bars hold"] += bool(held) and all(held)
-    for given in ("coarse", "fine", "both"):
+    for given in ("coarse", "fine", "both", "both, steady or with 5 or more snapshots"):
         for column in ("pass", "inconclusive", "fail", "with error bars", "all bars hold"):
             record(
                 f"inspect on {len(SEEDS)} sound problems", given, column, str(counts[given, column])
@@ -41,10 +44,33 @@ def test_sound_runs_never_fail_and_error_bars_hold(record):
         assert counts[given, "all bars hold"] >= 0.95 * counts[given, "with error bars"]
 
 
+def test_no_fault_beyond_the_stated_resolution_passes(record):
+    counts, missed = Counter(), []
+    for seed in range(4000, 4110):
+        case = Case.wider(seed)
+        kind, size, mistake = case.mistake(seed)
+        report = case.inspect(*(case.run(level, **mistake) for level in (0, 1)))
+        counts[kind, report.verdict] += 1
+        if report.verdict == "pass" and size > stated_resolution(report, kind):
+            missed.append(seed)
+    for (kind, verdict), count in sorted(counts.items()):
+        record("inspect on 110 wrong pairs", kind, verdict, str(count))
+    assert not missed
+
+
+def stated_resolution(report, kind):
+    """For an exponent that is 0.2 off, the fit has to leave room for it."""
+    (coverage,), fit = report.coverage, report.fit
+    if kind == "exponent":
+        return math.inf if fit.p is None or fit.p_error > 0.1 else 0
+    stated = {**coverage.data, "factor": coverage.resolution, "free": 0}[kind]
+    return math.inf if stated is None else stated
+
+
 @pytest.mark.parametrize("kind", MISTAKES)
 def test_small_mistakes_fail_on_500_and_2000_nodes(record, kind):
     counts = Counter()
-    for case in map(Case.drawn, SEEDS):
+    for case in map(Case.drawn, range(2000, 2120)):
         if case.domain in ("interval", "cube"):
             continue
         case = replace(case, nodes=500, snapshots=9, between=(2, 4))

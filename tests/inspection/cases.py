@@ -99,6 +99,25 @@ class Case:
             end=pick((0.1, 0.4)),
         )
 
+    def mistake(self, seed):
+        """What is wrong, its relative size, and the keywords of `run` that seed it."""
+        random = np.random.default_rng([seed, 2])
+        size = random.choice([0.005, 0.02, 0.05, 0.2, 0.5]) * random.choice([-1, 1])
+        alpha, r = RIGHT_WALLS.get(self.wall, (0, 0))
+        possible = {"factor": {"factor": 1 + size}, "exponent": {"shift": 0.2}}
+        if self.f != "0":
+            possible["source"] = {"source": 1 + size}
+        if self.equation == "reaction":
+            possible["reaction"] = {"reaction": EQUATIONS["reaction"][0]["reaction"] * (1 + size)}
+        if self.wall == "flux = 0.3":
+            possible["x+"] = {"robin": (alpha, r * (1 + size))}
+        if not self.stepper and self.g == "x^2/4":
+            possible["boundary"] = {"lift": size / 4}
+        if not self.stepper and self.domain in BOXES[:2]:
+            possible["free"] = {"free": lambda x, y: (y == 0) & (abs(x - 0.5) < 0.15)}
+        kind = list(possible)[random.integers(len(possible))]
+        return kind, abs(size), possible[kind]
+
     def run(self, level, shift=0.0, **mistake):
         """The arrays that the solver saves on the coarse mesh, 0, or on the fine one, 1."""
         nodes = self.nodes * {"interval": 2, "cube": 6}.get(self.domain, 4) ** level

@@ -110,6 +110,8 @@ class Solver:
     epsilon: float = 1e-7
     orthotropic: bool = False
     iterations: int = 100
+    source: float = 1.0  # a factor on f
+    lift: float = 0.0  # is added to u where it is held on the half x > 0.5
     reaction: float = 0.0  # the λ of a term λ u
     power: float = 0.0  # of 1 + u², as a factor on the diffusivity
     robin: tuple | None = None  # α and r in flux = r − α u on the side x = 1
@@ -125,7 +127,10 @@ class Solver:
 
     def steady(self, f, g):
         x, fixed = self.scheme.points.T, self.held
-        load, u = self.scheme.mass @ (f(*x) + 0 * x[0]), g(*x) + 0 * x[0]
+        load, u = (
+            self.scheme.mass @ (self.source * f(*x) + 0 * x[0]),
+            g(*x) + self.lift * (x[0] > 0.5),
+        )
         u = replace(self, p=2, iterations=1).minimise(u, fixed, 0 * self.scheme.mass, load)
         return self.minimise(u, fixed, 0 * self.scheme.mass, load)
 
@@ -137,7 +142,7 @@ class Solver:
         share = 0.5 if stepper == "midpoint" else 1.0
         for step in range((snapshots - 1) * between):
             u, inertia = states[-1], mass / (share * tau)
-            load = inertia @ u + mass @ (f(*x, t=(step + share) * tau) + 0 * u)
+            load = inertia @ u + mass @ (self.source * f(*x, t=(step + share) * tau) + 0 * u)
             new = self.minimise(u, fixed, inertia, load, lagged=stepper == "semi-implicit")
             states.append(u + (new - u) / share)
         return np.linspace(0, end, snapshots), np.array(states[::between])
