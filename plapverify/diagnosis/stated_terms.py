@@ -29,6 +29,17 @@ def other_terms(stepper: Stepper, failure: Failure) -> Cause | None:
     return _other_terms(stepper) if fair and failure.check != "contract" else None
 
 
+def term_in_u(stepper: Stepper, failure: Failure) -> Cause | None:
+    """A reaction would pass for a regularisation or an offset, so it is looked for before those."""
+    if failure.check != "consistency" or stepper.widens:
+        return None
+    patches = Patches.of(stepper)
+    if sup(patches.answers(offset=1.0).errors - patches.plain.errors) < patches.noise:
+        return None
+    named = other_terms(stepper, failure)
+    return named if named and named.kind is Kind.REACTION else None
+
+
 @remembered
 def _other_terms(stepper: Stepper) -> Cause | None:
     patches, equation = Patches.of(stepper), stepper.equation

@@ -47,6 +47,7 @@ EXPERIMENTS = (
     Experiment(Pointwise, closed_forms.of_residual),
     Experiment(Energy, closed_forms.of_energy),
     Experiment(Stepper, operators.standing_peak),
+    Experiment(Stepper, stated_terms.term_in_u, relies_on=_P_LAPLACIAN),
     Experiment(Stepper, operators.formula, relies_on=_P_LAPLACIAN),
     Experiment(Stepper, operators.special_data, relies_on=_P_LAPLACIAN),
     Experiment(Stepper, stated_terms.other_terms),

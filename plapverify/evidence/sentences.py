@@ -131,7 +131,7 @@ def other_number(number: Number, value: float) -> Cause:
     elif number.is_power and (number.value, value) == (2, 1):
         message += f": {number.base} is not squared"
     elif not number.is_power and math.isclose(value**2, number.value, rel_tol=_ROUGHLY):
-        message += ", as when ε is not squared"
+        message += f", as when {'ε' if number.value < 1 else 'that constant'} is not squared"
     return Cause(Kind.named(number.term), message)
 
 
