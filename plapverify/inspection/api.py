@@ -169,7 +169,7 @@ def _report(statement: Statement, verdict: Judgement, inputs: Sequence[Input]) -
             cause=Diagnosis.of(outcome.cause),
             resolution=outcome.resolution,
             series=outcome.series,
-            data={name: r for name, r in outcome.data.items() if r < np.inf},
+            data={name: float(r) for name, r in outcome.data.items() if r < np.inf},
             picture=outcome.picture() if outcome.picture else None,
         )
         for name, outcome in verdict.outcomes.items()

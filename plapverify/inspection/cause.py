@@ -94,7 +94,7 @@ def other_equation(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | Non
     named, constant = _rival(study, worst), _other_constant(study, worst, fit)
     if named and named.exponent and fit.p:
         bar = (fit.p_error or 0) + _PRECISION * stated.p
-        if abs(fit.p - stated.p) < bar < abs(fit.p - named.exponent):
+        if abs(fit.p - stated.p) < bar and (constant or bar < abs(fit.p - named.exponent)):
             named = None
     if constant and len(run.times) > 1:
         return constant  # which, unlike a rival, was tested in every window

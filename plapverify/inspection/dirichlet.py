@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from plapverify.arrays import Array, sup
@@ -37,6 +38,7 @@ _HELD = 0.25  # if this share of the nodes hold g to their digits, it is imposed
 _STRETCHES = 48
 _FEWEST_NODES = 3  # in a stretch, on average
 _JUMP = 0.1  # of the range of u: an error of interpolation this large comes from a jump of g
+_LAYER = 3.0  # cells
 _TIMES = 5  # at which the slope next to the wall is taken
 
 
@@ -47,6 +49,7 @@ class _Gaps:
     run: SavedRun
     condition: Condition
     sites: Sites
+    junctions: Array  # the points at which conditions meet
 
     @cached_property
     def wanted(self) -> Array:
@@ -67,7 +70,11 @@ class _Gaps:
         now, u = self.wanted[:, self._later], self.found[:, self._later]
         before = self.wanted[:, : now.shape[1]]
         gaps = abs(u - np.clip(u, np.minimum(now, before), np.maximum(now, before)))
-        return np.where((self.interpolation > _JUMP * self.run.height)[:, None], 0, gaps)
+        return np.where(self.at_jump[:, None], 0, gaps)
+
+    @cached_property
+    def at_jump(self) -> NDArray[np.bool_]:
+        return self.interpolation > _JUMP * self.run.height
 
     @cached_property
     def values(self) -> Array:
@@ -100,12 +107,13 @@ class _Gaps:
 
     @cached_property
     def first_order(self) -> Array:
-        """What u − g changes by on the way to a wall that is some cells away."""
+        """What u or u − g changes by on the way to a wall that is some cells away."""
         run, mesh = self.run, self.run.mesh
         times = np.linspace(self._later.start, len(run.times) - 1, _TIMES).astype(int)
         times = np.union1d(times, self._later.start + self.in_time.max(axis=0).argmax())
         g = np.nan_to_num(self.condition.datum(run.at_points, times), posinf=0, neginf=0)
-        slopes = length(mesh.gradient(run.states[times].T - g).swapaxes(1, 2)).max(axis=1)[:, 0]
+        u = run.states[times].T
+        slopes = length(mesh.gradient(np.hstack([u - g, u])).swapaxes(1, 2)).max(axis=1)[:, 0]
         nearest = KDTree(mesh.points).query(self.sites.points)[1]
         reach = _CELLS_AWAY * (mesh.at_points(slopes) * run.spacing)[nearest]
         return np.asarray(reach * np.maximum(1, reach / (ASYMPTOTIC * run.height or 1)))
@@ -180,7 +188,7 @@ def _gaps(run: SavedRun, statement: Statement) -> list[_Gaps | None]:
     matched = conditions_at(run.boundary, run, statement)
     clear, rows = ~at_junction(run, matched), run.boundary.rows
     return [
-        _Gaps(run, condition, run.nodes.at(rows[own]))
+        _Gaps(run, condition, run.nodes.at(rows[own]), run.boundary.points[~clear])
         if own.any() and not condition.is_flux
         else None
         for index, condition in enumerate(statement.conditions)
@@ -208,11 +216,16 @@ def _stretches(gaps: Sequence[_Gaps], is_held: bool, is_strict: bool) -> list[_S
     # A gap that shrinks all along the wall may by chance stay as it is on one stretch.
     scatter = float(np.median(np.nan_to_num(abs(errors[:, -1] - errors[:, -2:][:, 0]))))
     on_wall = is_held or _share_walls(coarse.run, fine.run)
+    # A few cells from where g jumps or ends, a weak condition leaves the same gap on any mesh.
+    singular = KDTree(np.vstack([fine.junctions, fine.sites.points[fine.at_jump]]))
+    in_layer = np.asarray(singular.query(fine.sites.points)[0]) < _LAYER * coarse.run.h
     found = []
     for rows, error in zip(members, errors, strict=True):
         reach, floor = float(summary(fine.first_order[rows[-1]])), fine.floor + scatter
+        if not is_held and in_layer[rows[-1]].any():
+            floor += reach
         if len(gaps) == 1 or is_strict:
-            floor += float(summary(fine.interpolation[rows[-1]]))
+            floor += float(summary((fine.interpolation * ~fine.at_jump)[rows[-1]]))
         elif not on_wall:
             floor += _ROUGH * reach
         levels = [

@@ -89,6 +89,13 @@ def judge_errors(
             "If the equation holds, compare the initial and boundary values with that solution."
         )
         return Outcome("fail", message, cause=cause, series=series, advice=advice)
+    if (
+        statement.evolves
+        and fine.times[0] == 0
+        and (start := _at_the_start(chain, statement, first_order)).has_a_limit
+    ):
+        said = f"The initial values are off by {percent(start.last.error)} of the range of u"
+        return Outcome("fail", message, cause=cause or Cause(Kind.START, said), series=series)
     if cause:
         return Outcome("inconclusive", f"{message} {cause.message}.", series=series)
     if study.fate == "unclear" and (
@@ -99,13 +106,28 @@ def judge_errors(
     return Outcome("pass", message, series=series)
 
 
+def _at_the_start(
+    chain: Sequence[SavedRun], statement: Statement, first_order: float
+) -> GivenStudy:
+    """The mean errors at t = 0, which no time step can have made."""
+
+    def level(run: SavedRun) -> Level:
+        assert statement.exact is not None
+        gaps = np.nan_to_num(abs(run.states[0] - statement.exact(run.at_points)[:, 0]), posinf=0)
+        mean, height = np.average(gaps, weights=run.mesh.mass), chain[-1].height or 1.0
+        floor = FILE_FLOOR + run.nodes.rounding / height
+        return Level(run.h, np.array([mean / height]), floor, first_order=first_order / 2)
+
+    return GivenStudy(tuple(map(level, chain)))
+
+
 def _stepping(run: SavedRun) -> float:
     """The mean error of Euler's method with steps as long as the snapshots allow."""
     steps, mass = np.diff(run.times), run.mesh.mass / run.mesh.mass.sum()
     if len(steps) < 2:
         return float(abs(run.states[-1] - run.states[0]) @ mass) / 3
     rates = np.diff(run.states, axis=0) / steps[:, None]
-    return float(abs(steps[1:] @ np.diff(rates, axis=0)) @ mass)
+    return float(abs(steps[1:] @ np.diff(rates, axis=0)) @ mass) / 2
 
 
 def _errors(run: SavedRun, statement: Statement, as_elements: bool) -> tuple[float, ...]:

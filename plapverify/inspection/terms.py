@@ -33,6 +33,8 @@ _SIMPSON = 0.25  # of the change on leaving out every other time: the error left
 _STEEPNESS = 2.0  # about ∫ |∇φ| / ∫ φ for a bump of radius 1
 _FINITE_SHARE = 0.99  # f may be infinite at isolated points, but not in over 1 % of the cells
 _BATCH = 50_000  # cells times snapshots that are worked on at once
+_UNRESOLVED = 10.0  # snapshots that miss one part in this many of f do not resolve it
+_TINY = np.finfo(float).tiny
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
@@ -81,10 +83,12 @@ class _Snapshots:
     slope: Array
     flux: Array  # its length
     flux_change: Array  # over half a cell
-    supply: Array
+    source: Array
+    supply: Array  # that, and any flux that is prescribed into the domain
     absorption: Array
     in_cells: Array  # f − c, taken at the centres of the cells and not at the points
     between: Array  # the mean of f since the time before, by Gauss's rule
+    unseen: Array  # how far f is, in that time, from the line between the two snapshots
 
 
 def length(vectors: Array) -> Array:
@@ -229,19 +233,25 @@ class WeakForm:
                 np.diff(at.absorption) / 2,
             )
         )
-        quadrature = _quadrature_error(times, at.diffusion + at.absorption - at.supply)
+        rates = at.diffusion + at.absorption - at.supply
+        quadrature = _quadrature_error(times, rates)
         # On lengths that diffusion crosses within a step, a scheme such as Crank–Nicolson's
         # oscillates, and its error has no known shape.
-        diffusivities = at.flux @ weights / np.maximum(at.slope @ weights, np.finfo(float).tiny)
+        diffusivities = at.flux @ weights / np.maximum(at.slope @ weights, _TINY)
         stiffness = steps.max() * max(self.statement.p - 1, 1) * diffusivities / self.bumps.radii**2
         noise = (
-            abs(quadrature) * (_SIMPSON if len(times) > 2 else 1)
+            _in_pieces(times, rates, quadrature) * (_SIMPSON if len(times) > 2 else 1)
             + abs(euler) * np.minimum(stiffness, 1)
             + abs(reaction)  # splitting c from the diffusion makes an error of no known shape
             + self.run.nodes.rounding / 2 / duration
         )
-        if "t" in self.statement.f.uses and not self.inflow:  # what the snapshots miss of f
-            noise += abs(at.between[:, 1:] @ steps / duration - at.supply @ weights)
+        if "t" in self.statement.f.uses:
+            # What the snapshots miss of f and, if they do not resolve it, of the response to it.
+            unseen = at.unseen[:, 1:] @ steps / duration
+            noise += abs((at.between[:, 1:] @ steps) / duration - at.source @ weights)
+            noise += unseen * np.minimum(
+                _UNRESOLVED * unseen / (abs(at.source).max(1) + unseen + _TINY), 1
+            )
         return np.array([euler, semi_implicit, source, reaction, quadrature]), noise
 
     def _batches(self, start: int, stop: int) -> Iterator[slice]:
@@ -294,6 +304,8 @@ class WeakForm:
         along_axes = np.array([self._divergence(flux * e[:, None]) for e in np.eye(mesh.dim)])
         inflow = self.tests @ self.inflow(now) if self.inflow else 0.0
         sources, reactions = self._sources(now), self._reactions(now)
+        source = self.mean(sources[0])
+        between, unseen = self._since(around[:-2], now, source)
         return _Snapshots(
             value=self.mean(u),
             smoothed_value=self.mean(mesh.at_points(mesh.in_cells(u))),
@@ -307,12 +319,12 @@ class WeakForm:
             slope=self.mean(mesh.at_points(slope)),
             flux=mean_flux(D * slope),
             flux_change=mean_flux(across + length(flux - smooth_flux)) / 2,
-            supply=self.mean(sources[0]) + inflow,
+            source=source,
+            supply=source + inflow,
             absorption=self.mean(reactions[0]),
             in_cells=self.mean(sources[1] - reactions[1]) + inflow,
-            between=self.mean(
-                self._since(around[:-2], now) if "t" in self.statement.f.uses else sources[0]
-            ),
+            between=between,
+            unseen=unseen,
         ), moved[:, -1:]
 
     def _divergence(self, flux: Array) -> Array:
@@ -363,11 +375,23 @@ class WeakForm:
         means = self.run.mesh.at_points(np.where(finite, in_cells, 0))
         return np.where(np.isfinite(at_points), at_points, means), means
 
-    def _since(self, before: Indices, now: Indices) -> Array:
+    def _since(self, before: Indices, now: Indices, last: Array) -> tuple[Array, Array]:
+        """`between` and `unseen`, from the means of f at the `last` times of these intervals."""
+        if "t" not in self.statement.f.uses:
+            return last, 0 * last
         start, end = self.run.times[before], self.run.times[now]
-        return np.asarray(
-            sum(self._sources(now, t=start + (end - start) * x)[0] for x in _GAUSS) / 2
+        first, *inside = (
+            self.mean(self._sources(now, t=start + (end - start) * x)[0]) for x in (0, *_GAUSS)
         )
+        lines = [first + (last - first) * x for x in _GAUSS]
+        return np.mean(inside, axis=0), abs(np.subtract(inside, lines)).mean(axis=0)
+
+
+def _in_pieces(times: Array, values: Array, whole: Array) -> Array:
+    """Over many periods the `whole` estimate of the error may cancel, while the error does not."""
+    pieces = (slice(j, j + 5) for j in range(0, len(times) - 4, 4))
+    errors = (np.ptp(times[p]) * abs(_quadrature_error(times[p], values[:, p])) for p in pieces)
+    return np.asarray(np.maximum(abs(whole), sum(errors) / np.ptp(times)))
 
 
 def _quadrature_error(times: Array, values: Array) -> Array:
