@@ -55,7 +55,7 @@ class Solver(Adapter):
         self.domain = self.declaration.region
         self.takes_source = self.declaration.source != "none"
         self._results: dict[bytes, Solved | SubjectFault] = {}
-        self._holds_results = True
+        self._holds_results, self._within_bounds = True, set[bytes]()
         self.latest: Problem | None = None  # as the subject got it
         self._declared = self.declared_spec(self.declaration, dim, p)
         self.is_plain = self._declared.is_plain
@@ -140,7 +140,10 @@ class Solver(Adapter):
                 self._results[key] = fault
         if isinstance(result := self._results[key], SubjectFault):
             raise result
-        return self._held(problem, result)
+        if self._holds_results and key not in self._within_bounds:
+            self._held(problem, result)
+            self._within_bounds.add(key)
+        return result
 
     def solve_as(self, problem: Problem, transform: Transform, anew: bool = False) -> Solved:
         """The solution of the transformed problem, mapped back."""

@@ -25,13 +25,23 @@ class Tabulated:
     bounds: Bounds
 
     def __call__(self, x: tuple[Array, ...], t: float) -> Array:
-        from scipy.ndimage import map_coordinates
+        return np.asarray(remembered(self, "_at", x))
 
-        axes = zip(x, self.bounds, self.values.shape, strict=True)
-        nodes = [np.ravel(xk - low) / ((high - low) / (n - 1)) for xk, (low, high), n in axes]
-        snapped = np.round(np.multiply(nodes, _FINEST_SHARE)) / _FINEST_SHARE
-        values = map_coordinates(self.values, snapped, order=1, mode="nearest")
-        return np.reshape(values, np.shape(x[0]))
+    def _at(self, x: tuple[Array, ...]) -> Array:
+        """SciPy could do this, but importing its interpolation costs as much as many solves."""
+        places = []
+        for xk, (low, high), n in zip(x, self.bounds, self.values.shape, strict=True):
+            node = np.round((xk - low) / ((high - low) / (n - 1)) * _FINEST_SHARE) / _FINEST_SHARE
+            places.append(np.modf(np.clip(node, 0, n - 1)))
+
+        def between(index: tuple[Any, ...]) -> Array:
+            if len(index) == len(x):
+                return np.asarray(self.values[index])
+            share, node = places[len(index)]
+            a, b = (between((*index, k.astype(int))) for k in (node, node + (share > 0)))
+            return np.where(a == b, a, (1 - share) * a + share * b)
+
+        return between(())
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from plapverify import Problem, Subject
 from plapverify.subject.calls import Calls
+from plapverify.subject.declaration import ENTRIES
 from tests.subjects import FAULTY, SOUND
 
 TWIN_FACTOR, TWIN_SECONDS = 2, 5
@@ -65,8 +66,7 @@ def twin_of(name):
 
 
 def _shape(subject):
-    entries = ("operator", "step", "evolve", "steady")
-    return tuple(subject.dims), [bool(getattr(subject, entry)) for entry in entries]
+    return tuple(subject.dims), [bool(getattr(subject, entry)) for entry in ENTRIES]
 
 
 def too_costly(work):
