@@ -42,13 +42,13 @@ from plapverify.evidence.outcome import Case, Outcome, Series, picture
 from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import GOALS, ROUGH_FLOOR, SHALLOW_ERROR
 from plapverify.studies import energies, generic_runs, outcomes, polynomials, residuals
-from plapverify.studies.truncation import Truncation, curvature, on_patches, on_tori
+from plapverify.studies.truncation import JUDGED, Truncation, curvature, on_patches, on_tori
 from plapverify.wording import place
 
 _FIRST = ("convex", 1.3, 0.4)  # the function, slope and angle from which the resolution is read
 _SHARES = (0.93, 0.31, 0.12)  # of the usual values of u, at which a stated equation is probed
-_ROOM = 40  # nodes over which a probe stays inside `u_range`, and clear of where D may vanish
-_GENTLE = 0.01  # a slope at which a plane shows the reaction more than a D that depends on u
+_BENT = 1.5  # the most by which a probe rises faster than its slope says
+_GENTLE = 0.01  # a slope at which a plane shows the reaction more than the diffusion
 _BLIND = 1e-3  # a checkerboard that decays by less than this in a natural step is not seen
 
 
@@ -105,12 +105,15 @@ def cases(stepper: Stepper, request: Request) -> Iterator[Case]:
 def _stated_probes(stepper: Stepper) -> Iterator[tuple[str, float, float, dict[str, float]]]:
     """Slopes on both sides of any knee of the flux law, and values all over the usual ones."""
     equation = stepper.equation
+    widest = stepper.roomier() if stepper.has_own_step else stepper
+    # In nodes: a probe stays inside `u_range`, and clear of where D may vanish, on all its patch.
+    reach = _BENT * (widest.halo(stepper.coarsest) + max(JUDGED) // 2) * stepper.dim**0.5
 
     def around(value: float, slope: float) -> dict[str, float]:
         room = min(abs(value - end) for end in equation.u_range)
         if "u" in equation.uses("D"):
             room = min(room, abs(value - equation.base))
-        return {"offset": value - stepper.value, "h": min(COARSEST, room / (_ROOM * abs(slope)))}
+        return {"offset": value - stepper.value, "h": min(COARSEST, room / (reach * abs(slope)))}
 
     yield *_FIRST, around(stepper.value, _FIRST[1])
     low, high = equation.inner_window
@@ -123,7 +126,8 @@ def _stated_probes(stepper: Stepper) -> Iterator[tuple[str, float, float, dict[s
         slope = (1.9, -1.3)[k % 2]
         yield ("concave", "convex")[k % 2], slope, 2.1 + 1.5 * k, around(value, slope)
     strongest = max(values, key=lambda value: abs(equation.term("c", state((), value))))
-    slope = _GENTLE if "u" in equation.uses("D") else 1.9
+    slope = min((_GENTLE, 1.9), key=lambda s: float(equation.stiffness(s, state((), strongest))))
+    slope = _GENTLE if "u" in equation.uses("D") else slope
     yield "plane", slope, 5.3, around(strongest, slope)
     if stepper.takes_source:
         yield "concave", 1.3, 3.6, around(stepper.value, 1.3) | {"source": 0.7}

@@ -6,6 +6,7 @@ searched for the pair that comes nearest to what is wanted, with each miss count
 - "usual": a slope near 1, and a reaction of the size of the diffusion.
 - "shallow" and "steep": slopes on both sides of the flux law's knee, such as an ε, or else far
   from 1. Steep data are also negative, where `u_range` allows that.
+- "slow": as near to the usual one as a T of several times h allows, for a long run.
 """
 
 import math
@@ -25,6 +26,7 @@ OTHER_REGIMES = ("shallow", "steep")
 
 _SCALES = 2.0 ** np.arange(-12, 9)  # of the usual box. Powers of 2 keep h a divisor of every side.
 _SLOPES = 2.0 ** (np.arange(-80, 41) / 4)
+_SLOPE_WEIGHTS = {"usual": 1.0, "shallow": 8.0, "steep": 8.0, "slow": 0.2}  # of a miss in the slope
 _SHARES = np.array([0.25, 0.5, 0.75, 1.0])  # of the height: the values at which terms are measured
 _SHALLOW, _STEEP = 0.05, 8.0  # for a flux law with no knee on that side of 1
 _OVER_KNEE = 1.5  # the largest slope over the knee, so that the data have slopes on both sides
@@ -59,15 +61,19 @@ def tuned(spec: ProblemSpec, name: str = "usual") -> ProblemSpec:
         sizes, reaction = _sizes(spec, grids, sign * heights, float(relief.min() / relief.max()))
         # Shallow data get a box that is as much smaller, so that an ε like h still vanishes on it.
         side = spec.side * (max(slope, 1 / 64) if name == "shallow" else 1)
-        misses = (1 if is_usual else 8) * _octaves(_SLOPES / slope) + 0.15 * _octaves(sides / side)
+        misses = _SLOPE_WEIGHTS[name] * _octaves(_SLOPES / slope) + 0.15 * _octaves(sides / side)
         # T goes like side² / D, and should be comparable with h.
-        misses += 0.3 * _octaves(sizes["diffusivity"] / (spec.scale * scales[:, None]), free=3)
+        haste = sizes["diffusivity"] / (spec.scale * scales[:, None])
+        misses += 0.3 * _octaves(haste, free=3)
+        misses += 10 * _octaves(np.maximum(haste, 1)) * (name == "slow")
         if not equation.has(Property.CONSERVATIVE):
             ratio = reaction / (1.5 * spec.dim * sizes["diffusivity"] * _SLOPES / sides)
-            misses += 3 * _octaves(ratio if is_usual else np.maximum(ratio, 1), free=1)
+            misses += 3 * _octaves(
+                ratio if name not in OTHER_REGIMES else np.maximum(ratio, 1), free=1
+            )
         if "t" in equation.uses("c") and not spec.steady:
             misses += _octaves(sides**2 / sizes["diffusivity"] / _DIFFUSION_TIME, free=1)
-        misses += _misses_of_values(spec, heights, sign) * (1 if is_usual else 0.1)
+        misses += _misses_of_values(spec, heights, sign) * (0.1 if name in OTHER_REGIMES else 1)
         if spec.steady:
             misses += _instability(spec, sizes["growth_rate"] * sides**2 / sizes["softness"])
         if not is_usual:

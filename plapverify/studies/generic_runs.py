@@ -51,7 +51,7 @@ def model_of(spec: ProblemSpec, case: Case) -> ModelProblem:
         return briefly(generic(spec, draw))
     if not spec.is_plain and spec.equation.has(Property.SCALABLE):
         spec = spec.scaled(STRETCH)  # this raises T/h further, and costs no more explicit steps
-    return late(generic(spec.with_more_steps(), draw, moving=True))
+    return late(generic(tuned(spec, "slow").with_more_steps(), draw, moving=True))
 
 
 def ladder_of(solver: Solver, case: Case) -> Ladder:

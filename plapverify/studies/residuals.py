@@ -13,6 +13,7 @@ from plapverify.equation.equation import Property
 from plapverify.equation.model_problem import ModelProblem
 from plapverify.equation.problem import Problem
 from plapverify.evidence.norms import noise_floor
+from plapverify.evidence.outcome import COARSEST_RESOLUTION
 from plapverify.evidence.refinement import Level, Study, refine
 from plapverify.evidence.thresholds import EVOLVE_FLOOR
 from plapverify.evidence.wall_residuals import Residual, Wall, on_wall, quadrature_error
@@ -101,7 +102,8 @@ class Residuals:
 
     def _is_blunt(self, study: Study) -> bool:
         if self._is_late:  # it is there for gross faults, and the brief run states the resolution
-            return study.is_blunt(1.0)
+            finest = self.model.problem(self.ladder.refinements[-1])
+            return study.is_blunt(1.0) and _STEP_ERROR * finest.h < COARSEST_RESOLUTION * finest.T
         return any(map(study.is_blunt, self._sensitivities(study).values()))
 
     @property
