@@ -21,14 +21,14 @@ from plapverify.equation.fields import Constant
 from plapverify.equation.model_problem import rescaled
 from plapverify.equation.problem import Problem, with_data
 from plapverify.evidence import sentences
-from plapverify.evidence.fits import Runs, multiple
+from plapverify.evidence.fits import Runs
 from plapverify.evidence.rivals import Rival, best_of, identify
 from plapverify.evidence.weak import WeakTerms
 from plapverify.mesh.walls import NEAR_WALL
 from plapverify.studies.convergence import Convergence
 from plapverify.studies.ladder import Ladder
 from plapverify.studies.residuals import Residuals, balance, throughout
-from plapverify.studies.strength import REFINEMENT, at_once
+from plapverify.studies.strength import REFINEMENT, at_once, factor_of
 
 _STOPS_EARLY = "as when an iteration stops before it has converged"
 
@@ -99,7 +99,7 @@ def _first_instants(solver: Solver) -> list[WeakTerms]:
     if model and solver.p == 2:
         # That source is an eigenfunction, on which an unconverged iteration looks like a factor.
         problem = with_data(model.problem(grids[-1]), source=Constant(1 / solver.spec.side))
-        if _factor(balance(solver, [problem])[0])[1] > at.SAME_SHAPE + _factor(runs[-1])[1]:
+        if factor_of(balance(solver, [problem])[0])[1] > at.SAME_SHAPE + factor_of(runs[-1])[1]:
             return []
     return runs
 
@@ -115,7 +115,7 @@ def wrong_units(solver: Solver, failure: Failure) -> Cause | None:
     """A power of h, or a factor so far from 1 that a whole term would seem to be missing."""
     if not (runs := _first_instants(solver)):
         return None
-    (coarse, _), (fine, misfit) = map(_factor, runs[-2:])
+    (coarse, _), (fine, misfit) = map(factor_of, runs[-2:])
     if coarse * fine <= 0 or misfit > at.SAME_SHAPE:
         return None
     power = math.log2(coarse / fine)
@@ -135,27 +135,25 @@ def wrong_units(solver: Solver, failure: Failure) -> Cause | None:
     halved = (
         None if solver.domain.fixed else at_once(solver, cheap_grids(solver.spec)[-1], scale=0.5)
     )
-    if halves == 2 and halved and abs(_factor(halved)[0] / fine - 1) < at.SAME_SHAPE:
+    if halves == 2 and halved and abs(factor_of(halved)[0] / fine - 1) < at.SAME_SHAPE:
         pace = "Its pace goes like 1/n on n cells, whatever h is, as if only one step took effect"
         return Cause(Kind.FINAL_TIME, pace)
     return named
 
 
-def _factor(run: WeakTerms) -> tuple[float, float]:
-    """The factor on the stated diffusion that fits one run best, and the relative misfit."""
-    return multiple(run.supply - run.storage - run.absorption, run.against_gradients(run.flux))
-
-
 def is_right_at_once(solver: Solver, slope: float = 1.0) -> bool:
     """Whether the operator is right on data of this slope, before any time step can go wrong."""
     run = at_once(solver, REFINEMENT[solver.dim], slope)
-    return run is not None and abs(_factor(run)[0] - 1) < at.CHEAP_GRID_ERROR[solver.dim]
+    return run is not None and abs(factor_of(run)[0] - 1) < at.CHEAP_GRID_ERROR[solver.dim]
 
 
 def scales_with(solver: Solver, q: float) -> bool:
     """Whether the factor on Δ_p grows like slope^(q−p), as that of Δ_q does. True if unknown."""
     gentle, steep = (at_once(solver, cheap_grids(solver.spec)[1], slope) for slope in (1.0, 2.0))
-    if not (gentle and steep) or min(factors := [_factor(run)[0] for run in (gentle, steep)]) <= 0:
+    if (
+        not (gentle and steep)
+        or min(factors := [factor_of(run)[0] for run in (gentle, steep)]) <= 0
+    ):
         return True
     steepening = math.log(steep.steepest / gentle.steepest)
     return abs(math.log(factors[1] / factors[0])) > at.CURED * abs(q - solver.p) * steepening

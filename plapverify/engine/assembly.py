@@ -1,5 +1,6 @@
 """From the results of the tasks to the report: coverage, advice and the ranked diagnoses."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -80,11 +81,15 @@ def _unjudged_claims(declaration: Declaration, checks: Sequence[CheckResult]) ->
 
 def _first_order(declaration: Declaration, checks: Sequence[CheckResult]) -> list[str]:
     """Many a slip costs only the order, and passes unless one is declared."""
-    orders = orders_on_smooth_data(checks)
-    failed = any(check.status == "fail" for check in checks)
-    if failed or declaration.order or not orders or max(orders) > _FIRST_ORDER:
+    if declaration.order or any(check.status == "fail" for check in checks):
         return []
-    seen = f"On smooth data it converges with order {max(orders):.1f} only"
+    inside = max(orders_on_smooth_data(checks), default=math.inf)
+    whole = min((c.figures.get("order on smooth data", math.inf) for c in checks), default=math.inf)
+    if min(inside, whole) > _FIRST_ORDER:
+        return []
+    seen = f"On smooth data it converges with order {min(inside, whole):.1f} only"
+    if _FIRST_ORDER < inside < math.inf:
+        seen += ", though with more in the interior, so a wall or a time step lowers it"
     return [f"{seen}. If it is meant to do better, declare its `order`, and read the cause."]
 
 

@@ -2,12 +2,13 @@
 
 import os
 import pickle
+import random
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from random import Random
 from typing import Any
 
 import numpy as np
@@ -140,5 +141,9 @@ def _find(
         print_blob=False,
         backend="hypothesis",
     )
+    # Dask weighs each heartbeat of a worker by sampling it, on another thread. Hypothesis would see
+    # the global random state change during a draw, and blame the strategy. So Dask gets its own.
+    if vars(weighing := sys.modules.get("dask.sizeof", sys)).get("random") is random:
+        vars(weighing)["random"] = random.Random()
     with _CACHE_FOLDER, suppress(NoSuchExample, Flaky, _BudgetSpent):
-        find(strategy, fails, settings=options, random=Random(seed))
+        find(strategy, fails, settings=options, random=random.Random(seed))

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -22,6 +22,7 @@ from plapverify.evidence.outcome import Case
 from plapverify.report.model import CheckResult
 
 Batch = Sequence[Task]
+Computed = dict[tuple[str, bool], CheckResult]  # by id, and by whether it was computed frugally
 
 
 @dataclass(frozen=True)
@@ -62,17 +63,6 @@ class Assignment:
             ) from None
 
 
-@dataclass
-class Computed:
-    """The results of a batch, by id and by whether they were computed frugally.
-
-    It is no bare dictionary, which Dask would weigh by sampling it with the `random` module. If
-    another thread draws data meanwhile, Hypothesis takes that for randomness in a strategy.
-    """
-
-    results: dict[tuple[str, bool], CheckResult] = field(default_factory=dict)
-
-
 def batches(tasks: Iterable[Task]) -> list[Batch]:
     """Runs of tasks that share a contract check, and with it their measurements."""
     return [list(batch) for _, batch in groupby(tasks, lambda task: task.after or task.id)]
@@ -97,9 +87,9 @@ def spread(
 
     def fetch(task: Task, frugal: bool) -> CheckResult:
         number = numbers[task.id]
-        if futures[number].cancelled() or (task.id, frugal) not in futures[number].result().results:
+        if futures[number].cancelled() or (task.id, frugal) not in futures[number].result():
             send(number)
-        return futures[number].result().results[task.id, frugal]
+        return futures[number].result()[task.id, frugal]
 
     def result(task: Task) -> CheckResult:
         settled = log.settle(task, fetch)
@@ -129,8 +119,8 @@ def run_batch(assignment: Assignment, batch: Batch, log: ResultLog) -> Computed:
         adapters, computed = AdapterCache(host), Computed()
 
         def compute(task: Task, frugal: bool) -> CheckResult:
-            computed.results[task.id, frugal] = assignment.compute(host, adapters, task, frugal)
-            return computed.results[task.id, frugal]
+            computed[task.id, frugal] = assignment.compute(host, adapters, task, frugal)
+            return computed[task.id, frugal]
 
         for task in batch:
             log.settle(task, compute)

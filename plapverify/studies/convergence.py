@@ -52,8 +52,10 @@ class Convergence:
         self._gross_only = bool(floor)
         self._noise: list[float] = []  # relative to the height, as the errors' norms are
         # An order in h is claimed for smooth solutions, and of a fixed stencil's own solves.
-        applies = model.smooth and not (model.brief or model.spec.marched or adapter.widens)
-        self.claimed = (adapter.declaration.order or 0.0) if applies else 0.0
+        self.shows_order = model.smooth and not (
+            model.brief or model.spec.marched or adapter.widens
+        )
+        self.claimed = (adapter.declaration.order or 0.0) if self.shows_order else 0.0
         self.study = refine(
             ladder.levels(self._level),
             goal=goal,

@@ -7,7 +7,7 @@ from plapverify.adapters.solver import Solver
 from plapverify.equation.catalogue import arch, forced, without_solution
 from plapverify.equation.model_problem import rescaled
 from plapverify.equation.scales import DOUBLE
-from plapverify.evidence.fits import Runs, driving, stated_diffusion
+from plapverify.evidence.fits import driving, multiple, stated_diffusion
 from plapverify.evidence.weak import WeakTerms
 from plapverify.studies.residuals import balance
 
@@ -33,9 +33,8 @@ def at_once(
 
 
 def factor_of(run: WeakTerms) -> tuple[float, float]:
-    """The c for which c·Δ_p fits one run best, and the relative misfit."""
-    fitted = Runs([run]).fit(driving, stated_diffusion)
-    return float(fitted.factors[0]), fitted.misfit
+    """The factor on the stated diffusion that fits one run best, and the relative misfit."""
+    return multiple(driving(run), stated_diffusion(run))
 
 
 def strength(solver: Solver, slope: float, coarsening: float = 1.0) -> float:

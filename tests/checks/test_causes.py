@@ -137,6 +137,20 @@ def test_a_pass_of_first_order_says_so():
         assert any("with order 1.0 only" in note for note in report.notes) == is_first
 
 
+def test_a_wall_of_first_order_is_told_from_the_interior():
+    def evolve(problem):
+        (x,), h, steps = problem.axes, problem.h, int(3 * problem.T / problem.h**2) + 4
+        u = problem.u0(x)
+        for _ in range(steps):
+            u[1:-1] += problem.T / steps * np.diff(u, 2) / h**2
+            u[[0, -1]] = u[[1, -2]]
+        return u
+
+    subject = pv.Subject(evolve=evolve, dims=(1,), p_range=(2, 2), boundary="neumann", claims=())
+    (note,) = pv.verify(subject).notes
+    assert "in the interior, so a wall or a time step lowers it" in note
+
+
 def test_a_wide_stencil_is_failed_on_a_few_nodes():
     terms = []
 

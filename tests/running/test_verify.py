@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import random
 import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -11,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 
 import plapverify as pv
+from plapverify.engine.search import drawn
 from plapverify.report.store import load
 from plapverify.studies.ladder import NOT_PURSUED
 from tests.subjects import SOUND
@@ -109,20 +110,11 @@ def test_studies_stop_at_their_usual_grids_once_the_equation_has_failed():
     assert max(cells[3]) > after_a_failure
 
 
-def test_dask_weighs_the_results_of_a_batch_without_random_numbers():
-    """Hypothesis would blame its strategies for them, if another thread were drawing data."""
+@pytest.mark.filterwarnings("error")
+def test_a_heartbeat_of_dask_during_a_draw_is_not_blamed_on_the_strategy():
     sizeof = pytest.importorskip("dask.sizeof").sizeof
-
-    class Weighing(ThreadPoolExecutor):
-        def submit(self, *call):
-            future = super().submit(*call)
-            result, before = future.result(), random.getstate()
-            assert sizeof(result)
-            assert random.getstate() == before
-            return future
-
-    with Weighing(1) as executor:
-        assert len(pv.verify(subject(), ps=[3], executor=executor).checks) > 10
+    heartbeat = dict.fromkeys(range(20))
+    assert drawn(st.integers(0, 9).map(lambda _: sizeof(heartbeat)), seed=0)
 
 
 @pytest.fixture(scope="module")
