@@ -48,8 +48,8 @@ def of_convergence(found: Convergence) -> Outcome:
         outcome = Outcome("pass", f"{seen}.", resolution=resolution, warnings=_warnings(found))
         if found.claimed:
             outcome = replace(outcome, figures={"declared order": found.claimed})
-        elif found.shows_order and (last := orders.last_orders(found.series[0])):
-            outcome = replace(outcome, figures={"order on smooth data": max(last)})
+        elif found.shows_order and (seen_orders := orders.last_orders(found.series[0])):
+            outcome = replace(outcome, figures={"order on smooth data": max(seen_orders)})
     if outcome.status == "fail":
         outcome = replace(outcome, picture=lambda: _error_picture(found))
     return _unless_cut_short(
