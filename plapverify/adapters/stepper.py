@@ -33,6 +33,7 @@ _PROBING_STEP = 0.2  # in natural steps
 _FINEST = 1e-8  # under this h, second differences are lost in round-off
 _FAST_WIDENING = 0.25  # width³·h exceeds this for a radius r = h^0.6, but not for h·log(1/h)
 _CLOSE = 16  # so that 60 nodes at slope 1 rise by less than half of the usual values of u
+_LEAST_RISE = 1e4  # from node to node, in roundings of the value that arrays are counted from
 _ROOM = 10  # nodes beyond the halo, which no substep reaches
 _ROUNDINGS = 16  # of one value in one step
 
@@ -92,7 +93,7 @@ class Stepper(Adapter):
         return float(max(self.eps**0.4, 1e-4))
 
     def fits(self, h: float, slope: float = 1.0) -> bool:
-        return fits(self.p, h, slope, self.eps)
+        return fits(self.p, h, slope, self.eps) and h > _LEAST_RISE * self.eps * abs(self.value)
 
     def moderate(self, slope: float) -> float:
         """`slope`, moved towards 1 as far as it takes to keep the arguments practical."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from plapverify.causes import Cause, Kind
 from plapverify.equation.equation import Equation
@@ -130,9 +131,15 @@ def other_number(number: Number, value: float) -> Cause:
         message += f": the power of u is one {'short' if value < number.value else 'too high'}"
     elif number.is_power and (number.value, value) == (2, 1):
         message += f": {number.base} is not squared"
-    elif not number.is_power and math.isclose(value**2, number.value, rel_tol=_ROUGHLY):
+    elif not number.is_power and _is_root(value, number.value):
         message += f", as when {'ε' if number.value < 1 else 'that constant'} is not squared"
     return Cause(Kind.named(number.term), message)
+
+
+def _is_root(value: float, stated: float) -> bool:
+    """Near 1 any number is roughly its own square, which says nothing."""
+    is_near = partial(math.isclose, rel_tol=_ROUGHLY)
+    return is_near(value**2, stated) and not is_near(value, stated)
 
 
 def radial(axis: str, power: int, is_steady: bool) -> Cause:

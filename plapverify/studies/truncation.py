@@ -58,7 +58,10 @@ def on_patches(
         diffusion, reaction = equation.divergence(probe.jet(inner), at), equation.term("c", at)
         slope = abs(probe.slope) * (1.0 if critical else stiffening(stepper, h, probe))
         height = sup(u) + abs(stepper.value)
-        rounding = _rounding(stepper, h, slope) * height * _stiffness(stepper, probe) / size
+        stiffness = _stiffness(stepper, probe)
+        if stepper.has_own_step and not equation.has(Property.POWER_LAW):
+            stiffness = equation.stiffest(slope)  # which sets the length of the step
+        rounding = _rounding(stepper, h, slope) * height * stiffness / size
         rounding += stepper.eps * sup(reaction) / size
         if rounding > 10 * stepper.eps**0.5 and count >= _FEWEST_LEVELS:
             return
