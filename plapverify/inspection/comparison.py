@@ -182,7 +182,8 @@ class WeakForms:
     def _comparisons(self) -> Iterator[Comparison]:
         fine, coarse = self.forms[-1], self.forms[-2:][0]
         paired = coarse.resolved & fine.resolved & (coarse.spacing >= FINER * fine.spacing)
-        if not paired.any():  # a run that barely resolves the bumps tells more than none
+        if all(paired[bumps].sum() < _FEWEST_BUMPS for bumps in self.classes):
+            # A run that barely resolves the bumps tells more than none.
             paired = (
                 fine.resolved & (coarse.cells >= _BARELY) & (coarse.spacing >= FINER * fine.spacing)
             )
