@@ -111,6 +111,15 @@ print(status, open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]
 """
 
 
+def measured(path, source, folder):
+    """The exit status, the seconds and the GiB of the whole command."""
+    arguments = "inspect", path, "--p", "3", "--f", str(source), "--out", folder / "report"
+    start = time.perf_counter()
+    output = subprocess.check_output([sys.executable, "-c", MEASURED, *arguments], text=True)
+    status, kibibytes = map(int, output.split()[-2:])
+    return status, time.perf_counter() - start, kibibytes / 2**20
+
+
 @pytest.mark.skipif(not os.path.exists("/proc/self/status"), reason="reads Linux's peak memory")
 @pytest.mark.parametrize(
     ("name", "dim", "source"),
@@ -127,14 +136,31 @@ def test_time_and_memory_grow_at_most_linearly(record, tmp_path, name, dim, sour
     costs, path = [], tmp_path / name
     for nodes in (10**5, 10**6):
         write(path, nodes, dim)
-        arguments = "inspect", path, "--p", "3", "--f", str(source), "--out", tmp_path / "report"
-        start = time.perf_counter()
-        output = subprocess.check_output([sys.executable, "-c", MEASURED, *arguments], text=True)
-        status, kibibytes = map(int, output.split()[-2:])
-        costs.append((time.perf_counter() - start, kibibytes / 2**20))
+        status, *cost = measured(path, source, tmp_path)
+        costs.append(cost)
         case = f"{path.suffix}, {dim}-D, {'sound' if source == 1 else 'wrong'}"
         record(
             "cost of inspect", case, f"{nodes:,} nodes", "{:.1f} s, {:.2f} GiB".format(*costs[-1])
         )
         assert status == (source != 1)
+    assert (np.divide(costs[1], costs[0]) < 10).all()
+
+
+def write_series(path, snapshots):
+    """A solution of u_t − Δ_3 u = 1 on a grid of 2,500 nodes."""
+    points, times = grid_points([np.linspace(-1, 1, 50)] * 2), np.linspace(0, 1, snapshots)
+    u = -(np.linalg.norm(points, axis=1) ** 1.5) / 3 + times[:, None] / 2
+    np.savez(path, points=points, times=times, u=u)
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/status"), reason="reads Linux's peak memory")
+def test_time_and_memory_grow_at_most_linearly_with_the_snapshots(record, tmp_path):
+    costs, path = [], tmp_path / "a.npz"
+    for snapshots in (200, 2000):
+        write_series(path, snapshots)
+        status, *cost = measured(path, 1, tmp_path)
+        costs.append(cost)
+        shown = "{:.1f} s, {:.2f} GiB".format(*cost)
+        record("cost of inspect", "2,500 nodes", f"{snapshots:,} snapshots", shown)
+        assert not status
     assert (np.divide(costs[1], costs[0]) < 10).all()

@@ -114,12 +114,17 @@ def of_weak_forms(runs: Runs[WeakTerms]) -> Iterator[Rival]:
 
 
 def _other_formulas(runs: Runs[Any]) -> Iterator[Rival]:
-    yield from _exponent(runs, is_scaled=False)
-    yield from _numbers(runs)
-    yield from _exponent(runs, is_scaled=True)
-    yield from regularisations(runs)
+    # Each search takes some thirty fits, and cannot improve on a factor that leaves so little.
+    left = runs.fit(driving, stated_diffusion).misfit
+    is_open = runs.finest.is_homogeneous or left > _EXPLAINED**3 * runs.stated.misfit
+    if is_open:
+        yield from _exponent(runs, is_scaled=False)
+        yield from _numbers(runs)
+        yield from _exponent(runs, is_scaled=True)
+        yield from regularisations(runs)
     yield from _added_terms(runs)
-    yield from _power_of_u(runs)
+    if is_open:
+        yield from _power_of_u(runs)
 
 
 def _along(axis: Array, run: WeakTerms) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, sup
 from plapverify.causes import Cause, Kind
 from plapverify.equation.flux import length
 from plapverify.equation.formula import POWER_LAW
@@ -25,7 +25,7 @@ from plapverify.inspection.wording import rounded_place
 from plapverify.report.model import Fit
 
 _NOISIEST = 0.02  # of the terms: bumps with a larger error of the quadrature blur a diagnosis
-_MOST_SNAPSHOTS = 17  # that rival equations are fitted to, each of which costs a search
+_MOST_INTERVALS = 16  # between the snapshots that rival equations are fitted to
 _LEFT = 0.65  # the most of the residual that a fitted constant may leave, if the runs then pass
 _EPSILON = 4.0  # times the slope and the relative spacing: the largest ε that counts as first order
 _DECADES = np.linspace(-5, 1, 7)  # of ε over the steepest slope
@@ -82,8 +82,16 @@ class ResidualMap:
 
 
 def _worst_window(c: Comparison) -> Span:
+    """That with the largest residual or, of a long one, the part in which u changes most."""
     residual = (c.weights * (c.fine.diffusion - c.fine.driving)).reshape(len(c.span), -1)
-    return c.span[[np.linalg.norm(residual, axis=1).argmax()]]
+    run, span = c.forms[-1].run, c.span[[np.linalg.norm(residual, axis=1).argmax()]]
+    first, last = snapshots(run.times, span)[0]
+    if last - first <= _MOST_INTERVALS:
+        return span
+    starts = np.arange(first, last - _MOST_INTERVALS + 1, _MOST_INTERVALS // 2)
+    start = max(starts, key=lambda j: sup(run.states[j + _MOST_INTERVALS] - run.states[j]))
+    ends = run.times[np.array([[start, start + _MOST_INTERVALS]])]
+    return np.asarray((ends - run.times[0]) / np.ptp(run.times))
 
 
 def other_equation(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | None:
@@ -110,11 +118,7 @@ def _rival(study: WeakForms, worst: Comparison) -> Cause | None:
     ]
     rows = np.hstack([c.bumps for c in alike])
     weights = np.hstack([c.weights[: len(c.bumps)] / c.weights.max() for c in alike])
-    forms, span, times = worst.forms[-2:], _worst_window(worst), worst.forms[-1].run.times
-    if np.ptp(first_and_last := snapshots(times, span)[0]) >= _MOST_SNAPSHOTS:
-        span = (
-            times[first_and_last[1] - np.array([[_MOST_SNAPSHOTS - 1, 0]])] - times[0]
-        ) / np.ptp(times)
+    forms, span = worst.forms[-2:], _worst_window(worst)
     balances = [
         replace(part, tests=sparse.csr_array(part.tests[rows].multiply(weights[:, None])))
         for part in (form.during(span) for form in forms)

@@ -19,7 +19,7 @@ from plapverify.evidence.refinement import GivenStudy, Level
 from plapverify.evidence.thresholds import ASYMPTOTIC, FILE_FLOOR, FINER, SUSPECT
 from plapverify.inspection.run import SavedRun
 from plapverify.inspection.terms import Terms, WeakForm
-from plapverify.inspection.windows import WHOLE, Span, spans
+from plapverify.inspection.windows import WHOLE, Span, snapshots, spans
 from plapverify.mesh.bumps import Bumps
 from plapverify.mesh.simplices import Indices
 
@@ -60,6 +60,11 @@ class Comparison:
     @property
     def is_paired(self) -> bool:
         return len(self.terms) > 1
+
+    @property
+    def snapshots(self) -> int:
+        """Their number, on the finest run."""
+        return int(np.ptp(snapshots(self.forms[-1].run.times, self.span))) + 1
 
     @cached_property
     def spacings(self) -> list[float]:

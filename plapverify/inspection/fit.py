@@ -30,6 +30,7 @@ _NOISIEST = 0.5  # of the terms: with a larger error of the quadrature, nothing 
 _RESOLVED = 0.05  # of the terms: the largest error of the quadrature on meshes that resolve them
 _UNSEEN = 0.2  # of that error: what neither the misfit nor the change between two runs then shows
 _WIDEST = 1.0  # a bar this many times p − 1, or the factor, says that the data cannot show it
+_MOST_SNAPSHOTS = 300  # of a comparison on which the exponent is fitted, if there is a choice
 _TRIED = 4  # comparisons on which the exponent is fitted
 
 
@@ -88,6 +89,7 @@ def best_fit(study: WeakForms) -> tuple[Fit, Factor | None]:
     stated = study.forms[-1].statement.equation
     if comparisons and "p" in stated.uses("D"):
         tried = [f.comparison for f in factors] or sorted(comparisons, key=lambda c: c.floor)
+        tried = [c for c in tried if c.snapshots <= _MOST_SNAPSHOTS] or tried
         steps = [(_exponent(c, -1, stated), c) for c in tried[:_TRIED]]
         first, c = min(steps, key=lambda pair: pair[0].error)
         if abs(first.value - stated.p) > _LINEAR * (stated.p - 1):
@@ -99,6 +101,8 @@ def best_fit(study: WeakForms) -> tuple[Fit, Factor | None]:
 
 
 def diffusion_of(c: Comparison, equation: Equation, run: int = -1) -> Array:
+    if equation is c.forms[run].statement.equation:
+        return c.terms[run].diffusion
     return np.asarray(c.forms[run].diffusion(equation, c.span)[c.rows])
 
 

@@ -66,7 +66,7 @@ class OwnElements:
             return None
         steps = np.arange(int(statement.evolves), len(run.times))
         found = cls(run, GalerkinForm(nodes, statement, elements, steps))
-        return found if len(found.inner) and found.sample.is_telling else None
+        return found if len(found._off_the_wall) and found.sample.is_telling else None
 
     @property
     def has_simplices(self) -> bool:
@@ -81,20 +81,25 @@ class OwnElements:
 
     @cached_property
     def inner(self) -> Indices:
+        return np.setdiff1d(self._off_the_wall, self.faces.nodes)
+
+    @cached_property
+    def _off_the_wall(self) -> Indices:
+        """The `inner` nodes and any hanging ones, which are found sooner."""
         is_inner = np.zeros(self.run.count, dtype=bool)
         for block in self.whole.elements:
             is_inner[block.nodes] = True
-        is_inner[self.faces.nodes] = False
+        is_inner[self.run.boundary.rows] = False
         return np.flatnonzero(is_inner)
 
     @cached_property
     def sample(self) -> Sample:
-        return Sample.drawn(self.whole, self.inner)
+        return Sample.drawn(self.whole, self._off_the_wall)
 
     def recognised(self) -> "Galerkin | None":
         """The scheme that the values satisfy, perhaps with a wrong factor or at most nodes only."""
         fitting = self.sample.recognised()
-        if not fitting:
+        if not fitting or not len(self.inner):
             return None
         errors = [each.error for each in fitting if each.suspect == fitting[0].suspect]
         found = Galerkin(self, fitting[0], float(np.ptp(errors)))

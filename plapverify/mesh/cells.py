@@ -21,7 +21,7 @@ _CELLS_TRIED = 20  # to learn the order of the nodes; a few of them may be curve
 _FEWEST_PATCHES = 4
 _ALIKE = 0.7  # the least share of the cells that lie in patches of one size, if all were subdivided
 _FLAT = 0.4  # the least share of the neighbouring simplices that then lie in one plane
-_SAMPLE = 500  # neighbouring simplices that are enough to tell whether they were
+_SAMPLE = 500  # simplices around one node, which are enough to tell whether they were
 
 
 def elements_of(cells: Sequence[Cells], points: Array) -> list[Elements]:
@@ -116,18 +116,21 @@ def _flat_patches(
     block: Elements, points: Array, values: Array, rounding: float
 ) -> Elements | None:
     """The simplices on which the values are linear, if each consists of several cells."""
-    pairs, apexes = neighbours(block.nodes, len(points))
 
-    def coplanar(rows: slice) -> NDArray[np.bool_]:
-        corners, apex = block.nodes[pairs[rows, 0]], apexes[rows]
+    def coplanar(simplices: Indices) -> tuple[Indices, NDArray[np.bool_]]:
+        pairs, apex = neighbours(simplices, len(points))
+        corners = simplices[pairs[:, 0]]
         edges = (points[corners[:, 1:]] - points[corners[:, :1]]).swapaxes(1, 2)
         weights = np.linalg.pinv(edges) @ (points[apex] - points[corners[:, 0]])[..., None]
         rises = (weights * (values[corners[:, 1:]] - values[corners[:, :1]])).sum(axis=1)
-        return np.asarray(abs(values[corners[:, 0]] + rises - values[apex]).max(axis=1) <= rounding)
+        return pairs, abs(values[corners[:, 0]] + rises - values[apex]).max(axis=1) <= rounding
 
-    if not len(pairs) or coplanar(slice(None, None, len(pairs) // _SAMPLE + 1)).mean() < _FLAT:
+    gaps = abs(points - points[abs(values[:, -1]).argmax()]).max(axis=1)
+    is_flat = coplanar(block.nodes[gaps[block.nodes[:, 0]].argsort()[:_SAMPLE]])[1]
+    if not is_flat.any() or is_flat.mean() < _FLAT:
         return None
-    labels = components([pairs[coplanar(slice(None))]], len(block.nodes))
+    pairs, is_flat = coplanar(block.nodes)
+    labels = components([pairs[is_flat]], len(block.nodes))
     sizes = np.bincount(labels)
     size = int(np.bincount(sizes, sizes).argmax())
     alike = np.flatnonzero(sizes[labels] == size)
