@@ -18,14 +18,14 @@ from plapverify.inspection.nodes import Nodes, Sites
 from plapverify.inspection.statement import StatedField, Statement
 from plapverify.inspection.terms import FLAT, diffusivity, length
 from plapverify.mesh.elements import Elements, Quadrature
-from plapverify.mesh.quadrature import VERTICES, Rule
+from plapverify.mesh.quadrature import VERTICES, Rule, points_and_weights
 from plapverify.mesh.simplices import Indices
 
 INTERPOLATED = "interpolated"  # in place of a rule: the datum is taken at the nodes
 MIDPOINT, LAGGED = "midpoint", "lagged"
 When = float | str  # θ, the weight of the new time in a mean with the old one, or one of those two
 _EXACT = 4  # the degree of a product of two quadratic basis functions
-_BATCH = 200_000  # nodes of cells, times steps, that are worked on at once
+_BATCH = 300_000  # values of basis functions, times steps, that are worked on at once
 _STEPPERS: dict[When, str] = {
     1.0: "the backward Euler method",
     0.5: "the Crank–Nicolson method",
@@ -114,7 +114,10 @@ class GalerkinForm:
 
     def _assembled(self, rule: Rule, local: Callable[["_Cells"], Array]) -> Array:
         total = np.zeros((len(self.nodes.points), len(self.steps)))
-        if rule not in self._rules and sum(e.nodes.size for e in self.elements) < _BATCH / 4:
+        if (
+            rule not in self._rules
+            and sum(len(e.nodes) * _entries(e, rule) for e in self.elements) < _BATCH / 2
+        ):
             self._rules[rule] = list(self._cells(rule))
         for cells in self._rules.get(rule) or self._cells(rule):
             total[cells.rows] += local(cells)
@@ -122,7 +125,7 @@ class GalerkinForm:
 
     def _cells(self, rule: Rule) -> Iterator["_Cells"]:
         for block in self.elements:
-            count = max(_BATCH // (len(self.steps) * block.nodes.shape[1] * block.order**2), 1)
+            count = max(_BATCH // (len(self.steps) * _entries(block, rule)), 1)
             for start in range(0, len(block.nodes), count):
                 part = block[start : start + count]
                 rows, local = np.unique(part.nodes, return_inverse=True)
@@ -223,6 +226,11 @@ class _Cells:
     @cached_property
     def _k(self) -> Array:
         return self.form.statement.k(self.sites)
+
+
+def _entries(block: Elements, rule: Rule) -> int:
+    """The values of basis functions that the rule takes in one cell."""
+    return len(block.lattice) * len(points_and_weights(rule, block.dim, block.is_simplex)[1])
 
 
 def _in_time(at_share: Callable[[float], Array], when: When) -> Array:

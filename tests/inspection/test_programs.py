@@ -53,6 +53,25 @@ def test_a_seeded_mistake_is_named(names, stated, kind, words):
     assert [(d.kind, words in d.message) for d in report.diagnoses] == [(kind, True)]
 
 
+@pytest.mark.parametrize(
+    ("name", "stated", "scheme"),
+    [
+        ("disc_36.vtu", DISC, "of linear elements"),
+        ("ring_subdivided_30.vtu.gz", RING, "of quadratic elements"),
+        (
+            "spreading_consecutive_6.xdmf",
+            SPREADING,
+            "bilinear elements, with the implicit midpoint",
+        ),
+    ],
+)
+def test_one_coarse_file_is_enough(name, stated, scheme):
+    report = inspect(name, stated)
+    assert (report.verdict, report.coverage[0].resolution <= 1e-3) == ("pass", True)
+    assert scheme in report.checks[0].message
+    assert "1.005 × Δ_p" in inspect(name, stated | {"k": 1 / 1.005}).diagnoses[0].message
+
+
 def test_parallel_pieces_join_into_the_serial_run():
     names = "spreading_12000004.pvtu", "spreading_12.xdmf"
     pieces, serial = (

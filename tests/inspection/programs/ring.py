@@ -1,6 +1,6 @@
 """NGSolve: −Δ_p u = 1 on a ring, u = 0 on both circles, p = 2.5, with quadratic elements.
 
-python ring.py MAXH NAME [mistake]
+python ring.py MAXH NAME [mistake | subdivided]
 """
 
 import sys
@@ -21,4 +21,5 @@ energy += ng.Variation((prefactor * (1e-14 + slope * slope) ** (p / 2) - u) * ng
 laplace = ng.BilinearForm(slope * ng.grad(v) * ng.dx).Assemble()
 solution.vec.data = laplace.mat.Inverse(space.FreeDofs()) * ng.LinearForm(v * ng.dx).Assemble().vec
 ng.solvers.Newton(energy, solution, maxit=50, printing=False)
-ng.VTKOutput(mesh, coefs=[solution], names=["u"], filename=sys.argv[2]).Do()
+parts = 2 * ("subdivided" in sys.argv)
+ng.VTKOutput(mesh, coefs=[solution], names=["u"], filename=sys.argv[2], subdivision=parts).Do()

@@ -1,6 +1,8 @@
 """DOLFINx: u_t − Δ_p u = 0 on the unit square with no flux, p = 3, by the midpoint rule.
 
-python spreading.py CELLS FILE [mistake]; FILE ends in .xdmf or .pvd, and mpirun makes pieces.
+python spreading.py CELLS FILE [mistake | consecutive]
+
+FILE ends in .xdmf or .pvd, and mpirun makes pieces.
 """
 
 import sys
@@ -13,6 +15,7 @@ from dolfinx.nls.petsc import NewtonSolver
 from mpi4py import MPI
 
 p, n, name, snapshots, between = 3, int(sys.argv[1]), sys.argv[2], 8, 4
+between = 1 if "consecutive" in sys.argv else between
 tau = 0.01 / (snapshots * between)
 square = mesh.create_unit_square(MPI.COMM_WORLD, n, n, mesh.CellType.quadrilateral)
 space = fem.FunctionSpace(square, ("Lagrange", 1))
