@@ -28,13 +28,3 @@ def power_law(p: float) -> Flux:
 def orthotropic(p: float) -> Flux:
     """|∂_k u|^(p−2) ∂_k u along each axis k."""
     return lambda gradient: diffusivity(abs(gradient), p) * gradient
-
-
-def regularised(p: float, epsilon: float) -> Flux:
-    """(|∇u|² + ε²)^((p−2)/2) ∇u."""
-    return lambda gradient: diffusivity(np.hypot(length(gradient), epsilon), p) * gradient
-
-
-def floored(p: float, least: float) -> Flux:
-    """max(|∇u|, least)^(p−2) ∇u."""
-    return lambda gradient: diffusivity(np.maximum(length(gradient), least), p) * gradient

@@ -58,11 +58,6 @@ def identify(balances: Sequence[WeakTerms], step_errors: Any = ()) -> Cause | No
     return best_of(runs, of_weak_forms(runs))
 
 
-def is_solved(balances: Sequence[WeakTerms]) -> bool:
-    """Whether the grid accounts for the whole residual of the stated equation."""
-    return Runs(balances).stated.vanishes
-
-
 def best_of(runs: Runs[Any], rivals: Iterable[Rival]) -> Cause | None:
     """The first of the `rivals` that explains the residual about as well as any."""
     stated = runs.stated

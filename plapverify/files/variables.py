@@ -187,7 +187,9 @@ def _layouts(axes: list[Numbers], size: int, y_first: bool) -> Iterator[Layout]:
 
     `size` is that of the largest field.
     """
-    if len(axes) > 1 and all(axis.ndim == 1 for axis in axes) and math.prod(map(len, axes)) <= size:
+    # The axes of a grid are monotone. Scattered points may be as many as the snapshots.
+    are_axes = all(axis.ndim == 1 and np.ptp(np.sign(np.diff(axis))) == 0 for axis in axes)
+    if len(axes) > 1 and are_axes and math.prod(map(len, axes)) <= size:
         usual, points = tuple(range(len(axes))), grid_points(axes)
         orders = [usual, (1, 0, *usual[2:]), usual[::-1]]
         for order in orders[y_first:] + orders[:y_first]:

@@ -101,6 +101,12 @@ def test_a_wrong_call_names_its_cause(name):
         pv.inspect(*given, **{"p": 2} | stated)
 
 
+def test_as_many_snapshots_as_points_are_no_grid():
+    points, values = np.random.default_rng(0).random((41, 2)), np.outer(X, X)
+    (one,) = read_inputs([(points, values, X)], None)
+    assert np.array_equal(one.solution.values, values)
+
+
 def test_the_field_called_u_is_taken_and_the_others_stay_at_hand():
     (one,) = read_inputs([{"x": X, "t": [0, 1], "H": 1 + X, "u": [X, 2 * X], "v": [X, -X]}], None)
     assert np.array_equal(one.solution.values, [X, 2 * X])
