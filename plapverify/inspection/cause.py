@@ -28,6 +28,7 @@ _NOISIEST = 0.02  # of the terms: bumps with a larger error of the quadrature bl
 _MOST_INTERVALS = 16  # between the snapshots that rival equations are fitted to
 _LEFT = 0.65  # the most of the residual that a fitted constant may leave, if the runs then pass
 _EPSILON = 4.0  # times the slope and the relative spacing: the largest ε that counts as first order
+_ROUNDED = 0.01  # relative: what rounding may have moved a named exponent by
 _DECADES = np.linspace(-5, 1, 7)  # of ε over the steepest slope
 _PRECISION = 0.003  # of the search over these
 # Around an extremum of u the mean gradient is under this share of the mean slope. Iterations
@@ -99,14 +100,28 @@ def other_equation(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | Non
     run, stated = study.forms[-1].run, study.forms[-1].statement.equation
     if len(run.times) > 1 and (run.states == run.states[0]).all():
         return Cause(Kind.UNCHANGED, "Every snapshot holds the initial values")
-    named, constant = _rival(study, worst), _other_constant(study, worst, fit)
-    if named and named.exponent and fit.p:
-        bar = (fit.p_error or 0) + _PRECISION * stated.p
-        if abs(fit.p - stated.p) < bar and (constant or bar < abs(fit.p - named.exponent)):
-            named = None
-    if constant and len(run.times) > 1:
-        return constant  # which, unlike a rival, was tested in every window
-    return named or constant
+    named, constants = _rival(study, worst), _other_constants(study, worst, fit)
+
+    def agrees(cause: Cause) -> bool:
+        gap = abs((cause.exponent or 0) - (fit.p or 0))
+        return not (cause.exponent and fit.p) or gap <= (fit.p_error or 0) + _ROUNDED * fit.p
+
+    constants = list(filter(agrees, constants))
+    named = named if named and agrees(named) else None
+    if named and named.exponent and fit.p and fit.factor:
+        if abs(fit.p - stated.p) > (fit.p_error or 0):
+            return named
+        # The fit leaves room for the stated exponent, and so for a factor in place of another one.
+        others = [each for each in constants if not each.exponent]
+        if not others and abs(fit.factor - 1) > (fit.factor_error or 0):
+            others = [sentences.scaled(fit.factor, sentences.operator_of(stated))]
+        is_near = abs(fit.p - named.exponent) < abs(fit.p - stated.p) / 3
+        constants = [named, *others] if is_near else [*others, named]
+    elif named and (len(run.times) == 1 or not constants):
+        return named  # in an evolution, only the constants were tested in every window
+    if not constants:
+        return None
+    return replace(constants[0], message=". Or: ".join(each.message for each in constants))
 
 
 def _rival(study: WeakForms, worst: Comparison) -> Cause | None:
@@ -127,8 +142,8 @@ def _rival(study: WeakForms, worst: Comparison) -> Cause | None:
     return identify(balances) or (identify(balances, steps) if steps.any() else None)
 
 
-def _other_constant(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | None:
-    """The fitted factor or exponent, if the runs pass with it.
+def _other_constants(study: WeakForms, worst: Comparison, fit: Fit) -> list[Cause]:
+    """The fitted factors and the exponent, each if the runs pass with it, the best first.
 
     `identify` wants a fit that is far better than the stated equation's, which a first-order
     scheme or a small mistake does not allow.
@@ -156,7 +171,7 @@ def _other_constant(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | No
             for c in study.comparisons
         ]
         consider(studies, sentences.scaled_reaction(round(factor, 2)))
-    is_open = fit.p and (not found or abs(fit.p - stated.p) > (fit.p_error or 0))
+    is_open = fit.p and (not found or abs(fit.p - stated.p) > (fit.p_error or 0) / 2)
     if fit.p and is_open and (q := plain_exponent(worst, replace(stated, p=fit.p))) > 1:
         statement = replace(study.forms[-1].statement, equation=replace(stated, p=q))
         other = replace(study, forms=[replace(form, statement=statement) for form in study.forms])
@@ -165,8 +180,7 @@ def _other_constant(study: WeakForms, worst: Comparison, fit: Fit) -> Cause | No
                 [c.study for c in other.comparisons],
                 sentences.other_exponent(round(q, 2), stated.p),
             )
-    causes = [cause for _, cause in sorted(found, key=lambda pair: pair[0])]
-    return replace(causes[0], message=". Or: ".join(c.message for c in causes)) if causes else None
+    return [cause for _, cause in sorted(found, key=lambda pair: pair[0])]
 
 
 def vanishing_epsilon(c: Comparison) -> float | None:

@@ -73,6 +73,22 @@ def test_nine_snapshots_show_a_factor_of_two_percent():
     assert "1.02" in cause_of(case.inspect(*pair(case, factor=1.02)))
 
 
+def test_a_cause_does_not_contradict_the_best_fit():
+    def run(count):
+        x, t = np.linspace(0, 1, count), np.linspace(0, 0.02, 17)
+        return (
+            x,
+            sum(
+                np.outer(np.exp(-1.2 * (n * np.pi) ** 2 * t), np.sin(n * np.pi * x)) for n in (1, 3)
+            ),
+            t,
+        )
+
+    report = pv.inspect(run(41), run(81), p=2, g=0)
+    assert report.fit.p == pytest.approx(2, abs=0.02)
+    assert ("1.2" in cause_of(report), "q =" in cause_of(report)) == (True, False)
+
+
 def test_a_final_snapshot_gets_a_hint():
     finals = [(x, u[10]) for x, u, _ in series(np.inf, 1)]
     assert "one snapshot of an evolution" in cause_of(pv.inspect(*finals, p=3, g=0))
