@@ -16,7 +16,7 @@ from plapverify.files.frames import grid_cells, grid_points
 from plapverify.mesh.cells import elements_of, simplices_of
 from tests.inspection.cases import Case
 
-SEEDS = range(3000, 3160)  # the thresholds were chosen on seeds under 2000
+SEEDS = range(5000, 5160)  # the rules were chosen on other seeds
 MISTAKES = {"factor": {"factor": 1.02}, "exponent": {"shift": 0.1}}
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
 from plapverify.evidence.outcome import COARSEST_RESOLUTION, Outcome
-from plapverify.evidence.thresholds import FILE_FLOOR
+from plapverify.evidence.thresholds import ASYMPTOTIC, FILE_FLOOR
 from plapverify.inspection import bumps
 from plapverify.inspection.cause import (
     ResidualMap,
@@ -30,6 +30,7 @@ _OPERATORS = (Kind.ORTHOTROPIC, Kind.NORMALISED)  # the error of no scheme imita
 _FEW_DIGITS = 1e-3  # of the range of u: rounding this coarse limits the comparison
 _WEAK = 0.1  # of the equation's terms: diffusion this weak shows little of the operator
 _ENOUGH_TIMES = 9  # Simpson's rule and its error estimate then work in each half of the run
+_BLOW_UP = 3.0  # times the range of u in the first half of a run
 _CLOCK = 0.5  # the resolution that u_t needs, so that a clock which is off by a factor 2 fails
 
 
@@ -68,7 +69,16 @@ def _too_large(study: WeakForms, worst: Comparison, fit: Fit, seen: str) -> Outc
     if epsilon := vanishing_epsilon(worst):
         message = f"A regularisation with ε ≈ {epsilon:.1g} explains it, and ε may vanish with h."
         return Outcome("inconclusive", message, advice="Run it with a tenth of that ε.")
-    return Outcome("fail", seen, cause=other_equation(study, worst, fit), worst=worst.misfits[-1])
+    cause, run = other_equation(study, worst, fit), study.forms[-1].run
+    # The estimate of an error holds only while it is small. A run that blows up still fails.
+    is_bounded = run.height < _BLOW_UP * np.ptp(run.states[: len(run.times) // 2 + 1])
+    if not cause and worst.floor > ASYMPTOTIC and len(run.times) > 1 and is_bounded:
+        message = (
+            "But u is too rough for the quadrature, as when the time steps are so long that a "
+            "lagged diffusivity makes it oscillate."
+        )
+        return Outcome("inconclusive", message, advice="Run it with a tenth of the time step.")
+    return Outcome("fail", seen, cause=cause, worst=worst.misfits[-1])
 
 
 def _suspect(study: WeakForms, worst: Comparison, fit: Fit) -> Outcome:

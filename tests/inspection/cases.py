@@ -111,7 +111,7 @@ class Case:
             possible["reaction"] = {"reaction": EQUATIONS["reaction"][0]["reaction"] * (1 + size)}
         if self.wall == "flux = 0.3":
             possible["x+"] = {"robin": (alpha, r * (1 + size))}
-        if not self.stepper and self.g == "x^2/4":
+        if not self.stepper and self.g == "x^2/4" and not (self.wall and self.domain == "interval"):
             possible["boundary"] = {"lift": size / 4}
         if not self.stepper and self.domain in BOXES[:2]:
             possible["free"] = {"free": lambda x, y: (y == 0) & (abs(x - 0.5) < 0.15)}

@@ -89,6 +89,12 @@ def test_a_cause_does_not_contradict_the_best_fit():
     assert ("1.2" in cause_of(report), "q =" in cause_of(report)) == (True, False)
 
 
+def test_a_lagged_diffusivity_that_oscillates_is_inconclusive():
+    case = Case.wider(3141)
+    report = case.inspect(*pair(case))
+    assert (report.verdict, "time step" in report.checks[0].advice) == ("inconclusive", True)
+
+
 def test_a_final_snapshot_gets_a_hint():
     finals = [(x, u[10]) for x, u, _ in series(np.inf, 1)]
     assert "one snapshot of an evolution" in cause_of(pv.inspect(*finals, p=3, g=0))
