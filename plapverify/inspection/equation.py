@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from plapverify.arrays import Array
 from plapverify.causes import Cause, Kind
 from plapverify.evidence.outcome import COARSEST_RESOLUTION, Outcome
