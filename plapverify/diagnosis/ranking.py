@@ -8,7 +8,7 @@ from dataclasses import replace
 from plapverify.causes import Kind, Rank
 from plapverify.diagnosis.thresholds import SAME_FACTOR
 from plapverify.evidence.outcome import Diagnosis
-from plapverify.evidence.sentences import exponent_name, shown_factor
+from plapverify.evidence.sentences import OR_SOURCE, exponent_name, shown_factor
 from plapverify.report.model import CheckResult, full_name
 from plapverify.wording import grouped
 
@@ -19,6 +19,7 @@ _AT_ANY_P = (
     *(Kind.SOURCE, Kind.FLUX, Kind.ROBIN, Kind.BOUNDARY, Kind.START),
     *(Kind.FINAL_TIME, Kind.BOUNDS, Kind.LAYOUT),
 )
+_SCATTER = 0.04  # of its logarithm: a gross factor is fitted on coarse grids, and so only roughly
 _FACTORS: dict[str, Callable[[float], float]] = {
     "p": lambda p: p,
     "(p − 1)": lambda p: p - 1,
@@ -100,6 +101,8 @@ def _merged(found: Sequence[CheckResult], checks: Sequence[CheckResult]) -> Diag
         for name in ("factor", "exponent")
     )
     general = _factor_by_p(factors) if first.kind is Kind.FACTOR else ""
+    if general and all(OR_SOURCE in text for text in votes):
+        general += f"{OR_SOURCE} the inverse of that factor"
     if len(votes) > 1 and (name := exponents and exponent_name(exponents)):
         heads = {text.partition("q = ")[0] for text in votes}
         is_whole = len(heads) == 1 and not any("times" in text for text in votes)
@@ -150,7 +153,8 @@ def _factor_by_p(factors: Mapping[float, float]) -> str:
     """How the factor depends on p; empty if it does not."""
 
     def agree(a: float, b: float) -> bool:
-        return abs(math.log(a / b)) < min(SAME_FACTOR, abs(math.log(b)) / 3) + 1e-4
+        size = abs(math.log(b))
+        return abs(math.log(a / b)) < min(max(SAME_FACTOR, _SCATTER * size), size / 3) + 1e-4
 
     values = list(factors.values())
     if all(agree(value, values[0]) for value in values):

@@ -1,11 +1,12 @@
 """Batches of model-written solvers, each with a twin that repeats a publicly reported mistake.
 
 Each batch was written from the contract alone, by an author who had not seen the others. So they
-share no code, on purpose.
+share no code, on purpose, but for the sixth and the seventh, which have one author.
 """
 
 from tests.subjects.fault import Fault
-from tests.subjects.reported import fifth, first, fourth, second, third
+from tests.subjects.reported import fifth, first, fourth, second, seventh, sixth, third
+from tests.subjects.reported.fifth.pair import Pair
 
 # These twins pass. They stop on an absolute residual that only slopes under 1e-4 would show.
 _OUT_OF_REACH = {"relative-tolerance-as-absolute", "residual-exit"}
@@ -15,9 +16,17 @@ PAIRS = {
     for number, batch in enumerate((first, second, third, fourth, fifth), 1)
     for name, pair in batch.PAIRS.items()
 }
+PAIRS |= {
+    f"batch-{number}-{name}": Pair(*pair, source="")
+    for number, batch in enumerate((sixth, seventh), 6)
+    for name, pair in batch.PAIRS.items()
+}
 SOUND = {f"{name}-sound": pair.sound for name, pair in PAIRS.items()}
 FAULTY = {
     f"{name}-faulty": Fault(pair.faulty, None)
     for name, pair in PAIRS.items()
     if name.split("-", 2)[2] not in _OUT_OF_REACH
 }
+# Its author took it for sound. It is the expanded form with central differences, which is
+# consistent but never lowers a peak.
+FAULTY["batch-7-expanded-form"] = Fault(SOUND.pop("batch-7-expanded-form-sound"), None)
