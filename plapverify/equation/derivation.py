@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import sympy
 
 from plapverify.arrays import Array, Numeric, Variables
-from plapverify.equation.algebra import Expression, derivative, numeric, symbol
+from plapverify.equation.algebra import Abs, Expression, derivative, numeric, symbol
 
 Assignments = list[tuple[Expression, Expression]]
 
@@ -25,7 +25,7 @@ def source_of(
     def named(name: str, value: Expression) -> Expression:
         if value.is_Atom:
             return value
-        steps.append((symbol(name), value))
+        steps.append((symbol(name), value if name == "u" else value.replace(_is_cut_off, _lifted)))
         return symbol(name)
 
     value = named("u", u)
@@ -52,6 +52,15 @@ def source_of(
             needed |= step.free_symbols
             kept.insert(0, (name, step))
     return kept
+
+
+def _is_cut_off(part: Expression) -> bool:
+    """Whether it is a power such as max(a, 0)^(−½), which gives ∞ · 0 in a derivative."""
+    return bool(part.is_Pow and isinstance(part.base, sympy.Max | Abs) and not part.exp.is_positive)
+
+
+def _lifted(power: Expression) -> Expression:
+    return (power.base + _FLAT) ** power.exp
 
 
 def evaluated(steps: Assignments) -> Numeric:

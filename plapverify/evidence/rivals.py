@@ -176,6 +176,8 @@ def _factors(runs: Runs[Any]) -> Iterator[Rival]:
     if _is_plausible(factor := float(fitted.factors[0])):
         operator = sentences.operator_of(stated)
         yield Rival(fitted, sentences.scaled(factor, operator, not (evolves or reacts)))
+    if not (evolves or reacts):
+        yield Rival(runs.fit(stated_diffusion), sentences.NO_SOURCE)
     terms = [stated.reaction, *summands(stated.reaction, stated.fields)] if reacts else []
     for term in dict.fromkeys(terms):
         fitted, (excess,) = _multiples(runs, _reaction(stated, term))

@@ -28,6 +28,10 @@ NORMALISED = Cause(
     Kind.NORMALISED,
     "It behaves as the normalised operator |∇u|^(2−p) Δ_p u, up to a constant",
 )
+NO_SOURCE = Cause(
+    Kind.SOURCE,
+    "It behaves as if the source were zero, or far too small, as with another unit of length",
+)
 ORTHOTROPIC = Cause(Kind.ORTHOTROPIC, "It behaves as the orthotropic Σ_k ∂_k(|∂_k u|^(p−2) ∂_k u)")
 
 

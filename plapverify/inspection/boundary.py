@@ -1,12 +1,13 @@
-"""Which of the stated conditions holds at a point of the boundary."""
+"""Which of the stated conditions holds at a point of the boundary, and whether it lies on it."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from plapverify.arrays import Array
+from plapverify.arrays import Array, sup
 from plapverify.errors import InputError
 from plapverify.inspection.nodes import Sites
 from plapverify.inspection.run import SavedRun
@@ -15,6 +16,7 @@ from plapverify.mesh.simplices import Indices
 from plapverify.mesh.walls import ON_WALL
 
 _RAGGED = 0.6  # cells by which the outermost points of a side differ if they are cell centres
+_SAME_WALL = 0.15  # fine cells by which two meshes with nodes on one wall differ in their extent
 _JUNCTION = 1.2  # cell diameters from another condition, within which either may hold
 
 
@@ -49,6 +51,14 @@ def at_junction(run: SavedRun, matched: Indices) -> NDArray[np.bool_]:
         own = matched == index
         near[own] = KDTree(points[~own]).query(points[own])[0] <= reach[own]
     return near
+
+
+def share_walls(coarse: SavedRun, fine: SavedRun) -> bool:
+    """Whether both reach equally far in all directions, which points short of a wall do not."""
+    directions = np.array([e for e in product((-2, -1, 0, 1, 2), repeat=fine.mesh.dim) if any(e)]).T
+    directions = directions / np.linalg.norm(directions, axis=0)
+    before, now = ((run.boundary.points @ directions).max(axis=0) for run in (coarse, fine))
+    return not fine.on_cells and sup(before - now) < _SAME_WALL * fine.spacing.min()
 
 
 def _matches(condition: Condition, sites: Sites, known: Array, run: SavedRun) -> NDArray[np.bool_]:

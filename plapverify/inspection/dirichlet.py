@@ -8,7 +8,6 @@ u changes on the way there.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +20,7 @@ from plapverify.errors import InputError
 from plapverify.evidence.outcome import Outcome, Picture, picture
 from plapverify.evidence.refinement import GivenStudy, Level
 from plapverify.evidence.thresholds import ASYMPTOTIC, WALL_FLOOR
-from plapverify.inspection.boundary import at_junction, conditions_at
+from plapverify.inspection.boundary import at_junction, conditions_at, share_walls
 from plapverify.inspection.galerkin import Galerkin
 from plapverify.inspection.nodes import Sites
 from plapverify.inspection.run import SavedRun
@@ -33,7 +32,6 @@ from plapverify.wording import counted, percent, place
 
 _CELLS_AWAY = 2.0  # how far a first-order scheme's outermost points may be from the boundary
 _ROUGH = 0.5  # of that reach: their distance, in cells, varies from mesh to mesh
-_SAME_WALL = 0.15  # fine cells by which two meshes with nodes on one wall differ in their extent
 _HELD = 0.25  # if this share of the nodes hold g to their digits, it is imposed at the nodes
 _STRETCHES = 48
 _FEWEST_NODES = 3  # in a stretch, on average
@@ -47,6 +45,7 @@ class _Gaps:
     """|u − g| at the nodes of one run that have this condition, at the worst time of each."""
 
     run: SavedRun
+    p: float
     condition: Condition
     sites: Sites
     junctions: Array  # the points at which conditions meet
@@ -116,6 +115,8 @@ class _Gaps:
         slopes = length(mesh.gradient(np.hstack([u - g, u])).swapaxes(1, 2)).max(axis=1)[:, 0]
         nearest = KDTree(mesh.points).query(self.sites.points)[1]
         reach = _CELLS_AWAY * (mesh.at_points(slopes) * run.spacing)[nearest]
+        # The flux may grow in proportion to the distance, and the slope is a power of it.
+        reach *= (1 + 2 * _CELLS_AWAY * run.h / run.width) ** np.clip(1 / (self.p - 1) - 1, 0, 10)
         return np.asarray(reach * np.maximum(1, reach / (ASYMPTOTIC * run.height or 1)))
 
     @property
@@ -134,66 +135,55 @@ def judge_dirichlet(
     runs: Sequence[SavedRun], statement: Statement, galerkin: Galerkin | None
 ) -> Outcome | None:
     """None if no node has such a condition."""
-    by_condition = [
-        each for each in zip(*(_gaps(run, statement) for run in runs), strict=True) if each[-1]
-    ]
-    found = [[gaps for gaps in each if gaps] for each in by_condition]
-    if not found:
+    on_runs = [_gaps(run, statement) for run in runs]
+    run, finest = runs[-1], on_runs[-1]
+    if not finest:
         return None
-    run, is_exact = runs[-1], np.hstack([g[-1].values <= g[-1].floor for g in found])
+    is_exact = np.hstack([gaps.values <= gaps.floor for gaps in finest.values()])
     is_held = bool(is_exact.mean() >= _HELD) and not run.on_cells
     # Finite differences on a grid are Galerkin equations too, but may put a wall between nodes.
     is_strict = is_held and galerkin is not None and run.mesh.dim > 1 and galerkin.own.has_simplices
-    stretches = [s for gaps in found for s in _stretches(gaps, is_held, is_strict)]
-    height = run.height or max(sup(g[-1].values) for g in found) or 1.0
-    largest = [
-        percent(max(sup(gaps.values) for each in found for gaps in each if gaps.run is r) / height)
-        for r in runs[::-1]
-        if any(g.run is r for each in found for g in each)
+    stretches = [
+        stretch
+        for index in finest
+        for stretch in _stretches([on[index] for on in on_runs if index in on], is_held, is_strict)
     ]
-    message = f"On the boundary, |u − g| is at most {largest[0]} of the range of u"
-    message += (
-        f" on {run.count:,} points, and {largest[1]} on {runs[-2].count:,}."
-        if len(largest) > 1
-        else "."
-    )
+    *coarser, largest = (max(sup(gaps.values) for gaps in on.values()) for on in on_runs if on)
+    height = run.height or largest or 1.0
+    message = f"On the boundary, |u − g| is at most {percent(largest / height)} of the range of u"
+    if coarser:
+        before = percent(coarser[-1] / height)
+        message += f" on {run.count:,} points, and {before} on {runs[-2].count:,}"
+    message += "."
     if wrong := [each for each in stretches if each.study.has_a_limit]:
         return _failure(message, wrong, height, galerkin)
-    if (
-        len(runs) == 1
-        and not run.on_cells
-        and any(s.study.last.error > s.study.last.floor for s in stretches)
-    ):
+    has_gap = any(each.study.last.error > each.study.last.floor for each in stretches)
+    if has_gap and len(runs) == 1 and not run.on_cells:
         message += (
             " Points that stop short of the boundary or a weakly imposed condition would explain "
             "that, but so would a fault."
         )
         return Outcome("inconclusive", message, advice=FINER_RUN)
-    # An error in g may hide in what g changes by from one snapshot to the next.
-    bounds = {
-        gaps[-1]: max(s.study.bound for s in stretches if s.gaps is gaps)
-        + min(abs(np.diff(gaps[-1].wanted)).max(axis=0), default=0)
-        for gaps in found
-    }
-    data = {
-        gaps.condition.name: bound / (sup(gaps.wanted) if sup(gaps.wanted) > gaps.floor else height)
-        for gaps, bound in bounds.items()
-    }
-    least = percent(max(bounds.values()) / height)
-    message += f" A gap of {least} on any stretch would have failed, unless it shrank with h."
-    return Outcome("pass", message, data=data)
+    data, least = {}, 0.0
+    for gaps in finest.values():
+        bound = max(each.study.bound for each in stretches if each.gaps[-1] is gaps)
+        # An error in g may hide in what g changes by from one snapshot to the next.
+        bound += min(abs(np.diff(gaps.wanted)).max(axis=0), default=0)
+        size, least = sup(gaps.wanted), max(least, bound)
+        data[gaps.condition.name] = bound / (size if size > gaps.floor else height)
+    message += f" A gap of {percent(least / height)} on any stretch would have failed"
+    return Outcome("pass", f"{message}, unless it shrank with h.", data=data)
 
 
-def _gaps(run: SavedRun, statement: Statement) -> list[_Gaps | None]:
-    matched = conditions_at(run.boundary, run, statement)
-    clear, rows = ~at_junction(run, matched), run.boundary.rows
-    return [
-        _Gaps(run, condition, run.nodes.at(rows[own]), run.boundary.points[~clear])
-        if own.any() and not condition.is_flux
-        else None
+def _gaps(run: SavedRun, statement: Statement) -> dict[int, _Gaps]:
+    """By the index of each condition on u that some node has."""
+    matched, boundary = conditions_at(run.boundary, run, statement), run.boundary
+    meet = at_junction(run, matched)
+    return {
+        index: _Gaps(run, statement.p, condition, run.nodes.at(rows), boundary.points[meet])
         for index, condition in enumerate(statement.conditions)
-        for own in [clear & (matched == index)]
-    ]
+        if not condition.is_flux and len(rows := boundary.rows[~meet & (matched == index)])
+    }
 
 
 def _stretches(gaps: Sequence[_Gaps], is_held: bool, is_strict: bool) -> list[_Stretch]:
@@ -215,7 +205,7 @@ def _stretches(gaps: Sequence[_Gaps], is_held: bool, is_strict: bool) -> list[_S
     )
     # A gap that shrinks all along the wall may by chance stay as it is on one stretch.
     scatter = float(np.median(np.nan_to_num(abs(errors[:, -1] - errors[:, -2:][:, 0]))))
-    on_wall = is_held or _share_walls(coarse.run, fine.run)
+    on_wall = is_held or share_walls(coarse.run, fine.run)
     # A few cells from where g jumps or ends, a weak condition leaves the same gap on any mesh.
     singular = KDTree(np.vstack([fine.junctions, fine.sites.points[fine.at_jump]]))
     in_layer = np.asarray(singular.query(fine.sites.points)[0]) < _LAYER * coarse.run.h
@@ -239,14 +229,6 @@ def _stretches(gaps: Sequence[_Gaps], is_held: bool, is_strict: bool) -> list[_S
             _Stretch(gaps, rows[-1], GivenStudy(tuple(levels[-1:] if is_alone else levels)))
         )
     return found
-
-
-def _share_walls(coarse: SavedRun, fine: SavedRun) -> bool:
-    """Whether both reach equally far in all directions, which points short of a wall do not."""
-    directions = np.array([e for e in product((-2, -1, 0, 1, 2), repeat=fine.mesh.dim) if any(e)]).T
-    directions = directions / np.linalg.norm(directions, axis=0)
-    before, now = ((run.boundary.points @ directions).max(axis=0) for run in (coarse, fine))
-    return not fine.on_cells and sup(before - now) < _SAME_WALL * fine.spacing.min()
 
 
 def _failure(

@@ -1,7 +1,8 @@
 """The verdict on a prescribed flux, by test functions that reach over the boundary."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -11,7 +12,7 @@ from plapverify.causes import Cause, Kind
 from plapverify.evidence.outcome import Outcome
 from plapverify.evidence.thresholds import GALERKIN_FLOOR
 from plapverify.inspection import bumps
-from plapverify.inspection.boundary import conditions_at
+from plapverify.inspection.boundary import conditions_at, share_walls
 from plapverify.inspection.comparison import Comparison, WeakForms
 from plapverify.inspection.galerkin import Galerkin
 from plapverify.inspection.nodes import Sites, Snapshots
@@ -22,10 +23,13 @@ from plapverify.inspection.terms import Terms, WeakForm
 from plapverify.inspection.wording import FINER_RUN, described, limit, rounded_place, series
 from plapverify.mesh.bumps import Bumps
 from plapverify.mesh.elements import Elements, Quadrature
-from plapverify.mesh.quadrature import CENTRE, RULES, VERTICES
+from plapverify.mesh.quadrature import CENTRE, VERTICES, Rule
+from plapverify.mesh.simplices import Indices
 from plapverify.wording import counted, percent
 
 _RIM = 2.0  # a bump on the wall has about this many times depth / radius of its weight in a rim
+_UNEVEN = 0.15  # of what that rim takes up: the part that need not shrink from mesh to mesh
+_FACE_RULES: tuple[Rule, ...] = (4, 2, VERTICES, INTERPOLATED)
 _SIGN = "The flux is the outward one, k D ∇u · n."
 
 
@@ -38,7 +42,7 @@ def judge_flux(
     has_flux = np.isin(matched, [k for k, each in enumerate(statement.conditions) if each.is_flux])
     if not has_flux.any():
         return None
-    if galerkin and (outcome := _at_nodes(galerkin)):
+    if galerkin and (outcome := _NodalFluxes(galerkin).outcome()):
         return outcome
     points = run.boundary.points
     classes = bumps.on_walls(run, points[has_flux], points[~has_flux])
@@ -135,79 +139,105 @@ def _with_rim(c: Comparison) -> Comparison:
     fine: Terms = replace(c.fine, first_order=c.fine.first_order + rim)
     if run.is_thinned or (run.on_cells and not c.is_paired):  # it is known to stop short
         fine = replace(c.fine, driving_noise=c.fine.driving_noise + rim * c.scale)
+    elif c.is_paired and not share_walls(c.forms[-2].run, run):
+        fine = replace(c.fine, driving_noise=c.fine.driving_noise + _UNEVEN * rim * c.scale)
     return replace(c, terms=[*c.terms[:-1], fine])
 
 
-def _at_nodes(galerkin: Galerkin) -> Outcome | None:
-    """The Galerkin equations of the nodes on the boundary, whose residual is ∮ flux φ."""
-    own, whole = galerkin.own, galerkin.own.whole
-    run, statement = own.run, whole.statement
-    on_wall = own.faces[np.flatnonzero(np.isin(own.faces.nodes, run.boundary.rows).all(axis=1))]
-    parts = _faces(run, statement, on_wall, run.nodes.at(np.arange(run.count)))
-    forms = {
-        k: GalerkinForm(run.nodes, statement, [faces], whole.steps) for k, faces in parts.items()
-    }
-    with_flux = np.hstack([[], *(faces.nodes.ravel() for faces in parts.values())]).astype(int)
-    counts = np.bincount(with_flux, minlength=run.count)
-    rows = np.flatnonzero(
-        (counts > 0) & (counts == np.bincount(own.faces.nodes.ravel(), minlength=run.count))
-    )
-    if not len(rows):
-        return None
-    times = (
-        (1.0, 0.0, 0.5, MIDPOINT, galerkin.found.scheme["diffusion"].when)
-        if statement.evolves
-        else (1.0,)
-    )
-    given = np.array(
-        [
-            [
-                form.integral(statement.conditions[k].datum, Way(*way))[rows]
-                for k, form in forms.items()
-            ]
-            for way in product((*RULES[:2], VERTICES, INTERPOLATED), dict.fromkeys(times))
-        ]
-    )
-    areas, flux = sum(form.volumes[rows] for form in forms.values()), whole.flux[own.inner].mean(0)
-    size = areas * np.maximum(flux, flux.mean())
-    misfits = abs(galerkin.residual[rows] - given.sum(axis=1)) / size
-    best = int(np.nan_to_num(misfits, nan=np.inf).sum(axis=(1, 2)).argmin())
-    floor = GALERKIN_FLOOR + whole.noise[rows] / size
-    # Another rule, a curved wall or a one-sided difference changes these equations at first order.
-    doubt = np.ptp(given.sum(axis=1), axis=0) / size
-    if not own.has_simplices or run.mesh.dim == 1:
-        doubt = (
-            doubt
-            + sum(abs(t[rows]) for name, t in galerkin.terms.items() if name != "diffusion") / size
+@dataclass(frozen=True, eq=False)
+class _NodalFluxes:
+    """The Galerkin equations of the nodes on the boundary, whose residual is ∮ flux φ.
+
+    Arrays have a row for each of those nodes, and a column for each step.
+    """
+
+    galerkin: Galerkin
+
+    def outcome(self) -> Outcome | None:
+        """None if they neither hold nor show a fault."""
+        own = self.galerkin.own
+        if not len(rows := self._rows):
+            return None
+        misfits = abs(self.galerkin.residual[rows] - self._stated.sum(axis=1)) / self._size
+        best = int(np.nan_to_num(misfits, nan=np.inf).sum(axis=(1, 2)).argmin())
+        misfit, floor = misfits[best], GALERKIN_FLOOR + own.whole.noise[rows] / self._size
+        allowed = floor + self._first_order
+        message = (
+            f"The Galerkin equations at the {counted(len(rows), 'node')} with a prescribed flux "
+            f"leave at most {percent(misfit.max())} of the mean flux."
         )
-        doubt = doubt + max(statement.p, 2) * run.h / run.width
-    allowed = floor + 2 * doubt + (np.ptp(given) > 0) * (run.h / run.width) ** 2
-    message = (
-        f"The Galerkin equations at the {counted(len(rows), 'node')} with a prescribed flux "
-        f"leave at most {percent(misfits[best].max())} of the mean flux."
-    )
-    if (misfits[best] <= floor).all():
-        shares = {
-            k: abs(part) / size if part.any() else (forms[k].volumes[rows] > 0) * 1.0
-            for k, part in zip(forms, given[best], strict=True)
-        }
-        data = {
-            statement.conditions[k].name: float(np.min((allowed + misfits[best]) / share))
-            for k, share in shares.items()
-        }
-        return Outcome("pass", message, data=data)
-    wrong = (misfits[best] > allowed).any(axis=1)
-    # A few nodes alone may be corners, at which programs differ.
-    if wrong.sum() <= 2**run.mesh.dim * (run.mesh.dim > 1):
-        return None
-    at, j = np.unravel_index((misfits[best] - allowed).argmax(), allowed.shape)
-    found, stated = (
-        each[at, j] / np.asarray(areas)[at, 0]
-        for each in (galerkin.residual[rows], given[best].sum(axis=0))
-    )
-    where = rounded_place(run.nodes.points[rows[at]])
-    seen = f"it is {found:z.4g} at {where}, where {stated:z.4g} is stated"
-    cause = Cause(
-        Kind.BOUNDARY, f"The outward flux is wrong at {counted(int(wrong.sum()), 'node')}: {seen}"
-    )
-    return Outcome("fail", message, cause=cause, advice=_SIGN)
+        if (misfit <= floor).all():
+            data = {}
+            for (index, form), part in zip(self._forms.items(), self._stated[best], strict=True):
+                share = abs(part) / self._size if part.any() else form.volumes[rows] > 0
+                data[form.statement.conditions[index].name] = np.min((allowed + misfit) / share)
+            return Outcome("pass", message, data=data)
+        wrong, dim = np.count_nonzero((misfit > allowed).any(axis=1)), own.run.mesh.dim
+        if wrong <= 2**dim * (dim > 1):  # so few may be the corners, at which programs differ
+            return None
+        at, j = np.unravel_index((misfit - allowed).argmax(), allowed.shape)
+        found = self.galerkin.residual[rows[at], j] / self._areas[at, 0]
+        stated = self._stated[best, :, at, j].sum() / self._areas[at, 0]
+        where = rounded_place(own.run.nodes.points[rows[at]])
+        said = (
+            f"The outward flux is wrong at {counted(int(wrong), 'node')}: "
+            f"it is {found:z.4g} at {where}, where {stated:z.4g} is stated"
+        )
+        return Outcome("fail", message, cause=Cause(Kind.BOUNDARY, said), advice=_SIGN)
+
+    @cached_property
+    def _forms(self) -> dict[int, GalerkinForm]:
+        """On the faces that have each condition."""
+        own, run = self.galerkin.own, self.galerkin.own.run
+        on_wall = own.faces[np.flatnonzero(np.isin(own.faces.nodes, run.boundary.rows).all(axis=1))]
+        parts = _faces(run, own.whole.statement, on_wall, run.nodes.at(np.arange(run.count)))
+        return {k: replace(own.whole, elements=[faces], _rules={}) for k, faces in parts.items()}
+
+    @cached_property
+    def _rows(self) -> Indices:
+        """The nodes all of whose faces have a prescribed flux."""
+        own = self.galerkin.own
+
+        def faces_at_nodes(faces: Elements) -> Indices:
+            return np.bincount(faces.nodes.ravel(), minlength=own.run.count)
+
+        with_flux = sum(faces_at_nodes(form.elements[0]) for form in self._forms.values())
+        return np.flatnonzero((with_flux == faces_at_nodes(own.faces)) & (with_flux > 0))
+
+    @cached_property
+    def _stated(self) -> Array:
+        """∮ flux φ, for each way to integrate it and each condition."""
+        statement, when = (
+            self.galerkin.own.whole.statement,
+            self.galerkin.found.scheme["diffusion"].when,
+        )
+        times = dict.fromkeys((1.0, 0.0, 0.5, MIDPOINT, when) if statement.evolves else (1.0,))
+
+        def integrals(way: Way) -> list[Array]:
+            forms = self._forms.items()
+            return [
+                form.integral(statement.conditions[k].datum, way)[self._rows] for k, form in forms
+            ]
+
+        return np.array([integrals(Way(*way)) for way in product(_FACE_RULES, times)])
+
+    @cached_property
+    def _areas(self) -> Array:
+        return np.asarray(sum(form.volumes[self._rows] for form in self._forms.values()))
+
+    @cached_property
+    def _size(self) -> Array:
+        own = self.galerkin.own
+        flux = own.whole.flux[own.inner].mean(axis=0)
+        return np.asarray(self._areas * np.maximum(flux, flux.mean()))
+
+    @property
+    def _first_order(self) -> Array:
+        """What another rule, a curved wall or a one-sided difference may change them by."""
+        own, run = self.galerkin.own, self.galerkin.own.run
+        doubt, h = np.ptp(self._stated.sum(axis=1), axis=0) / self._size, run.h / run.width
+        if not own.has_simplices or run.mesh.dim == 1:
+            others = (term for name, term in self.galerkin.terms.items() if name != "diffusion")
+            doubt += sum(abs(term[self._rows]) for term in others) / self._size
+            doubt += max(own.whole.statement.p, 2) * h
+        return np.asarray(2 * doubt + h**2 * self._stated.any())

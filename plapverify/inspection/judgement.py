@@ -68,7 +68,7 @@ def judge(solutions: Sequence[tuple[str, Solution]], statement: Statement) -> Ju
         found.outcomes["convergence"] = judge_errors(runs, chain, statement, bool(galerkin))
         if cause := other_source(fine, statement):
             found.first.append(f"{cause.message}. `plapverify manufacture` prints the right one.")
-    _add_remarks(found, fine, statement)
+    _add_remarks(found, fine, statement, has_scheme=bool(galerkin))
     return found
 
 
@@ -174,11 +174,10 @@ def _add_alone(found: Judgement, run: SavedRun, fine: SavedRun, statement: State
             )
 
 
-def _add_remarks(found: Judgement, fine: SavedRun, statement: Statement) -> None:
+def _add_remarks(found: Judgement, fine: SavedRun, statement: Statement, has_scheme: bool) -> None:
     notes, outcomes = found.notes, found.outcomes
     if not found.has("fail", "inconclusive"):
-        if "Galerkin" in outcomes["equation"].message:
-            notes.append(outcomes["equation"].message)
+        notes += [outcomes["equation"].message] * has_scheme
         notes += [outcomes["boundary"].message] if "boundary" in outcomes else []
     if statement.evolves:
         kept, warnings = check_bounds(fine, statement)

@@ -175,6 +175,10 @@ def test_the_flags_that_fit_are_printed(solution, p, f, flags):
     assert flags in cause_of(pv.inspect(*lines(solution), p=p, f=f))
 
 
+def test_a_source_that_is_left_out_is_named():
+    assert "source were zero" in cause_of(pv.inspect(*lines(lambda x: 1 + x), p=3, f=1))
+
+
 def test_formulas_name_the_other_fields():
     x = np.linspace(0, 1, 201)
     run = {"x": x, "u": (1 - (1 - x) ** 4) / 4, "H": 2 + 0 * x, "load": 1 + 0 * x}
@@ -215,6 +219,17 @@ def test_an_exact_solution_gives_a_table_of_errors_and_orders(tmp_path, capsys):
     assert f"{slope:.3e}" in capsys.readouterr().out
     assert f"{slope:.3e}" in (tmp_path / "report.html").read_text("utf-8")
     assert f"{slope:.3e}"[:5] + r" \cdot 10^{-2}" in (tmp_path / "studies.tex").read_text("utf-8")
+
+
+def test_barenblatts_solution_with_its_front_may_be_the_exact_one():
+    def run(count):
+        x, t = np.linspace(-4, 4, count), np.linspace(1, 2, 9)[:, None]
+        core = np.maximum(1 - (abs(x) / t ** (1 / 6)) ** (4 / 3) / 2 / 6 ** (1 / 3), 0)
+        return x, core**1.5 / t ** (1 / 6), t[:, 0]
+
+    exact = "max(1 - (abs(x)/t^(1/6))^(4/3)/2/6^(1/3), 0)^1.5/t^(1/6)"
+    report = pv.inspect(run(81), run(161), p=4, f=0, exact=exact)
+    assert (report.verdict, report.advice) == ("pass", ())
 
 
 def test_a_source_that_does_not_belong_to_the_solution_is_named_first():
