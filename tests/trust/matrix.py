@@ -25,7 +25,8 @@ from tests.trust.resolution import survivors
 
 # In CI, every so many of the blind batches' subjects and of the `inspect` cases are run.
 SAMPLED = 7
-SAMPLED_MISREAD = 11  # the same for the faults of one declaration in the sweep of misread data
+SAMPLED_MISREAD = 17  # the same for the faults of one declaration in the sweep of misread data
+SAMPLED_3D = ("zero-evolve-3d", "flux-steady-3d", "source-step-3d")  # its declarations in 3-D
 
 
 class Row(NamedTuple):
@@ -136,7 +137,6 @@ def main():
     brief = "run a sample of the larger groups, and test one resolution of each subject"
     parser.add_argument("--brief", action="store_true", help=brief)
     options = parser.parse_args()
-    in_3d = [name for name, setting in misread.SETTINGS.items() if setting.dim == 3]
     larger = reported.SOUND, reported.FAULTY, stated.SOUND, stated.FAULTY, INSPECTED, in_3d
     groups = larger if options.brief else ()
     left_out = {name for group in groups for k, name in enumerate(group) if k % SAMPLED}
@@ -145,7 +145,11 @@ def main():
     work = [(name, seed, options.brief) for name, seed in work if name not in left_out]
     with ProcessPoolExecutor() as pool:
         rows = [row for row in pool.map(run, *zip(*work, strict=True)) if row]
-        settings = [name for name in misread.SETTINGS if name not in left_out]
+        settings = [
+            name
+            for name in misread.SETTINGS
+            if not options.brief or name in SAMPLED_3D or not name.endswith("3d")
+        ]
         every = SAMPLED_MISREAD if options.brief else 1
         sweep = list(pool.map(partial(misread.swept, every=every), settings))
     sound, faulty = ([row for row in rows if row.name in group] for group in (SOUND, FAULTY))

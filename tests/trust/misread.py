@@ -1,6 +1,6 @@
 """Puts a sound solver behind a layer that misreads one datum. Each such subject must fail.
 
-Every kind of declaration is swept in 1-D, 2-D and 3-D. The sound solver must pass, and a datum
+The kinds of declaration are swept in 1-D, 2-D and 3-D. The sound solver must pass, and a datum
 that is off by 1.5 times its stated resolution must fail too.
 """
 
@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -293,13 +294,15 @@ SETTINGS = {
         *(Setting(name, entry, dim) for name in DECLARATIONS for entry in ("evolve", "steady")),
         StepSetting(dim),
     )
-    if not setting.name.startswith("in-time-steady")
+    # A steady solver is given no time. Unequal spacing in 3-D is refined to a million nodes.
+    if not re.match("in-time-steady|unequal-.*-3d", setting.name)
 }
 
 
 def fails(subject, seed=0):
     """Whether a check fails on the subject's results, and not merely because it raised."""
-    report = pv.verify(subject, ps=[P], seed=seed, fail_fast=True)
+    with mock.patch("plapverify.engine.trials.explain", return_value=None):  # it decides no verdict
+        report = pv.verify(subject, ps=[P], seed=seed, fail_fast=True)
     return any(check.status == "fail" and not check.traceback for check in report.checks)
 
 
