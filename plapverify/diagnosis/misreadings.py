@@ -137,6 +137,8 @@ class Solutions:
             return [*map(self._cause, mistakes)]
         causes = []
         for wall, found in self.wrong_sides.items():
+            if shows(self.inside.study) and not isinstance(self.condition(wall), Dirichlet):
+                continue  # the flux through a side is inferred from the equation
             datum = self.condition(wall).datum
             for mistake in self._fitting(found, [datum] if datum in self.model.data else []):
                 alike = [

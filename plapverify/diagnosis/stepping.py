@@ -192,4 +192,5 @@ def fixed_step_count(solver: Evolver, failure: Failure) -> Cause | None:
     if shorter is None or shorter.estimate.size + shorter.estimate.doubt > limit / 2:
         return None
     message = "Its error in time does not shrink with h, as when the number of time steps is fixed"
+    message += ", or the diffusivity is never renewed" * (solver.p != 2)
     return Cause(Kind.STEP_COUNT, message, tolerance=at.GROWTH * limit)
