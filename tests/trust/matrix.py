@@ -137,7 +137,7 @@ def main():
     brief = "run a sample of the larger groups, and test one resolution of each subject"
     parser.add_argument("--brief", action="store_true", help=brief)
     options = parser.parse_args()
-    larger = reported.SOUND, reported.FAULTY, stated.SOUND, stated.FAULTY, INSPECTED, in_3d
+    larger = reported.SOUND, reported.FAULTY, stated.SOUND, stated.FAULTY, INSPECTED
     groups = larger if options.brief else ()
     left_out = {name for group in groups for k, name in enumerate(group) if k % SAMPLED}
     work = [(name, 0) for name in (*FAULTY, *INSPECTED)]
