@@ -278,10 +278,15 @@ def _mistakes(model: ModelProblem, name: str, wall: Wall | None) -> Iterator[Mis
         how = f"reads {{}} with {AXES[j]} and {AXES[k]} swapped"
         yield everywhere(how, partial(swapped, order, in_box))
     if name == "flux":
-        for law in (spec.equation.flux, flux.orthotropic(spec.p)):
+        as_a_slope = "imposes {} as a slope, without its diffusivity"
+        if model.coefficient and spec.p == 2:  # where the two are the same
+            as_a_slope += ", or multiplies it by k"
+        elif model.coefficient:
             yield everywhere(
-                "imposes {} as a slope, without its diffusivity", partial(as_slope, law)
+                "multiplies {} by k, which it holds already", partial(as_slope, np.array)
             )
+        for law in (spec.equation.flux, flux.orthotropic(spec.p)):
+            yield everywhere(as_a_slope, partial(as_slope, law))
 
 
 def _in_robins_condition(model: ModelProblem) -> Iterator[Mistake]:

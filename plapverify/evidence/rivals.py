@@ -50,6 +50,7 @@ class Rival:
     fitted: Fitted
     cause: Cause
     aside: str = ""  # is added to the message of a simpler rival that fits as well as this one
+    is_number: bool = False  # it differs in one number of a formula
 
 
 def identify(balances: Sequence[WeakTerms], step_errors: Any = ()) -> Cause | None:
@@ -75,8 +76,12 @@ def best_of(runs: Runs[Any], rivals: Iterable[Rival]) -> Cause | None:
     good = [r for r in fitting if r.fitted.misfit <= least + _SIGNIFICANT * r.fitted.estimate.doubt]
     if not good:
         return None
-    asides = (rival.aside for rival in good[1:] if rival.aside and good[0].cause.factor)
-    return replace(good[0].cause, message=good[0].cause.message + next(asides, ""))
+    first = good[0]
+    asides = [rival.aside for rival in good[1:] if rival.aside and first.cause.factor]
+    if first.is_number:  # over the slopes of one problem, one number can stand in for another
+        best = min((rival for rival in good if rival.is_number), key=lambda r: r.fitted.misfit)
+        asides += [f". Or: {best.cause.message}"] * (best is not first)
+    return replace(first.cause, message=first.cause.message + next(iter(asides), ""))
 
 
 def of_formulas(runs: Runs[Any]) -> Iterator[Rival]:
@@ -234,7 +239,7 @@ def _numbers(runs: Runs[Any]) -> list[Rival]:
             found.append(
                 (
                     (digits, number.is_power),
-                    Rival(fit(value), sentences.other_number(number, value)),
+                    Rival(fit(value), sentences.other_number(number, value), is_number=True),
                 )
             )
     return [rival for _, rival in sorted(found, key=lambda pair: pair[0])]

@@ -5,7 +5,7 @@ share no code, on purpose, but for the sixth and the seventh, which have one aut
 """
 
 from tests.subjects.fault import Fault
-from tests.subjects.reported import fifth, first, fourth, second, seventh, sixth, third
+from tests.subjects.reported import eighth, fifth, first, fourth, second, seventh, sixth, third
 from tests.subjects.reported.fifth.pair import Pair
 
 # These twins pass. They stop on an absolute residual that only slopes under 1e-4 would show.
@@ -18,7 +18,7 @@ PAIRS = {
 }
 PAIRS |= {
     f"batch-{number}-{name}": Pair(*pair, source="")
-    for number, batch in enumerate((sixth, seventh), 6)
+    for number, batch in enumerate((sixth, seventh, eighth), 6)
     for name, pair in batch.PAIRS.items()
 }
 SOUND = {f"{name}-sound": pair.sound for name, pair in PAIRS.items()}
@@ -27,6 +27,7 @@ FAULTY = {
     for name, pair in PAIRS.items()
     if name.split("-", 2)[2] not in _OUT_OF_REACH
 }
-# Its author took it for sound. It is the expanded form with central differences, which is
+# Their authors took these for sound. They have the expanded form with central differences, which is
 # consistent but never lowers a peak.
-FAULTY["batch-7-expanded-form"] = Fault(SOUND.pop("batch-7-expanded-form-sound"), None)
+for _name in ("batch-7-expanded-form", "batch-8-mixed-derivative"):
+    FAULTY[_name] = Fault(SOUND.pop(f"{_name}-sound"), None)
