@@ -137,7 +137,7 @@ class WeakTerms:
         flux's divergence along each single axis, since these have to cancel. In 1-D the flux is
         constant, and the size is that of the flux itself.
         """
-        if not self.is_homogeneous or self.mesh.dim == 1:
+        if not self.is_homogeneous:
             return sup(self.against_gradients(self.flux))
         return self.size_of(self.equation)
 
