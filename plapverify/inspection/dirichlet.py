@@ -36,6 +36,7 @@ _HELD = 0.25  # if this share of the nodes hold g to their digits, it is imposed
 _STRETCHES = 48
 _FEWEST_NODES = 3  # in a stretch, on average
 _JUMP = 0.1  # of the range of u: an error of interpolation this large comes from a jump of g
+_JUST_OFF = 1.5  # coarse cells: the farthest that a node is from those of a coarser run on its wall
 _LAYER = 3.0  # cells
 _TIMES = 5  # at which the slope next to the wall is taken
 
@@ -193,6 +194,9 @@ def _stretches(gaps: Sequence[_Gaps], is_held: bool, is_strict: bool) -> list[_S
     count = 2 if fine.run.mesh.dim == 1 else min(_STRETCHES, len(points) // _FEWEST_NODES + 1)
     tree = KDTree(points[spread(points, count, 0)])
     labels = [tree.query(each.sites.points)[1] for each in gaps]
+    # A wall that the coarser run does not show, such as a small hole, is a stretch of its own.
+    apart = KDTree(points).query(fine.sites.points)[0] > _JUST_OFF * coarse.run.spacing.max()
+    labels[-1] = np.where(apart, -1, labels[-1])
     members = [[np.flatnonzero(own == k) for own in labels] for k in np.unique(labels[-1])]
     errors = np.array(
         [
