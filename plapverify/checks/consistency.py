@@ -170,10 +170,12 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
             yield truncation.level
 
     first = (name, case["slope"], case["angle"]) == _FIRST
-    shows_reaction = (name == "plane" or not local) and not stepper.equation.has(
-        Property.CONSERVATIVE
-    )
-    study = refine(levels(), goal=floor, fewest=4 if first or shows_reaction else 2)
+    reacts = not stepper.equation.has(Property.CONSERVATIVE)
+    shows_reaction = reacts and (name == "plane" or not local)
+    fewest = (
+        4 if first or shows_reaction else 3 if case["source"] else 2
+    )  # a resolution needs three
+    study = refine(levels(), goal=floor, fewest=fewest)
     if study is None or study.says_nothing:
         return Outcome("skipped", TOO_FEW)
     smooth = name in ("convex", "concave") and local and not (case["coarse"] or stepper.widens)

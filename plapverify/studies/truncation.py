@@ -68,7 +68,11 @@ def on_patches(
         f = source * size * _tilt(u.shape)
         exact = diffusion - reaction + trim(f, halo)
         (found,) = stepper.rates([u], h, slope, f if source else None)
-        level = stepper.level(h, ((found - exact) / size).ravel(), floor + rounding)
+        if source and stepper.widens:  # its scatter would hide f, so its own diffusion is taken
+            exact = stepper.rates([u], h, slope)[0] + trim(f, halo)
+        scatters = not source and probe.name != "plane"
+        errors = ((found - exact) / size).ravel()
+        level = (stepper.level if scatters else Level)(h, errors, floor + rounding)
         points = np.reshape(inner, (stepper.dim, -1)).T
         yield Truncation(level, points, found, exact, sup(diffusion) / size, sup(reaction) / size)
 
