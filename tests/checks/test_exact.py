@@ -176,6 +176,10 @@ def test_every_problem_keeps_to_the_declaration(entry, dim, p):
             assert (abs(u - problem.g(*ends, t=T))[held] <= slack).all()
             flux = flux_by_differences(partial(model.exact, t=T), axis, p, 1e-4, problem.k)(ends)
             wanted = problem.flux(*ends, t=T)[axis]
+            if spec.boundary.takes("robin"):
+                low, high = (problem.robin("xyz"[axis] + end, *ends, t=T) for end in "-+")
+                is_high = ends[axis] == ends[axis].max()
+                wanted = np.where(is_high, high - problem.alpha * u, problem.alpha * u - low)
             assert flux[~held] == pytest.approx(wanted[~held], rel=1e-5, abs=1e-3 + 10 * slack)
 
 

@@ -13,32 +13,37 @@ from plapverify.equation.functions import Probe
 
 P = Property
 EVERY = set(P)
+USUAL = {P.NONSINGULAR, P.RESTS_AT_ZERO}
 THICKNESS = {"u_range": (0, math.inf)}
 EQUATIONS = {
     "Δ_p": ({}, EVERY, 2),
     "Δ_p, spelled otherwise": ({"diffusivity": "(s^2)^(p/2 - 1)"}, EVERY, 2),
     "regularised": (
         {"diffusivity": "(s^2 + 0.01)^((p-2)/2)"},
-        EVERY - {P.P_LAPLACIAN, P.HOMOGENEOUS},
+        EVERY - {P.P_LAPLACIAN, P.POWER_LAW, P.HOMOGENEOUS},
         None,
     ),
     "variable p": (
         {"diffusivity": "s^(p - 2 + sin(x + y)/4)"},
-        {P.FREE_OF_U, P.ODD, P.ORDER_PRESERVING, P.CONSERVATIVE},
+        USUAL | {P.FREE_OF_U, P.ODD, P.ORDER_PRESERVING, P.CONSERVATIVE},
         None,
     ),
     "shallow ice": (
         {"diffusivity": "u^(p+1) * s^(p-2)", **THICKNESS},
-        {P.HOMOGENEOUS, P.FREE_OF_X, P.CONSERVATIVE},
+        USUAL | {P.HOMOGENEOUS, P.FREE_OF_X, P.CONSERVATIVE},
         6,
     ),
     "absorption": (
         {"reaction": "abs(u)^(p-2) * u"},
-        {P.HOMOGENEOUS, P.FREE_OF_X, P.ODD, P.ORDER_PRESERVING},
+        USUAL | {P.POWER_LAW, P.HOMOGENEOUS, P.FREE_OF_X, P.ODD, P.ORDER_PRESERVING},
         2,
     ),
-    "Allen–Cahn": ({"reaction": "u^3 - u"}, {P.FREE_OF_X, P.ODD}, None),
-    "fidelity": ({"reaction": "2*(u - sin(x))"}, {P.ORDER_PRESERVING}, None),
+    "Allen–Cahn": ({"reaction": "u^3 - u"}, USUAL | {P.POWER_LAW, P.FREE_OF_X, P.ODD}, None),
+    "fidelity": (
+        {"reaction": "2*(u - sin(x))"},
+        {P.POWER_LAW, P.NONSINGULAR, P.ORDER_PRESERVING},
+        None,
+    ),
 }
 
 

@@ -44,3 +44,7 @@ def test_fields_are_keyword_only(model):
 def test_the_flags_are_known_before_numpy_is_imported():
     code = "import sys, plapverify.cli.parser, plapverify.cli.check; exit('numpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_bounds_set_the_dimension():
+    assert pv.Subject(steady=print, bounds=[(0, 1)] * 3).dims == (3,)
