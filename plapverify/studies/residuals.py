@@ -28,6 +28,7 @@ _BRIEF = 0.5  # of a problem's T, on its own grid
 # The first grid hardly resolves a solver's own region, so an estimate from three grids is too sure
 # of itself. With the fourth, which is the last, its bound comes out up to this many times larger.
 _UNCONFIRMED = 4
+_FOLLOWED = 4  # times finer than a sound solver's last grid: where such an error is decided
 _STEP_ERROR = 0.5  # times τ/T: the share of the terms that first-order steps of length τ leave
 
 
@@ -90,7 +91,13 @@ class Residuals:
     @property
     def resolutions(self) -> dict[str, float]:
         """For the `OPERATOR` and each datum, the least relative error that would have failed."""
-        found = {k: self.study.resolution(v) for k, v in self._sensitivities(self.study).items()}
+        study = self.study
+        if self.model.brief and not self.ladder.is_fixed:
+            # An error near the bound is followed to finer grids, where a tolerance weighs more.
+            gain, tolerance = max(self.residuals[-1].gain, 1), self.solver.declaration.tolerance
+            now, then = (noise_floor(0.0, 1, tolerance, k * gain) for k in (1, _FOLLOWED))
+            study = replace(study, overlooked=study.bound + then - now)
+        found = {k: study.resolution(v) for k, v in self._sensitivities(study).items()}
         return {name: value for name, value in found.items() if value is not None}
 
     def _sensitivities(self, study: Study) -> dict[str, float]:
