@@ -120,14 +120,14 @@ def ball(session):
 @nox.session
 def matrix(session):
     """Write the matrix of faults against checks. Takes `-- --seeds 10` and `-- --brief`."""
-    install(session)
+    install(session, "tests")
     session.run("python", "-m", "tests.trust.matrix", *session.posargs, env=ONE_THREAD)
 
 
 @nox.session
 def mutants(session):
     """Verify mechanical mutants of three sound solvers."""
-    install(session)
+    install(session, "tests")
     session.run("python", "-m", "tests.trust.mutants", env=ONE_THREAD)
 
 
