@@ -4,7 +4,6 @@ import atexit
 import gc
 import io
 import os
-import re
 import signal
 import sys
 import traceback
@@ -20,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand and return its exit status."""
     if argv is None:
         _own_the_process()
-    arguments = build_parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
+    arguments = build_parser().parse_args(argv)
     try:
         return int(arguments.run(arguments))
     except InputError as error:
@@ -31,17 +30,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception:
         complain(f"a fault of plapverify itself, not of the subject:\n{traceback.format_exc()}")
     return WRONG_CALL
-
-
-def _joined(words: Sequence[str]) -> list[str]:
-    """With `--reaction -u` as one word, since argparse takes such a value for a flag."""
-    joined: list[str] = []
-    for word in words:
-        is_value = re.match(r"-[^-]", word) and not re.fullmatch(r"-h|-[\d.]+", word)
-        if is_value and joined and re.fullmatch(r"--[\w-]+", joined[-1]):
-            word = f"{joined.pop()}={word}"
-        joined.append(word)
-    return joined
 
 
 def _own_the_process() -> None:

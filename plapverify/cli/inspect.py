@@ -1,6 +1,5 @@
 """The flags of `plapverify inspect` and `manufacture`. Imports nothing heavy."""
 
-import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 from plapverify.cli.outcome import DEFAULT_OUT, publish, say, writable
 from plapverify.equation.formula import NO_REACTION, POWER_LAW
 
-_NO_FLAG = re.compile(r"-[^-]")  # a formula such as -2*x is a value, like a negative number
 _EQUATION = ("p", "k", "diffusivity", "reaction")
 _LANGUAGES = ("python", "c", "fortran", "octave", "ufl", "freefem")
 _EPILOG = (
@@ -26,7 +24,6 @@ def add_command(commands: Any) -> None:
         "inspect", help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False
     )
     parser.set_defaults(run=_inspect)
-    parser._negative_number_matcher = _NO_FLAG
     flag = parser.add_argument
     runs = 'the same problem at each resolution: a file, or numbered files as in "fine/u_*.txt"'
     flag("files", metavar="RUN", nargs="+", help=runs)
@@ -56,7 +53,6 @@ def _add_manufacture(commands: Any) -> None:
         "manufacture", help=summary, description=summary, allow_abbrev=False
     )
     parser.set_defaults(run=_manufacture)
-    parser._negative_number_matcher = _NO_FLAG
     parser.add_argument("formula", metavar="FORMULA", help="the solution, in x, y, z and t")
     parser.add_argument("--p", metavar="P", required=True, help="the exponent, such as 3 or 4/3")
     _add_equation(parser)

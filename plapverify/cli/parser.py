@@ -1,5 +1,6 @@
 """The subcommands and their flags."""
 
+import re
 from argparse import SUPPRESS, Action, ArgumentParser, Namespace
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +21,14 @@ _STATUSES = (
 )
 
 
+class _Parser(ArgumentParser):
+    """Takes a formula such as -2*x for a value, as it does a negative number."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._negative_number_matcher = re.compile(r"-[^-]")
+
+
 class _Version(Action):
     """Looks the version up only when asked, since that is slow."""
 
@@ -29,7 +38,7 @@ class _Version(Action):
 
 
 def build_parser() -> ArgumentParser:
-    parser = ArgumentParser(
+    parser = _Parser(
         prog="plapverify",
         description="Tells whether a p-Laplacian code is right and, if not, what is wrong with it.",
         epilog=_STATUSES,

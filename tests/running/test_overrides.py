@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import plapverify as pv
+from plapverify.cli.parser import build_parser
 
 REGULARISED = """
 def mine(u, h, p):
@@ -91,3 +92,11 @@ def test_verify_leaves_the_working_folder_as_it_was(target):
     environment = {k: v for k, v in os.environ.items() if not k.startswith("HYPOTHESIS")}
     subprocess.run([sys.executable, "-B", "-c", code], env=environment, check=True)
     assert sorted(os.listdir()) == ["mine.py", "pyproject.toml"]
+
+
+@pytest.mark.parametrize(
+    "words", [["inspect", "u.txt", "--p", "3"], ["export", "job", "--dim", "1", "--p", "3"]]
+)
+def test_a_value_may_begin_with_a_minus(words):
+    parsed = build_parser().parse_args([*words, "--bounds", "-1e-3", "1", "--reaction", "-u"])
+    assert (parsed.bounds, parsed.reaction) == ([[-1e-3, 1]], "-u")
