@@ -109,7 +109,7 @@ class Check:
     doc: str | None  # a line of summary, then the explanation
     methods: tuple[Method[Any], ...]
     claims: tuple[str, ...] = ()
-    relies: tuple[Property, ...] = ()  # on these properties of the equation, beside its claims'
+    relies: tuple[Property, ...] = ()  # what the equation must be, beyond what its `claims` need
     presumes: tuple[str, ...] = ()  # checks after whose failure at the same p it is not run
     compares: bool = False  # with the equation, so that it can state a resolution
     states_data: bool = False  # it states the resolution for some data, and a pass needs those too

@@ -42,10 +42,6 @@ def mass_balance(
         weights = np.array([weight**count for weight in _WALL_WEIGHTS])
         return weights, _CORNER_DOUBT * float(abs(diffused[count > 1]).sum())
     rim = abs(solved.values[gaps.min(axis=1) < _RIM * h])
-    outflow = (
-        4
-        * problem.T
-        * (flux(2 * rim / h) + problem.alpha * rim * bool(walls.having(Robin))).sum()
-        / h
-    )
+    passing = flux(2 * rim / h) + (problem.alpha * rim if walls.having(Robin) else 0.0)
+    outflow = 4 * problem.T * passing.sum() / h
     return np.ones((1, len(count))), float(rim.sum() + outflow)

@@ -35,7 +35,7 @@ _HELD = 1e-7  # of the largest distance from g, which a point that holds g keeps
 _UNDECLARED_NOISE = 1e-6  # what an iteration may leave that declares no tolerance
 _ROUNDINGS = 200  # of one value, in the course of a short solve
 _INTO_UNIT_BOX = 1 / 16  # on nondimensional lengths, since a formula in x may hold only there
-_UNDER_CAPACITY = 0.25  # on a steady source of 1, since a bounded flux must still carry it
+_STEADY_PACE = 0.25  # of D. It scales a source of 1 down to one that a bounded flux can carry.
 _ALPHA = 0.3  # of Robin's condition, for nondimensional data
 _ITERATIONS = 10  # each of which may leave the declared tolerance
 
@@ -169,7 +169,7 @@ class Solver(Adapter):
         pace = regime.stiffness / max(self.p - 1, 1)
         return Transform(
             factor=regime.slope,
-            pace=_UNDER_CAPACITY * regime.diffusivity if self.is_steady else pace,
+            pace=_STEADY_PACE * regime.diffusivity if self.is_steady else pace,
             offset=self.equation.base,
             boxes=(bounds, box),
         )

@@ -116,12 +116,9 @@ def _stated_probes(stepper: Stepper) -> Iterator[tuple[str, float, float, dict[s
         return {"offset": value - stepper.value, "h": min(COARSEST, room / (reach * abs(slope)))}
 
     yield *_FIRST, around(stepper.value, _FIRST[1])
-    low, high = equation.inner_window
-    values = [low + share * (high - low) for share in _SHARES]
-    values += [far for far in (3.0, -3.0) if equation.admits(np.array([far - 1, far + 1]))]
-    values = (
-        values[: len(_SHARES)] if "u" in equation.uses("D") and stepper.has_own_step else values
-    )
+    values = equation.probed_values(_SHARES)
+    if "u" in equation.uses("D") and stepper.has_own_step:
+        values = values[: len(_SHARES)]  # the probing step would be too long for the far ones
     for k, value in enumerate(values):
         slope = (1.9, -1.3)[k % 2]
         yield ("concave", "convex")[k % 2], slope, 2.1 + 1.5 * k, around(value, slope)
@@ -172,9 +169,9 @@ def _judge(stepper: Stepper, case: Case) -> Outcome:
     first = (name, case["slope"], case["angle"]) == _FIRST
     reacts = not stepper.equation.has(Property.CONSERVATIVE)
     shows_reaction = reacts and (name == "plane" or not local)
-    fewest = (
-        4 if first or shows_reaction else 3 if case["source"] else 2
-    )  # a resolution needs three
+    fewest = 4 if first or shows_reaction else 2
+    if case["source"]:  # its resolution needs three grids
+        fewest = max(fewest, 3)
     study = refine(levels(), goal=floor, fewest=fewest)
     if study is None or study.says_nothing:
         return Outcome("skipped", TOO_FEW)

@@ -63,7 +63,7 @@ def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
     first = answer(case["u"], stepper.coarsest)
     answer(1 - case["u"][::-1], stepper.coarsest / 1.3)
     answer(np.concatenate([case["u"]] * 2), stepper.coarsest)
-    noise = max(_LEAST_NOISE, 1e3 * stepper.eps, 10 * stepper.declaration.tolerance)
+    noise = _noise(stepper)
     outcome = _repeats(first, lambda: answer(case["u"], stepper.coarsest), noise)
     warnings = _integer_warning(stepper, noise) if case["data"] == "ordinary" else ()
     return replace(outcome, figures={"halo": stepper.halo(stepper.coarsest)}, warnings=warnings)
@@ -71,16 +71,14 @@ def _judge_arrays(stepper: Stepper, case: Case) -> Outcome:
 
 def _integer_warning(stepper: Stepper, noise: float) -> tuple[str, ...]:
     """The contract promises float64, so a subject may refuse integers; but not truncate them."""
-    if not stepper.equation.has(Property.FREE_OF_U):
+    h = stepper.coarsest
+    slope = _WHOLE_RISE * stepper.dim / h
+    if not stepper.equation.has(Property.FREE_OF_U) or stepper.widens or not stepper.fits(h, slope):
         return ()
-    if stepper.widens or not stepper.fits(
-        stepper.coarsest, slope := _WHOLE_RISE * stepper.dim / stepper.coarsest
-    ):
-        return ()
-    shape = stepper.patch(stepper.coarsest, (3,) * stepper.dim)[0].shape
+    shape = stepper.patch(h, (3,) * stepper.dim)[0].shape
     whole = np.random.default_rng(0).integers(0, _WHOLE_RISE + 1, shape).cumsum(axis=0)
     try:
-        exact, found = stepper.rates([whole.astype(np.float64), whole], stepper.coarsest, slope)
+        exact, found = stepper.rates([whole.astype(np.float64), whole], h, slope)
     except SubjectFault:
         return ()
     truncates = f"`{stepper.entry}` silently truncates an integer array. Convert u to float first."
@@ -166,8 +164,12 @@ def _judge_energy(energy: Energy, case: Case) -> Outcome:
     (u, h), (other, _) = energy.tent(0), energy.tent(1)
     first = energy.values([u, np.full_like(u, u.flat[0])], h)[:1]
     energy.values([other], 1.3 * h)
-    allowed = max(_LEAST_NOISE, 1e3 * energy.eps, 10 * energy.declaration.tolerance)
-    return _repeats(first, lambda: energy.values([u], h), allowed)
+    return _repeats(first, lambda: energy.values([u], h), _noise(energy))
+
+
+def _noise(adapter: Stepper | Energy) -> float:
+    """The relative amount by which two answers to the same array may differ."""
+    return max(_LEAST_NOISE, 1e3 * adapter.eps, 10 * adapter.declaration.tolerance)
 
 
 def _repeats(first: Array, again: Callable[[], Array], noise: float) -> Outcome:

@@ -66,9 +66,8 @@ def judge(solver: Evolver, case: Case) -> Outcome:
         change = solutions[3].values - solutions[2].values
         resolved &= abs(u0 @ change) > _ALIGNED * np.linalg.norm(u0) * np.linalg.norm(change)
     # The pace falls with the height to the power p − 1, and as much again as the shape relaxes.
-    fastest = _PACES[1] / min(max(progress[-1], _FADED), 1) ** (
-        2 * (solver.equation.degree or solver.p - 1)
-    )
+    degree = solver.equation.degree or solver.p - 1
+    fastest = _PACES[1] / min(max(progress[-1], _FADED), 1) ** (2 * degree)
     if late > 0 and resolved and not _PACES[0] < early / late < fastest:
         pace = f"over T = {times[1] * unit.T:.3g} it moves at {early / late:.3g} × its later pace"
         return _failure(

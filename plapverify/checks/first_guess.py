@@ -37,9 +37,10 @@ def judge(solver: SteadySolver, case: Case) -> Outcome:
         equation.require(Property.ORDER_PRESERVING)
     if spec.boundary.closed and "u" in equation.uses("D"):
         raise NotApplicable("With no side that fixes its level, the solution is not unique.")
-    bare = spec if spec.is_plain else replace(spec, boundary=spec.boundary.without_data())
-    problem = model.problem(_REFINEMENT[solver.dim])
-    shape = arch(bare if spec.is_plain else replace(bare, steady=False)).initial
+    problem, bare = model.problem(_REFINEMENT[solver.dim]), spec
+    if not spec.is_plain:  # the hump has to vanish where the sides hold values
+        bare = replace(spec, boundary=spec.boundary.without_data(), steady=False)
+    shape = arch(bare).initial
     assert shape is not None
     hump = Affine(shape, shift=-equation.base)
     shares: tuple[float, ...] = _MILDER

@@ -28,7 +28,8 @@ from plapverify.evidence.outcome import Case, Outcome
 
 _NEARBY = 0.1  # the share of their distance that two data keep
 _CONTROL_MARGIN = 3.0  # on a mesh that is not uniform, the control may feel other steps less
-# Its cells may also be this many times coarser there, which flattens it, and so are the data.
+# The cells may also be this many times coarser at the control, which makes it look flatter. So the
+# data are flattened by as much.
 _COARSER_CELLS = 4.0
 _STEPS_PER_STEP = 3.1  # the natural steps in T, for each of a case's steps
 _SHORT = 0.3  # in natural steps: the T of one step, since some solvers lose guarantees only there

@@ -91,10 +91,9 @@ def _evolved(adapter: Stepper) -> dict[object, list[Flow]]:
 
 @lru_cache(maxsize=2)
 def choices(adapter: Stepper) -> Choices:
-    cheap = not adapter.widens and adapter.halo(adapter.coarsest) <= NARROW
-    grids = tuple(adapter.ladder(adapter.coarsest, _WIDEST[adapter.dim]))[:7:3] or (
-        adapter.coarsest,
-    )
+    coarsest = adapter.coarsest
+    cheap = not adapter.widens and adapter.halo(coarsest) <= NARROW
+    grids = tuple(adapter.ladder(coarsest, _WIDEST[adapter.dim]))[:7:3] or (coarsest,)
     least = shallowest_slope(adapter.p, adapter.declaration.tolerance, _UNNOTICED)
     usual = least < 1 and cheap
     # J_p is not Lipschitz for p < 2, so a second step would blow up round-off.

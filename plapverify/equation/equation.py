@@ -1,6 +1,7 @@
 """The equation u_t − div(k D ∇u) + c = f, stated once, and all that follows from D and c."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache, cached_property
@@ -31,6 +32,7 @@ _FLAT = 1e-30  # a slope that stands for 0, where a formula may be 0/0
 # An explicit scheme would need this many times more steps on flat data than at slope 1.
 _SINGULAR = 2e3
 _SHALLOWEST = 0.02  # the slope that is taken as the stiffest where none is
+_FAR = 3.0  # a value well outside the usual ones, at which higher powers of u dominate
 _INSET = 0.15  # of the window: how far data keep from an end of the range, where they can
 _BENDS = 0.05  # a flux law whose local exponent changes by less is a power law
 
@@ -128,6 +130,12 @@ class Equation:
             return self.natural_step(h, dim, steepest if self.p >= 2 else _SHALLOWEST)
         flattest = _SHALLOWEST * steepest if self.singular else _FLAT
         return h**2 / (2 * dim * self.stiffest(np.linspace(flattest, steepest, 9)))
+
+    def probed_values(self, shares: Iterable[float]) -> list[float]:
+        """Those at these shares of the `inner_window`, and then any far ones that are admitted."""
+        low, high = self.inner_window
+        far = (value for value in (_FAR, -_FAR) if self.admits(np.array([value - 1, value + 1])))
+        return [*(low + share * (high - low) for share in shares), *far]
 
     def admits(self, values: Array) -> bool:
         return bool(self.u_range[0] <= values.min() and values.max() <= self.u_range[1])

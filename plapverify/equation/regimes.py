@@ -37,7 +37,7 @@ _STABLE = 0.3
 # The decades by which D, or a steady flux, may differ from the usual one. Beyond them a solver
 # with a fixed time step takes too long, and one with an absolute tolerance stops too soon.
 _DECADES = 2.5
-_DIFFUSION_TIME = 30.0  # side² / D, for which a long run lasts until t is about 1
+_UNIT_RUN = 30.0  # side² / D, for which a long run lasts until t is about 1
 _FORBIDDEN = 1e4  # the weight of a miss that would make the problem ill posed or impractical
 
 
@@ -72,7 +72,7 @@ def tuned(spec: ProblemSpec, name: str = "usual") -> ProblemSpec:
                 ratio if name not in OTHER_REGIMES else np.maximum(ratio, 1), free=1
             )
         if "t" in equation.uses("c") and not spec.steady:
-            misses += _octaves(sides**2 / sizes["diffusivity"] / _DIFFUSION_TIME, free=1)
+            misses += _octaves(sides**2 / sizes["diffusivity"] / _UNIT_RUN, free=1)
         misses += _misses_of_values(spec, heights, sign) * (0.1 if name in OTHER_REGIMES else 1)
         if spec.steady:
             misses += _instability(spec, sizes["growth_rate"] * sides**2 / sizes["softness"])

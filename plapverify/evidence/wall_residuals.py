@@ -50,10 +50,6 @@ def quadrature_error(run: WeakTerms) -> float:
     return sup(halved.residual - run.residual) * (_SIMPSON_ERROR if len(run.times) == 3 else 1)
 
 
-def wall_name(wall: Wall) -> str:
-    return wall.name if isinstance(wall, Side) else wall
-
-
 def on_wall(
     wall: Wall,
     walls: Boundary,

@@ -3,8 +3,8 @@
 A case holds the `draw` of its data, the `roles` of the sides under mixed conditions, and whether
 the run is `long`. For a stated equation it may name another `regime`.
 
-A brief run is sharp and cheap. A long one shows what takes time: data that are
-not updated, and a wall that lets go.
+A brief run is sharp and cheap. A long one shows what takes time: data that are not updated, and
+a wall that lets go.
 """
 
 from collections.abc import Iterator
@@ -62,6 +62,5 @@ def ladder_of(solver: Solver, case: Case) -> Ladder:
 
 def data_of(case: Case) -> str:
     regime = f", {case['regime']}" if "regime" in case else ""
-    return f"smooth{regime} and without symmetry" + (
-        ", over a long run" if case.get("long") else ""
-    )
+    run = ", over a long run" if case.get("long") else ""
+    return f"smooth{regime} and without symmetry{run}"

@@ -93,9 +93,8 @@ def noise(pointwise: Pointwise) -> float:
 
 def regular_cases(pointwise: Pointwise, seed: int = 0) -> Iterator[Case]:
     """Slopes on both sides of any ε, and values all over the usual ones."""
-    equation, (low, high) = pointwise.equation, pointwise.equation.inner_window
-    values = [low + share * (high - low) for share in _SHARES]
-    values += [far for far in (3.0, -3.0) if equation.admits(np.array([far - 1, far + 1]))]
+    equation = pointwise.equation
+    values = equation.probed_values(_SHARES)
     slopes = [1.3, 1.9, 0.7, 1.1, 0.9, 1.6][: len(values)]
     slopes += [equation.knee * factor for factor in (0.7, 3.0) if equation.knee]
     shallowest = min(math.sqrt(noise(pointwise) / SHALLOW_ERROR), 1)

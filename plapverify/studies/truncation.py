@@ -145,7 +145,6 @@ def _rounding(stepper: Stepper, h: float, slope: float) -> float:
     second_difference = 8 * stepper.dim * stepper.eps / h**2
     if not stepper.has_own_step:
         return second_difference
-    shortness = stepper.equation.natural_step(h, stepper.dim, slope) / stepper.probing_step(
-        h, slope
-    )
+    natural = stepper.equation.natural_step(h, stepper.dim, slope)
+    shortness = natural / stepper.probing_step(h, slope)
     return second_difference * shortness
